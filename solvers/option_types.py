@@ -1,0 +1,159 @@
+"""The kinds of option: how each is declared, parsed and checked."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, Generic, Protocol, Self, TypeVar, overload
+
+T = TypeVar("T")
+
+
+class OptionError(ValueError):
+    """An unknown option or a bad value. The message is one line, ready for the user."""
+
+
+class Settings(Protocol):
+    """The record that options are declared on."""
+
+    @property
+    def given(self) -> Mapping[str, Any]: ...
+    @property
+    def method(self) -> str: ...
+
+
+def suggestion(word: str, known: list[str]) -> str:
+    """The end of an error message that points to the nearest known word, if one is near."""
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+class Option(Generic[T]):
+    """One option. Read from an `Options`, it gives the user's value or else the default of the chosen method.
+
+    `used_by` names the methods that read it (empty: all). `by_method` overrides the default for some of them.
+    `follows` names an option whose value it takes when only that one is given.
+    """
+
+    name: str
+    accepts: str
+    """The allowed values, in words."""
+
+    def __init__(
+        self,
+        default: T,
+        summary: str,
+        *,
+        used_by: tuple[str, ...] = (),
+        by_method: Mapping[str, T] | None = None,
+        follows: str = "",
+    ) -> None:
+        self.default, self.summary, self.used_by, self.follows = default, summary, used_by, follows
+        self.by_method = by_method or {}
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, record: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, record: Settings, owner: type) -> T: ...
+    def __get__(self, record: Settings | None, owner: type) -> Self | T:
+        if record is None:
+            return self
+        value: T | None = record.given.get(self.name, record.given.get(self.follows))
+        if value is not None:
+            return value
+        return self.by_method.get(record.method, self.default) if self.by_method else self.default
+
+    def convert(self, value: object) -> T | None:
+        """The value in this option's type, from that type or from text; None if it is not allowed."""
+        raise NotImplementedError
+
+    def parse(self, value: object) -> T:
+        """Like `convert`, but a bad value raises OptionError."""
+        converted = self.convert(value)
+        if converted is None:
+            raise OptionError(f"bad value {value!r} for {self.name}: expected {self.accepts}{self.hint(value)}")
+        return converted
+
+    def hint(self, value: object) -> str:
+        return ""
+
+
+def _number(value: object) -> float:
+    """A number from a number or its text, Fortran's 1d-8 included; NaN from anything else."""
+    try:
+        return float(value) if isinstance(value, numbers.Real) else float(str(value).lower().replace("d", "e"))
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+class Positive(Option[float]):
+    accepts = "a finite number above 0"
+
+    def convert(self, value: object) -> float | None:
+        return number if 0 < (number := _number(value)) < math.inf else None
+
+
+class NonNegative(Option[float]):
+    accepts = "a finite number, 0 or more"
+
+    def convert(self, value: object) -> float | None:
+        return number if 0 <= (number := _number(value)) < math.inf else None
+
+
+class Limit(Option[float]):
+    accepts = "a number above 0, or inf"
+
+    def convert(self, value: object) -> float | None:
+        return number if (number := _number(value)) > 0 else None
+
+
+class Fraction(Option[float]):
+    accepts = "a number strictly between 0 and 1"
+
+    def convert(self, value: object) -> float | None:
+        return number if 0 < (number := _number(value)) < 1 else None
+
+
+class Count(Option[int]):
+    def __init__(self, default: int, summary: str, *, most: float = math.inf, **scope: Any) -> None:
+        super().__init__(default, summary, **scope)
+        self.most = most
+        self.accepts = "a whole number, 0 or more" if most == math.inf else f"a whole number from 0 to {most}"
+
+    def convert(self, value: object) -> int | None:
+        number = _number(value)
+        return int(number) if number.is_integer() and 0 <= number <= self.most else None
+
+
+class Switch(Option[bool]):
+    accepts = "0 or 1"
+    _WORDS = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+
+    def convert(self, value: object) -> bool | None:
+        return self._WORDS.get(str(value).lower().removesuffix(".0"))
+
+
+class Choice(Option[str]):
+    """One of some words, of which the first is the default."""
+
+    def __init__(self, words: tuple[str, ...], summary: str, **scope: Any) -> None:
+        super().__init__(words[0], summary, **scope)
+        self.words = words
+        self.accepts = "one of " + ", ".join(words)
+
+    def convert(self, value: object) -> str | None:
+        return word if (word := str(value).lower()) in self.words else None
+
+    def hint(self, value: object) -> str:
+        return suggestion(str(value), list(self.words))
+
+
+class FileName(Option[str]):
+    accepts = "a file name"
+
+    def convert(self, value: object) -> str | None:
+        return str(value) or None

@@ -1,0 +1,66 @@
+"""What a method may ask of a model."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Mask = NDArray[np.bool_]
+Pattern = tuple[Indices, Indices]
+"""Compressed sparse rows: where each row starts, and the sorted columns of its entries."""
+Operator = Callable[[Vector], Vector]
+
+EPSILON = float(np.finfo(float).eps)
+
+
+class Problem(Protocol):
+    """Minimise (or maximise) f(x) subject to c_lower <= c(x) <= c_upper and x_lower <= x <= x_upper.
+
+    A missing bound is infinite. Patterns are fixed, and values follow their order. An evaluation that fails raises
+    ArithmeticError, which a method answers with a shorter step.
+    """
+
+    @property
+    def x_lower(self) -> Vector: ...
+    @property
+    def x_upper(self) -> Vector: ...
+    @property
+    def c_lower(self) -> Vector: ...
+    @property
+    def c_upper(self) -> Vector: ...
+    @property
+    def x_start(self) -> Vector: ...
+    @property
+    def y_start(self) -> Vector | None:
+        """Starting duals, with the signs of `Result.y`."""
+
+    @property
+    def maximize(self) -> bool: ...
+    @property
+    def jacobian_pattern(self) -> Pattern: ...
+    @property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle. Matrix-free methods never ask for it."""
+
+    def objective(self, x: Vector) -> float: ...
+    def constraints(self, x: Vector) -> Vector: ...
+    def gradient(self, x: Vector) -> Vector: ...
+    def jacobian(self, x: Vector) -> Vector: ...
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        """The Hessian of objective_weight * f + row_weights . c."""
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
+        """The product with that Hessian, which need not be formed."""
+
+
+def largest(v: Vector) -> float:
+    """The infinity norm, zero for an empty vector."""
+    return max(float(v.max()), -float(v.min())) if v.size else 0.0
+
+
+def length(v: Vector) -> float:
+    """The Euclidean norm."""
+    return float(v @ v) ** 0.5  # type: ignore[no-any-return]

@@ -1,0 +1,104 @@
+"""What a solve reports: progress on the way, and the result."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from solvers.problem import Vector
+
+
+class Status(StrEnum):
+    """How a solve ended. Only `solved` and `acceptable` claim anything of the point."""
+
+    SOLVED = "solved"
+    ACCEPTABLE = "acceptable"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INTERRUPTED = "interrupted"
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    STALLED = "stalled"
+    EVALUATION_ERROR = "evaluation_error"
+    ERROR = "error"
+
+
+# AMPL's result codes, at a feasible point and at an infeasible one.
+_CODES = {
+    Status.SOLVED: (0, 0),
+    Status.ACCEPTABLE: (1, 1),
+    Status.INFEASIBLE: (200, 200),
+    Status.UNBOUNDED: (300, 350),
+    Status.INTERRUPTED: (401, 471),
+    Status.TIME_LIMIT: (402, 472),
+    Status.ITERATION_LIMIT: (403, 473),
+    Status.ERROR: (500, 500),
+    Status.EVALUATION_ERROR: (501, 501),
+    Status.STALLED: (550, 550),
+}
+
+
+def result_code(status: Status, feasible: bool) -> int:
+    """AMPL's solve_result_num."""
+    return _CODES[status][0 if feasible else 1]
+
+
+@dataclass(slots=True)
+class Counts:
+    """The work that a solve did."""
+
+    iterations: int = 0
+    function_evaluations: int = 0
+    gradient_evaluations: int = 0
+    hessian_evaluations: int = 0
+    hessian_products: int = 0
+    factorizations: int = 0
+    steering_decreases: int = 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Progress:
+    """One iteration, as the callback sees it. Iteration 0 is the start."""
+
+    iteration: int
+    objective: float
+    """Of the user's model. The violation and the optimality error are of the method's scaled form."""
+    violation: float
+    optimality: float
+    mu: float
+    steered: int = 0
+    """How many times steering lowered mu in this iteration."""
+    barrier: float | None = None
+    step_length: float | None = None
+    note: str = ""
+    """A word or two on anything unusual, such as the phase."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Result:
+    """The best point found, measured on the user's unscaled model.
+
+    Duals have AMPL's signs: each is the derivative of the stated objective with respect to its bound, and
+    grad f = J'y + z_lower + z_upper. Vectors are always finite; a figure that could not be evaluated is NaN.
+    """
+
+    status: Status
+    code: int
+    """AMPL's solve_result_num."""
+    message: str
+    """One line: what happened and, after a failure, what to try."""
+    method: str
+    x: Vector
+    y: Vector
+    z_lower: Vector
+    z_upper: Vector
+    objective: float
+    violation: float
+    optimality: float
+    mu: float
+    counts: Counts
+    seconds: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def success(self) -> bool:
+        """Whether the point passed the optimality check."""
+        return self.status in (Status.SOLVED, Status.ACCEPTABLE)
