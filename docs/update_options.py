@@ -1,0 +1,45 @@
+"""Write the options of solvers/options.py into docs/options.md and man/alsolve.1. Run it after changing one."""
+
+import re
+from pathlib import Path
+
+from al_cli.option_help import default_text, meaning_text
+from solvers.options import OPTIONS
+
+ROOT = Path(__file__).resolve().parent.parent
+_GENERATED = re.compile(r"(BEGIN OPTIONS[^\n]*\n).*?([^\n]*END OPTIONS)", re.DOTALL)
+
+
+def markdown_table() -> str:
+    rows = [
+        f"| `{name}` | {default_text(option)} | {option.accepts} | {meaning_text(option).replace('|', '&#124;')} |\n"
+        for name, option in OPTIONS.items()
+    ]
+    return "\n| Option | Default | Values | Meaning |\n|---|---|---|---|\n" + "".join(rows) + "\n"
+
+
+def man_section() -> str:
+    entries = (
+        f".TP\n.B {name}\n{meaning_text(option)}.\nTakes {option.accepts}.\nDefault: {default_text(option)}.\n"
+        for name, option in OPTIONS.items()
+    )
+    return "".join(entries).replace("-", "\\-")
+
+
+def with_section(path: Path, section: str) -> str:
+    """The file's text with `section` between its two marker lines."""
+    text, count = _GENERATED.subn(lambda found: found[1] + section + found[2], path.read_text("utf-8"))
+    if count != 1:
+        raise SystemExit(f"{path}: expected one pair of lines BEGIN OPTIONS and END OPTIONS")
+    return text
+
+
+def current_pages() -> dict[Path, str]:
+    """What each page should hold."""
+    sections = {ROOT / "docs/options.md": markdown_table(), ROOT / "man/alsolve.1": man_section()}
+    return {path: with_section(path, section) for path, section in sections.items()}
+
+
+if __name__ == "__main__":
+    for page, content in current_pages().items():
+        page.write_text(content, "utf-8")

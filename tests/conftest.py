@@ -1,0 +1,36 @@
+"""Fixtures for every test. The helpers behind them are in support/harness.py."""
+
+import os
+import shutil
+from functools import partial
+
+import pytest
+
+from harness import COMMAND, EXAMPLES, run_command, solve_model
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _environment():
+    """Let Pyomo find this environment's alsolve, and keep the developer's own options out."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(COMMAND.parent), prepend=os.pathsep)
+        patch.delenv("alsolve_options", raising=False)
+        yield
+
+
+@pytest.fixture
+def alsolve(tmp_path):
+    """alsolve(*arguments, env=None, sol=None) runs the command in the test's folder and returns a Run."""
+    return partial(run_command, cwd=tmp_path)
+
+
+@pytest.fixture
+def solve(tmp_path):
+    """solve(model, *arguments, env=None) runs the command on a Pyomo model and returns a Run."""
+    return partial(solve_model, cwd=tmp_path)
+
+
+@pytest.fixture
+def hs071(tmp_path):
+    """The path of a copy of examples/hs071.nl in the test's folder."""
+    return tmp_path / shutil.copy(EXAMPLES / "hs071.nl", tmp_path)
