@@ -1,8 +1,10 @@
 """Vectors as lines of decimal text that read back to the same doubles.
 
 Python formats one number at a time in multiple precision, which on a large model costs as much as many iterations.
-Long vectors are instead rounded to 17 digits in double-double arithmetic, all at once.
+Long vectors are instead rounded to 17 digits in double-double arithmetic, a block at once.
 """
+
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +15,19 @@ Characters = NDArray[np.uint8]
 """A row of ASCII codes for each line, in which 0 stands for no character."""
 
 _SHORT = 1000
+_BLOCK = 8192
+"""This many numbers at a time stay in the processor's cache."""
 _LARGEST_EXPONENT = 280
 """Beyond this the products below could overflow or underflow."""
 
 
 def number_lines(values: Doubles, indices: Integers | None = None) -> str:
     """A line for each value, preceded by its index and a space if there are indices."""
+    blocks = (slice(start, start + _BLOCK) for start in range(0, values.size, _BLOCK))
+    return "".join(_block_lines(values[block], None if indices is None else indices[block]) for block in blocks)
+
+
+def _block_lines(values: Doubles, indices: Integers | None) -> str:
     if values.size <= _SHORT or not _moderate(values):
         if indices is None:
             return "".join(f"{value!r}\n" for value in values.tolist())
@@ -44,13 +53,19 @@ def _scientific(values: Doubles) -> list[Characters]:
 
 def _seventeen_digits(size: Doubles) -> tuple[Integers, Integers]:
     """Integers s < 10¹⁷ and e such that s·10^(e−16) is nearer to `size` than to any other double."""
-    exponents = np.arange(-_LARGEST_EXPONENT - 1, _LARGEST_EXPONENT + 1)
-    decades = np.array([float(f"1e{e}") for e in exponents.tolist()])
+    exponents, decades, high, low = _decade_table()
     decade = np.searchsorted(decades, np.where(size > 0, size, 1.0), side="right") - 1
-    high, low = np.array([_power_of_ten(16 - e) for e in exponents.tolist()]).T
     product, error = _exact_product(size, high[decade])
     # The product is zero or above 2⁵³, and so a whole number already.
     return product.astype(np.int64) + np.rint(error + size * low[decade]).astype(np.int64), exponents[decade]
+
+
+@cache
+def _decade_table() -> tuple[Integers, Doubles, Doubles, Doubles]:
+    """Each exponent e, the double nearest to 10^e, and 10^(16−e) as the sum of two doubles."""
+    exponents = range(-_LARGEST_EXPONENT - 1, _LARGEST_EXPONENT + 1)
+    high, low = np.array([_power_of_ten(16 - e) for e in exponents]).T
+    return np.array(exponents), np.array([float(f"1e{e}") for e in exponents]), high, low
 
 
 def _power_of_ten(exponent: int) -> tuple[float, float]:
