@@ -1,0 +1,107 @@
+# The sources, with their documentation, are in native/.
+
+from nl_io.arrays import Flags, Indices, Pattern, Vector
+from nl_io.header import Header
+
+_Entries = tuple[Indices, Indices, Vector]
+
+BLOCK_SIZE: int
+
+class BadExpression(Exception): ...
+class TooLarge(Exception): ...
+
+class Ints:
+    def array(self) -> Indices: ...
+
+class Reals:
+    def array(self) -> Vector: ...
+
+class Entries:
+    def arrays(self) -> _Entries: ...
+
+def group(keys: Indices, count: int) -> tuple[Indices, Indices]: ...
+def compress(rows: Indices, columns: Indices, height: int, width: int) -> tuple[Indices, Indices, Indices]: ...
+def all_finite(values: Vector) -> bool: ...
+
+class Segments:
+    places: Indices
+    maximize: Flags
+    x_bounds: Vector | None
+    c_bounds: Vector | None
+    x_start: Vector | None
+    y_start: Vector | None
+    column_ends: Indices | None
+    suffixes: dict[tuple[str, str], Vector]
+    functions: dict[int, tuple[str, int, int, int]]  # number: name, type, argument count, place in the file
+    complements: dict[int, tuple[int, int, int]]  # row: variable, flags of its finite bounds, place in the file
+    first_uses: dict[int, int]  # opcode: place in the file
+    strings: list[str]
+    end: int
+    def __init__(self, data: bytes, name: str, header: Header) -> None: ...
+    def jacobian(self) -> _Entries: ...
+    def gradients(self) -> _Entries: ...
+
+class Graph:
+    def __init__(self, segments: Segments, objective: int) -> None: ...
+
+class Splitter:
+    intermediates: Ints
+    element_shapes: Ints
+    element_levels: Ints
+    quadratic_partners: Ints
+    offsets: Reals
+    linear: Entries
+    quadratic: Entries
+    nonlinear: Entries
+    def __init__(self, graph: Graph) -> None: ...
+    def levels(self) -> Indices: ...
+
+class Elements:
+    tape: Vector
+    results: Indices
+    def __init__(
+        self, split: Splitter, order: Indices, block_start: Indices, place_of_node: Indices, reserved: int
+    ) -> None: ...
+    def differentiate(self) -> None: ...
+    def gradient_entries(self) -> tuple[Indices, Indices, Indices]: ...
+    def hessian_entries(self) -> tuple[Indices, Indices]: ...
+    def add_hessians(self, out: Vector, places: Indices, weights: Vector) -> None: ...
+
+class ForwardSweep:
+    def __init__(
+        self,
+        elements: Elements,
+        n: int,
+        stages: tuple[Indices, Indices],
+        offsets: Vector,
+        terms: tuple[Indices, Indices, Vector],
+        products: tuple[Indices, Indices, Indices, Vector],
+    ) -> None: ...
+    def move_to(self, x: Vector) -> bool: ...
+
+class Scatter:
+    def __init__(self, targets: Indices, sources: Indices, scales: Vector) -> None: ...
+    def add(self, out: Vector, values: Vector) -> None: ...
+
+class Chain:
+    def __init__(self, n: int, inner: int, indptr: Indices, indices: Indices) -> None: ...
+    def pull_back(self, partials: Vector, adjoints: Vector, first: int, last: int) -> None: ...
+    def effective_partials(self, partials: Vector, adjoints: Vector) -> Vector: ...
+
+class HessianProduct:
+    def __init__(
+        self, chain: Chain, partials: Vector, indptr: Indices, indices: Indices, curvature: Vector
+    ) -> None: ...
+    def __call__(self, vector: Vector) -> Vector: ...
+
+class Gradients:
+    indptr: Indices
+    indices: Indices
+    def __init__(self, chain: Chain, wanted: Indices, limit: int) -> None: ...
+    def values(self, partials: Vector) -> Vector: ...
+
+class Elimination:
+    indptr: Indices
+    indices: Indices
+    def __init__(self, n: int, partials: Pattern, curvature: Pattern, limit: int, budget: float) -> None: ...
+    def values(self, partials: Vector, curvature: Vector) -> Vector: ...

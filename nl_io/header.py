@@ -1,0 +1,133 @@
+"""The ten text lines that open every .nl file."""
+
+import codecs
+import re
+import sys
+from dataclasses import dataclass
+
+from nl_io.errors import NlError
+
+MAX_FILE_BYTES = 2**30 - 1  # keeps every count and offset within a 32-bit index
+
+_LINE = re.compile(rb"([^\r\n]*)(\r\n|\r|\n)")
+_REQUIRED_FIELDS = (3, 2, 2, 2, 2, 2, 2, 2, 5)  # on lines 2 to 10
+_FOREIGN_STARTS = {
+    codecs.BOM_UTF32_LE: "is encoded as UTF-32; save it as UTF-8 or ASCII",
+    codecs.BOM_UTF32_BE: "is encoded as UTF-32; save it as UTF-8 or ASCII",
+    codecs.BOM_UTF16_LE: "is encoded as UTF-16; save it as UTF-8 or ASCII",
+    codecs.BOM_UTF16_BE: "is encoded as UTF-16; save it as UTF-8 or ASCII",
+    b"\x1f\x8b": "is compressed with gzip; unpack it first",
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    """What the header says, as far as reading the body and writing the .sol need it."""
+
+    format: str  # g for text; b, z or h for binary
+    options: tuple[int, ...]
+    vbtol: float | None
+    flags: int
+    variables: int
+    constraints: int
+    objectives: int
+    defined_variables: int
+    functions: int
+    integer_variables: int
+    jacobian_nonzeros: int
+    gradient_nonzeros: int
+    swapped: bool  # binary numbers are not in this machine's byte order
+    length: int  # in bytes
+
+    @property
+    def binary(self) -> bool:
+        return self.format != "g"
+
+
+def parse_header(data: bytes, name: str) -> Header:
+    """Read the header, and check its counts against the file's size so that they are safe to allocate."""
+    start = len(codecs.BOM_UTF8) if data.startswith(codecs.BOM_UTF8) else 0
+    letter = _format_letter(data, start, name)
+    lines, length = _split_lines(data, start + 1, name)
+    options, vbtol = _options(lines[0], name)
+    sizes, _, _, _, extras, discrete, nonzeros, _, defined = (
+        _counts(fields, required, name, line)
+        for line, (fields, required) in enumerate(zip(lines[1:], _REQUIRED_FIELDS, strict=True), start=2)
+    )
+    if sizes[5]:
+        raise NlError.at(name, False, 2, f"logical constraints are not supported, and the model has {sizes[5]}")
+    if letter != "g" and extras[2] > 2:
+        raise NlError.at(name, False, 6, f"the binary number format {extras[2]} is not IEEE arithmetic")
+    for line, count, what in (
+        (2, sizes[0], "variables"),
+        (2, sizes[1], "constraints"),
+        (2, sizes[2], "objectives"),
+        (6, extras[1], "functions"),
+        (8, nonzeros[0] + nonzeros[1], "nonzeros"),
+        (10, sum(defined[:5]), "defined variables"),
+    ):
+        if count > len(data) - length:
+            raise NlError.at(name, False, line, f"{count} {what} cannot fit in the file; it may be truncated")
+    return Header(
+        format=letter,
+        options=options,
+        vbtol=vbtol,
+        flags=extras[3],
+        variables=sizes[0],
+        constraints=sizes[1],
+        objectives=sizes[2],
+        defined_variables=sum(defined[:5]),
+        functions=extras[1],
+        integer_variables=sum(discrete[:5]),
+        jacobian_nonzeros=nonzeros[0],
+        gradient_nonzeros=nonzeros[1],
+        swapped=extras[2] == (2 if sys.byteorder == "little" else 1),
+        length=length,
+    )
+
+
+def _format_letter(data: bytes, start: int, name: str) -> str:
+    """The first letter, or an error that says what the file is instead."""
+    letter = data[start : start + 1].decode("latin-1").lower()
+    causes = [cause for mark, cause in _FOREIGN_STARTS.items() if data.startswith(mark)]
+    if not letter:
+        causes.append("is empty")
+    if b"\0" in data[:2]:
+        causes.append("has zero bytes in its header, as in UTF-16 or UTF-32; save it as UTF-8 or ASCII")
+    if letter not in "gbzh":
+        causes.append(f"starts with {letter!a}, and a .nl file starts with g, b, z or h")
+    if len(data) > MAX_FILE_BYTES:
+        causes.append("is larger than the limit of 1 GiB")
+    if causes:
+        raise NlError.at(name, False, 1, f"the file {causes[0]}")
+    return letter
+
+
+def _split_lines(data: bytes, position: int, name: str) -> tuple[list[list[bytes]], int]:
+    """The fields of each line, and where the body starts."""
+    lines = []
+    for line in range(1, 11):
+        match = _LINE.match(data, position)
+        if match is None:
+            raise NlError.at(name, False, line, "the file ends inside its header; it may be truncated")
+        lines.append(match[1].partition(b"#")[0].split(maxsplit=12))
+        position = match.end()
+    return lines, position
+
+
+def _options(fields: list[bytes], name: str) -> tuple[tuple[int, ...], float | None]:
+    try:
+        count = int(fields[0]) if fields else 0
+        options = tuple(int(field) for field in fields[1 : count + 1])
+        if not 0 <= count <= 9 or len(options) != count:
+            raise ValueError
+        return options, float(fields[count + 1]) if options[1:2] == (3,) else None
+    except (ValueError, IndexError):
+        raise NlError.at(name, False, 1, "expected a count of at most 9 options, and then the options") from None
+
+
+def _counts(fields: list[bytes], required: int, name: str, line: int) -> list[int]:
+    """A line's numbers, with zeros for the optional ones that it leaves out."""
+    if len(fields) < required or not all(field.isdigit() and len(field) < 19 for field in fields):
+        raise NlError.at(name, False, line, f"expected {required} or more counts in this line of the header")
+    return [int(field) for field in fields] + [0] * 6

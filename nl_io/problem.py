@@ -1,0 +1,133 @@
+"""A model that has been read: its data, and its values and derivatives at any point."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nl_io._native import HessianProduct, all_finite
+from nl_io.arrays import Pattern, Vector
+from nl_io.errors import EvaluationError
+from nl_io.first_order import FirstOrder
+from nl_io.header import Header
+from nl_io.layout import Layout
+from nl_io.second_order import Assembly, Curvature
+
+_NO_PARTIALS = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """All that a file says apart from its expressions. Bounds have two rows, lower and upper."""
+
+    header: Header
+    x_bounds: Vector
+    c_bounds: Vector
+    x_start: Vector
+    y_start: Vector | None
+    maximize: bool
+    objective_index: int
+    suffixes: dict[tuple[str, str], Vector]
+    warnings: list[str]
+
+
+class NlProblem:
+    """Minimise or maximise f(x) subject to c_lower <= c(x) <= c_upper and x_lower <= x <= x_upper.
+
+    f is as the user stated it, whatever the sense. Methods may be called in any order: work at the latest x is
+    kept and shared. Each returns a fresh array, and raises EvaluationError if its own result is not finite.
+    One problem must not be evaluated from two threads at once.
+    """
+
+    def __init__(self, statement: Statement, layout: Layout, first_order: FirstOrder) -> None:
+        self.header = statement.header
+        self.x_lower: Vector = statement.x_bounds[0]
+        self.x_upper: Vector = statement.x_bounds[1]
+        self.c_lower: Vector = statement.c_bounds[0]
+        self.c_upper: Vector = statement.c_bounds[1]
+        self.x_start, self.y_start = statement.x_start, statement.y_start
+        self.maximize, self.objective_index = statement.maximize, statement.objective_index
+        self.integer_count = statement.header.integer_variables
+        self.suffixes, self.warnings = statement.suffixes, statement.warnings
+        self.jacobian_pattern: Pattern = first_order.jacobian_pattern
+
+        self._layout, self._first_order = layout, first_order
+        self._rows = layout.elements.tape[layout.n + layout.inner : layout.n + layout.sums]
+        self._partials: Vector | None = None
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle by rows. It is built on first use, and raises MemoryError if it is too large."""
+        return self._assembly.pattern
+
+    def objective(self, x: Vector) -> float:
+        """f(x)."""
+        self._move_to(x)
+        value = float(self._rows[-1])
+        if not math.isfinite(value):
+            raise EvaluationError("the objective is not finite at this point")
+        return value
+
+    def constraints(self, x: Vector) -> Vector:
+        """c(x)."""
+        self._move_to(x)
+        return _finite(self._rows[:-1].copy(), "a constraint")
+
+    def gradient(self, x: Vector) -> Vector:
+        """The gradient of f, dense."""
+        self.objective(x)
+        return _finite(self._first_order.gradient(self._current_partials()), "the objective's gradient")
+
+    def jacobian(self, x: Vector) -> Vector:
+        """The Jacobian of c, in the order of `jacobian_pattern`."""
+        self._move_to(x)
+        _finite(self._rows[:-1], "a constraint")
+        return _finite(self._first_order.jacobian(self._current_partials()), "the Jacobian")
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        """The Hessian of objective_weight * f + row_weights @ c, in the order of `hessian_pattern`."""
+        return _finite(self._assembly.values(*self._factors(x, objective_weight, row_weights)), "the Hessian")
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Callable[[Vector], Vector]:
+        """The map v -> H v for the same Hessian, which is not formed. Later evaluations do not affect it."""
+        partials, curvature = self._factors(x, objective_weight, row_weights)
+        indptr, indices = self._curvature.pattern
+        return HessianProduct(
+            self._first_order.chain, _finite(partials, "the Hessian"), indptr, indices, _finite(curvature, "the Hessian")
+        )
+
+    @cached_property
+    def _curvature(self) -> Curvature:
+        return Curvature(self._layout, self._first_order)
+
+    @cached_property
+    def _assembly(self) -> Assembly:
+        return Assembly(self._layout, self._first_order, self._curvature.pattern)
+
+    def _move_to(self, x: Vector) -> None:
+        if self._layout.forward.move_to(np.ascontiguousarray(x, np.float64)):
+            self._partials = None
+
+    def _current_partials(self) -> Vector:
+        if self._partials is None:
+            self._partials = self._first_order.partials()
+        return self._partials
+
+    def _factors(self, x: Vector, objective_weight: float, row_weights: Vector) -> tuple[Vector, Vector]:
+        """Fresh copies of what the Hessian is made from: the intermediates' rows of D, and W."""
+        self._move_to(x)
+        partials = self._current_partials() if self._layout.inner else _NO_PARTIALS
+        adjoints = self._curvature.adjoints(partials, objective_weight, row_weights)
+        if not all_finite(self._rows):
+            _finite(self._rows[adjoints[-len(self._rows) :] != 0], "the Lagrangian")
+        if self._layout.inner:
+            partials = self._first_order.chain.effective_partials(partials, adjoints)
+        return partials, self._curvature.values(adjoints)
+
+
+def _finite(values: Vector, what: str) -> Vector:
+    if not all_finite(values):
+        raise EvaluationError(f"{what} is not finite at this point")
+    return values
