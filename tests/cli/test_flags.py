@@ -2,10 +2,10 @@
 
 import re
 import shutil
-from importlib.metadata import version
 
 import pytest
 
+from al_cli import VERSION
 from solvers.options import OPTIONS
 
 
@@ -14,9 +14,10 @@ def imported_modules(run):
 
 
 @pytest.mark.parametrize("flag", ["-v", "--version"])
-def test_version_is_the_installed_one(alsolve, flag):
+def test_version_is_dotted_as_pyomo_needs(alsolve, flag):
     run = alsolve(flag)
-    assert (run.exit_status, run.stdout) == (0, f"alsolve {version('alsolve')}\n")
+    assert (run.exit_status, run.stdout) == (0, f"alsolve {VERSION}\n")
+    assert re.match(r"\d+\.\d+\.\d+", VERSION)
 
 
 def test_version_probe_does_not_wait_for_numpy(alsolve):
