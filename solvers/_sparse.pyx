@@ -1,0 +1,53 @@
+"""Products with matrices in compressed sparse rows. The caller checks the lengths of the vectors."""
+
+from libc.math cimport fabs
+
+
+def multiply(const int[::1] starts, const int[::1] columns, const double[::1] a, const double[::1] v, double[::1] out):
+    """out = A v."""
+    cdef Py_ssize_t i, k
+    cdef double total
+    for i in range(starts.shape[0] - 1):
+        total = 0
+        for k in range(starts[i], starts[i + 1]):
+            total += a[k] * v[columns[k]]
+        out[i] = total
+
+
+def add_transposed(
+    const int[::1] starts, const int[::1] columns, const double[::1] a, const double[::1] v, double[::1] out
+):
+    """out += A' v."""
+    cdef Py_ssize_t i, k
+    cdef double weight
+    for i in range(starts.shape[0] - 1):
+        weight = v[i]
+        for k in range(starts[i], starts[i + 1]):
+            out[columns[k]] += a[k] * weight
+
+
+def add_symmetric(
+    const int[::1] starts, const int[::1] columns, const double[::1] a, const double[::1] v, double[::1] out
+):
+    """out += A v, for a symmetric A given by one triangle."""
+    cdef Py_ssize_t i, j, k
+    cdef double total, weight
+    for i in range(starts.shape[0] - 1):
+        total, weight = 0, v[i]
+        for k in range(starts[i], starts[i + 1]):
+            j = columns[k]
+            total += a[k] * v[j]
+            if j != i:
+                out[j] += a[k] * weight
+        out[i] += total
+
+
+def row_maxima(const int[::1] starts, const double[::1] a, double[::1] out):
+    """out = the largest magnitude in each row."""
+    cdef Py_ssize_t i, k
+    cdef double top
+    for i in range(starts.shape[0] - 1):
+        top = 0
+        for k in range(starts[i], starts[i + 1]):
+            top = max(top, fabs(a[k]))
+        out[i] = top

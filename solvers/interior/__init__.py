@@ -1,0 +1,1 @@
+"""The default method: Newton steps on a primal-dual augmented Lagrangian, with a log barrier for the bounds."""

@@ -1,0 +1,105 @@
+"""A primal-dual iterate, and the subproblem that a Newton step aims at."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.interior.barrier import Barrier
+from solvers.problem import Vector, largest
+from solvers.standard_form import Point
+
+MULTIPLIER_SCALE = 100.0
+"""Errors are measured relative to the mean multiplier, where that exceeds this."""
+
+
+class Step(NamedTuple):
+    dw: Vector
+    dy: Vector
+    dgaps: Vector
+
+
+@dataclass
+class Iterate:
+    """A point strictly inside its bounds, with multipliers y for the rows and z for the bounds."""
+
+    barrier: Barrier
+    point: Point
+    y: Vector
+    z: Vector
+    gaps: Vector
+
+    @cached_property
+    def barrier_value(self) -> float:
+        return self.barrier.value(self.gaps)
+
+    @cached_property
+    def barrier_gradient(self) -> Vector:
+        return self.barrier.gradient(self.gaps)
+
+    @cached_property
+    def lagrangian_gradient(self) -> Vector:
+        return self.point.lagrangian_gradient(self.y)
+
+    @cached_property
+    def dual_residual(self) -> Vector:
+        return self.lagrangian_gradient - self.barrier.force(self.z)
+
+    @cached_property
+    def dual_error(self) -> float:
+        mean = (np.abs(self.y).sum() + self.z.sum()) / max(1, len(self.y) + len(self.z))
+        return largest(self.dual_residual) / max(1.0, float(mean) / MULTIPLIER_SCALE)
+
+    @cached_property
+    def _product_range(self) -> tuple[float, float, float]:
+        """The least and the greatest z times gap, and the scale that they are measured on."""
+        scale = max(1.0, float(self.z.mean()) / MULTIPLIER_SCALE)
+        return float((self.z * self.gaps).min()), float((self.z * (self.gaps - self.barrier.resolution)).max()), scale
+
+    def optimality(self, tau: float = 0.0) -> float:
+        """The error in stationarity and in z * gap = tau: Waechter and Biegler (2006), equation (5), less c."""
+        if not self.z.size:
+            return self.dual_error
+        least, greatest, scale = self._product_range
+        return max(self.dual_error, (tau - least) / scale, (greatest - tau) / scale)
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Minimise f + tau * barrier + mu/2 |y|^2 over w and y, subject to c + mu (y - y_e) = 0.
+
+    Eliminating y leaves the augmented Lagrangian with the multiplier estimate y_e. Whatever the rank of J, the
+    constraint has full rank.
+    """
+
+    tau: float
+    mu: float
+    estimate: Vector
+    """y_e."""
+
+    def residual(self, it: Iterate) -> Vector:
+        return it.point.c if it.y is self.estimate else it.point.c + self.mu * (it.y - self.estimate)
+
+    def objective(self, it: Iterate) -> float:
+        """The objective, less the constant mu/2 |y_e|^2."""
+        shift = 0.0 if it.y is self.estimate else float((it.y - self.estimate) @ (it.y + self.estimate))
+        return it.point.f + self.tau * it.barrier_value + 0.5 * self.mu * shift
+
+    def slope(self, it: Iterate, step: Step) -> float:
+        """The derivative of the objective along the step."""
+        return float(it.point.gradient @ step.dw + self.tau * (it.barrier_gradient @ step.dw)) + self.mu * float(
+            it.y @ step.dy
+        )
+
+    def merit(self, it: Iterate) -> float:
+        """Gill and Robinson's primal-dual augmented Lagrangian, with nu = 1, plus the barrier."""
+        c, r = it.point.c, self.residual(it)
+        return it.point.f + self.tau * it.barrier_value + float((c @ c + r @ r) / (2 * self.mu) - self.estimate @ c)
+
+    def merit_slope(self, it: Iterate, step: Step) -> float:
+        """The derivative of the merit along a Newton step. It is negative whenever the inertia is right."""
+        r = self.residual(it)
+        pi = self.estimate - it.point.c / self.mu
+        gradient = it.point.lagrangian_gradient(pi) + self.tau * it.barrier_gradient
+        return float(gradient @ step.dw - r @ r / self.mu)

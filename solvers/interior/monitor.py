@@ -1,0 +1,63 @@
+"""Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
+
+from solvers.interior.iterate import Iterate
+from solvers.interior.search import Move
+from solvers.problem import largest
+from solvers.result import Progress, Status
+from solvers.run import Candidate, Run, Stop
+
+WORTH_CHECKING = 1e-4
+"""The user's model is consulted only once the scaled errors are this small."""
+PATIENCE = {Status.SOLVED: 4, Status.ACCEPTABLE: 15}
+"""A run ends after this many iterates in a row of each grade, even if its scaled errors exceed the tolerances."""
+HUGE = 1e20
+
+
+class Monitor:
+    def __init__(self, run: Run, start: Iterate) -> None:
+        self.run = run
+        self.feas_tol, self.opt_tol = run.options.feas_tol, run.options.opt_tol
+        self.worth_checking = max(WORTH_CHECKING, self.feas_tol, self.opt_tol)
+        self.first_objective = start.point.f
+        self.streaks = dict.fromkeys(PATIENCE, 0)
+        self.steered = run.counts.steering_decreases
+
+    def observe(self, move: Move, tau: float, mu: float) -> None:
+        """Report the iterate that a move reached. Raises Stop if the run should end there."""
+        it, counts = move.iterate, self.run.counts
+        problem = it.point.form.problem
+        progress = Progress(
+            iteration=counts.iterations,
+            objective=it.point.f / problem.objective_factor,
+            violation=it.point.violation,
+            optimality=it.optimality(),
+            mu=mu,
+            steered=counts.steering_decreases - self.steered,
+            barrier=tau if it.z.size else None,
+            step_length=move.length or None,
+            note=move.note,
+        )
+        self.steered = counts.steering_decreases
+        self.run.report(Candidate(problem, it.point.x, it.y), progress)
+        self._check_convergence(it, progress)
+        self._check_divergence(it)
+
+    def _check_convergence(self, it: Iterate, progress: Progress) -> None:
+        near = progress.violation <= self.worth_checking * max(1.0, largest(it.point.x))
+        near = near and progress.optimality <= self.worth_checking * max(1.0, largest(it.point.gradient))
+        grade = self.run.grade_latest() if near else None
+        if grade is Status.SOLVED and progress.optimality <= self.opt_tol:
+            raise Stop(Status.SOLVED)
+        self.streaks[Status.SOLVED] = self.streaks[Status.SOLVED] + 1 if grade is Status.SOLVED else 0
+        self.streaks[Status.ACCEPTABLE] = self.streaks[Status.ACCEPTABLE] + 1 if grade else 0
+        if any(self.streaks[status] >= most for status, most in PATIENCE.items()):
+            raise Stop(Status.SOLVED)
+
+    def _check_divergence(self, it: Iterate) -> None:
+        point = it.point
+        size = largest(point.x)
+        if size > HUGE or point.f < -HUGE * max(1.0, abs(self.first_objective)):
+            if point.f < self.first_objective and point.violation <= self.feas_tol * max(1.0, size):
+                raise Stop(Status.UNBOUNDED)
+            if size > HUGE:
+                raise Stop(Status.STALLED, "the iterates diverge")

@@ -1,0 +1,49 @@
+"""Newton steps on a subproblem."""
+
+import numpy as np
+
+from solvers.interior.iterate import Iterate, Step, Subproblem
+from solvers.kkt import KktSystem
+from solvers.problem import Vector, largest
+
+LEAST_SQUARES_MU = 1e-8
+
+
+class NewtonSystem:
+    """The Newton equations at one iterate. They share a KktSystem, so only the latest can be used."""
+
+    def __init__(self, kkt: KktSystem, it: Iterate) -> None:
+        self.kkt, self.it = kkt, it
+        try:
+            hessian = it.point.hessian(it.y)
+        except ArithmeticError:  # infinite curvature, as of x^1.5 at 0: a first-order step will leave the point
+            hessian = None
+        kkt.load(hessian, it.point.jacobian.matrix.values)
+        self.sigma = it.barrier.per_variable(it.z / it.gaps)
+
+    def step(self, sub: Subproblem) -> Step:
+        """Factorise for the subproblem's mu and solve."""
+        return self._as_step(*self.kkt.solve_convexified(self.sigma, sub.mu, self._descent(sub), -sub.residual(self.it)))
+
+    def corrected_step(self, sub: Subproblem, residual: Vector) -> Step | None:
+        """Solve again with the last factorisation, for another constraint residual."""
+        solution = self.kkt.solve(self._descent(sub), -residual)
+        return None if solution is None else self._as_step(*solution)
+
+    def _descent(self, sub: Subproblem) -> Vector:
+        return -sub.tau * self.it.barrier_gradient - self.it.lagrangian_gradient
+
+    def _as_step(self, u: Vector, v: Vector) -> Step:
+        return Step(u, -v, self.it.barrier.gap_change(u))
+
+
+def least_squares_multipliers(kkt: KktSystem, it: Iterate, limit: float) -> Vector:
+    """The y that best balances the gradient and the bound multipliers; zero if it would exceed the limit."""
+    none = np.zeros(len(it.y))
+    if not len(none):
+        return none
+    kkt.load(None, it.point.jacobian.matrix.values)
+    if not kkt.factorize(np.ones(it.barrier.size), LEAST_SQUARES_MU):
+        return none
+    solution = kkt.solve(it.point.gradient - it.barrier.force(it.z), none)
+    return solution[1] if solution is not None and largest(solution[1]) <= limit else none

@@ -1,0 +1,140 @@
+"""The Newton system of an augmented Lagrangian, which every direct method solves:
+
+    [ H + D + delta I    J' ] [ u ]   [ a ]
+    [        J          -M  ] [ v ] = [ b ]
+
+D and M are diagonal. The matrix has the right inertia, one negative eigenvalue for each row of J, exactly when
+H + D + delta I + J' M^-1 J is positive definite.
+"""
+
+import numpy as np
+
+from solvers import factorization
+from solvers.factorization import Factorization
+from solvers.problem import Pattern, Vector, largest
+from solvers.result import Status
+from solvers.run import Run, Stop
+from solvers.sparse import SparseMatrix, entry_rows, row_starts
+from solvers.standard_form import StandardForm
+
+ACCURATE = 1e-10
+"""Refinement ends at this relative residual."""
+USABLE = 1e-6
+MOST_REFINEMENTS = 8
+
+# The search for delta, after Waechter and Biegler (2006), Algorithm IC.
+FIRST_DELTA = 1e-4
+LEAST_DELTA = 1e-20
+MOST_DELTA = 1e40
+
+
+class KktMatrix:
+    """The matrix above for fixed patterns of H and J, with its factorisation."""
+
+    def __init__(self, hessian: Pattern, jacobian: Pattern, run: Run) -> None:
+        self.run = run
+        self.n, self.m = len(hessian[0]) - 1, len(jacobian[0]) - 1
+        rows = np.concatenate([entry_rows(hessian), self.n + entry_rows(jacobian)])
+        columns = np.concatenate([hessian[1], jacobian[1]])
+        order = self.n + self.m
+        # Each row holds its entries off the diagonal, in their order, and then the diagonal.
+        off_diagonal = rows != columns
+        starts = row_starts(np.bincount(rows[off_diagonal], minlength=order).astype(np.int32) + 1)
+        self.diagonal = starts[1:] - 1
+        self.places = np.where(off_diagonal, np.cumsum(off_diagonal) - 1 + rows, self.diagonal[rows])
+        merged = np.empty(starts[-1], dtype=np.int32)
+        merged[self.places], merged[self.diagonal] = columns, np.arange(order)
+        self.matrix = SparseMatrix((starts, merged), np.zeros(len(merged)), order)
+        self.hessian_diagonal = np.zeros(self.n)
+        self.factors: Factorization = factorization.BACKEND(self.matrix.pattern)
+
+    def load(self, hessian: Vector | None, jacobian: Vector) -> None:
+        """Set the values of H, where None stands for zero, and of J."""
+        values, split = self.matrix.values, len(self.places) - len(jacobian)
+        values[self.diagonal] = 0.0
+        values[self.places[:split]] = 0.0 if hessian is None else hessian
+        values[self.places[split:]] = jacobian
+        self.hessian_diagonal = values[self.diagonal[: self.n]]
+
+    def factorize(self, first: Vector, second: Vector) -> bool:
+        """Factorise with the diagonals D = first and M = second, and say whether the inertia is right."""
+        self.matrix.values[self.diagonal] = np.concatenate([self.hessian_diagonal + first, -second])
+        return self._refactorize()
+
+    def _refactorize(self) -> bool:
+        self.run.check_clock()
+        self.run.counts.factorizations += 1
+        return self.n + self.m == 0 or self.factors.factorize(self.matrix.values) == self.m
+
+    def solve(self, b: Vector) -> Vector | None:
+        """Solve with iterative refinement; None if the matrix is too near to singular for that."""
+        if not b.any():
+            return b.copy()
+        while True:
+            x, error = self._refined(b)
+            if error <= USABLE:
+                return x
+            if not (self.factors.tighten() and self._refactorize()):
+                return None
+
+    def _refined(self, b: Vector) -> tuple[Vector, float]:
+        size = largest(b)
+        x, residual, error = np.zeros(len(b)), b, np.inf
+        for _ in range(MOST_REFINEMENTS):
+            better = x + self.factors.solve(residual)
+            residual = b - self.matrix.symmetric_times(better)
+            previous, new_error = error, largest(residual) / (size + min(largest(better), 1e6 * size))
+            if new_error < error:
+                x, error = better, new_error
+            if error <= ACCURATE or not new_error < 0.5 * previous:
+                break
+        return x, error
+
+
+class KktSystem:
+    """The system of a standard form. Slacks are eliminated into M, so only x and the rows are factorised."""
+
+    def __init__(self, form: StandardForm, run: Run) -> None:
+        self.form = form
+        self.matrix = KktMatrix(form.problem.hessian_pattern, form.problem.jacobian_pattern, run)
+        self.delta = 0.0
+        """The shift in the current factorisation."""
+        self._last_shift = 0.0
+        self._slack_inverse = np.zeros(0)
+
+    def load(self, hessian: Vector | None, jacobian: Vector) -> None:
+        """Set the values of H and J, on the problem's patterns."""
+        self.matrix.load(hessian, jacobian)
+
+    def factorize(self, diagonal: Vector, mu: float) -> bool:
+        """Factorise with D = diagonal and M = mu I, and say whether the inertia is right."""
+        n = self.form.variables
+        self._slack_inverse = 1 / diagonal[n:]
+        second = np.full(self.form.rows, mu)
+        second[self.form.slack_rows] += self._slack_inverse
+        return self.matrix.factorize(diagonal[:n], second)
+
+    def solve(self, a: Vector, b: Vector) -> tuple[Vector, Vector] | None:
+        """u and v from the current factorisation; None if it is too near to singular."""
+        n, slack_rows = self.form.variables, self.form.slack_rows
+        right = np.concatenate([a[:n], b])
+        right[n:][slack_rows] += self._slack_inverse * a[n:]
+        if (solution := self.matrix.solve(right)) is None:
+            return None
+        v = solution[n:]
+        return np.concatenate([solution[:n], self._slack_inverse * (a[n:] + v[slack_rows])]), v
+
+    def solve_convexified(self, diagonal: Vector, mu: float, a: Vector, b: Vector) -> tuple[Vector, Vector]:
+        """Factorise and solve, with the first delta of a rising sequence that makes the inertia right."""
+        self.delta = 0.0
+        while self.delta <= MOST_DELTA:
+            if self.factorize(diagonal + self.delta, mu) and (solution := self.solve(a, b)) is not None:
+                self._last_shift = self.delta or self._last_shift
+                return solution
+            self.delta = self._next_delta()
+        raise Stop(Status.STALLED, "no shift makes the Newton system solvable")
+
+    def _next_delta(self) -> float:
+        if self.delta == 0:
+            return max(LEAST_DELTA, self._last_shift / 3) if self._last_shift else FIRST_DELTA
+        return self.delta * (8 if self.delta < 1e5 * self._last_shift else 100)

@@ -1,0 +1,1 @@
+"""A multifrontal LDL' with threshold pivoting, made for the many small fronts of sparse Newton systems."""

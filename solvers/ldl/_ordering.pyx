@@ -1,0 +1,224 @@
+"""Approximate minimum degree, after Amestoy, Davis and Duff (1996).
+
+Eliminating a pivot turns it into an element: the clique of its neighbours. Each variable lists the elements that it
+belongs to, and then the variables that it is still joined to directly. Variables with equal lists merge into one of
+greater weight. Each element is a front of the factorisation, and the element that absorbs it is its parent.
+"""
+
+import numpy as np
+
+cdef int NONE = -1
+
+
+cdef class MinimumDegree:
+    """Orders a symmetric pattern, given by one triangle in compressed rows."""
+
+    cdef int n, remaining, lowest, tag, pool_end, fronts
+    cdef int[::1] lists, start, length, elements  # each variable's list, and how much of it is elements
+    cdef int[::1] weight  # 0 once a variable is gone; negated while it is in the new element
+    cdef int[::1] degree, head, after, before  # the variables of each degree, doubly linked
+    cdef int[::1] pool, first, count, size, absorber  # each element's variables and their total weight
+    cdef int[::1] stamp, outside, bucket, chain, digest
+    cdef int[::1] leader, number
+
+    def __init__(self, const int[::1] starts, const int[::1] columns):
+        self.n = starts.shape[0] - 1
+        self.start, self.length, self.elements, self.degree, self.first, self.count = self._filled(6, 0)
+        self.size, self.stamp, self.outside, self.digest = self._filled(4, 0)
+        self.head, self.after, self.before, self.absorber = self._filled(4, NONE)
+        self.bucket, self.chain, self.leader, self.number = self._filled(4, NONE)
+        self.weight = np.ones(self.n, dtype=np.int32)
+        self.pool = np.empty(columns.shape[0] + self.n, dtype=np.int32)
+        self._list_neighbours(starts, columns)
+
+    def _filled(self, int arrays, int value):
+        return np.full((arrays, self.n + 1), value, dtype=np.int32)
+
+    def tree(self):
+        """Return the front of each variable, and each front's parent (or -1) and estimated border.
+
+        Children are numbered before their parents. Dense variables, which would make the search quadratic, form one
+        last front that is the parent of all the other roots.
+        """
+        cdef int i, dense = max(64, <int>(10 * self.n ** 0.5))
+        for i in range(self.n):
+            if self.length[i] > dense:
+                self.weight[i] = 0
+            else:
+                self.remaining += 1
+                self._link(i, self.length[i])
+        cdef int set_aside = self.n - self.remaining
+        while self.remaining:
+            while self.head[self.lowest] == NONE:
+                self.lowest += 1
+            if self.pool_end + self.remaining > self.pool.shape[0]:
+                self.pool = np.concatenate([self.pool, np.empty_like(self.pool)])
+            self._eliminate(self.head[self.lowest])
+        return self._as_arrays(set_aside)
+
+    cdef tuple _as_arrays(self, int set_aside):
+        cdef int i, top, root = self.fronts if set_aside else NONE
+        cdef int[::1] front = np.empty(self.n, dtype=np.int32)
+        cdef int[::1] parent = np.full(self.fronts + (set_aside > 0), NONE, dtype=np.int32)
+        cdef int[::1] border = np.zeros(parent.shape[0], dtype=np.int32)
+        for i in range(self.n):
+            top = self._final_leader(i)
+            front[i] = root if self.number[top] == NONE else self.number[top]
+            if self.number[i] != NONE:
+                parent[front[i]] = root if self.absorber[i] == NONE else self.number[self.absorber[i]]
+                border[front[i]] = self.size[i] + set_aside
+        return np.asarray(front), np.asarray(parent), np.asarray(border)
+
+    cdef int _final_leader(self, int i) noexcept:
+        cdef int following, top = i
+        while self.leader[top] != NONE:
+            top = self.leader[top]
+        while i != top:
+            following = self.leader[i]
+            self.leader[i] = top
+            i = following
+        return top
+
+    cdef void _list_neighbours(self, const int[::1] starts, const int[::1] columns):
+        cdef int i, j, k
+        for i in range(self.n):
+            for k in range(starts[i], starts[i + 1]):
+                if columns[k] != i:
+                    self.start[i + 1] += 1
+                    self.start[columns[k] + 1] += 1
+        for i in range(self.n):
+            self.start[i + 1] += self.start[i]
+        self.lists = np.empty(self.start[self.n] + 1, dtype=np.int32)
+        for i in range(self.n):
+            for k in range(starts[i], starts[i + 1]):
+                j = columns[k]
+                if j != i:
+                    self.lists[self.start[i] + self.length[i]] = j
+                    self.lists[self.start[j] + self.length[j]] = i
+                    self.length[i] += 1
+                    self.length[j] += 1
+
+    cdef inline void _link(self, int i, int degree) noexcept:
+        self.degree[i], self.before[i], self.after[i] = degree, NONE, self.head[degree]
+        if self.head[degree] != NONE:
+            self.before[self.head[degree]] = i
+        self.head[degree] = i
+        self.lowest = min(self.lowest, degree)
+
+    cdef inline void _unlink(self, int i) noexcept:
+        if self.after[i] != NONE:
+            self.before[self.after[i]] = self.before[i]
+        if self.before[i] != NONE:
+            self.after[self.before[i]] = self.after[i]
+        else:
+            self.head[self.degree[i]] = self.after[i]
+
+    cdef void _eliminate(self, int p) noexcept:
+        cdef int k, i, kept
+        self._unlink(p)
+        self.remaining -= self.weight[p]
+        self.weight[p], self.number[p] = 0, self.fronts
+        self.fronts += 1
+        self._form_element(p)
+        self._weigh_outside(p)
+        for k in range(self.first[p], self.pool_end):
+            self._prune(self.pool[k], p)
+        for k in range(self.first[p], self.pool_end):
+            if self.weight[self.pool[k]]:
+                self._merge_equals(self.digest[self.pool[k]])
+        kept = self.first[p]
+        for k in range(self.first[p], self.pool_end):
+            i = self.pool[k]
+            if self.weight[i]:
+                self.weight[i] = -self.weight[i]
+                self._link(i, min(self.degree[i] + self.size[p], self.remaining) - self.weight[i])
+                self.pool[kept] = i
+                kept += 1
+        self.count[p], self.pool_end = kept - self.first[p], kept
+
+    cdef void _form_element(self, int p) noexcept:
+        """Gather the pivot's neighbours, and absorb its elements."""
+        cdef int k, q, e
+        self.first[p] = self.pool_end
+        for k in range(self.start[p], self.start[p] + self.elements[p]):
+            e = self.lists[k]
+            if self.absorber[e] == NONE:
+                self.absorber[e] = p
+                for q in range(self.first[e], self.first[e] + self.count[e]):
+                    self._join(self.pool[q], p)
+        for k in range(self.start[p] + self.elements[p], self.start[p] + self.length[p]):
+            self._join(self.lists[k], p)
+
+    cdef inline void _join(self, int i, int p) noexcept:
+        if self.weight[i] > 0:
+            self.size[p] += self.weight[i]
+            self.weight[i] = -self.weight[i]
+            self.pool[self.pool_end] = i
+            self.pool_end += 1
+            self._unlink(i)
+
+    cdef void _weigh_outside(self, int p) noexcept:
+        """For each element that meets the new one, find the weight of its variables outside it."""
+        cdef int k, q, i, e
+        self.tag += 1
+        for k in range(self.first[p], self.pool_end):
+            i = self.pool[k]
+            for q in range(self.start[i], self.start[i] + self.elements[i]):
+                e = self.lists[q]
+                if self.stamp[e] != self.tag:
+                    self.stamp[e], self.outside[e] = self.tag, self.size[e]
+                self.outside[e] += self.weight[i]
+
+    cdef void _prune(self, int i, int p) noexcept:
+        """Drop from i's list what the new element covers, add that element, and bound i's degree outside it."""
+        cdef int k, j, begin = self.start[i], end = begin, split
+        cdef long long degree = 0
+        cdef unsigned int digest = 0
+        for k in range(begin, begin + self.elements[i]):
+            j = self.lists[k]
+            if self.absorber[j] == NONE and self.outside[j] == 0:
+                self.absorber[j] = p
+            if self.absorber[j] == NONE:
+                degree, digest, self.lists[end] = degree + self.outside[j], digest + j, j
+                end += 1
+        split = end
+        for k in range(begin + self.elements[i], begin + self.length[i]):
+            j = self.lists[k]
+            if self.weight[j] > 0:
+                degree, digest, self.lists[end] = degree + self.weight[j], digest + j, j
+                end += 1
+        if end == begin:  # i has no other neighbour, so it goes with the pivot at no cost
+            self.size[p] += self.weight[i]
+            self.remaining += self.weight[i]
+            self.weight[i], self.leader[i] = 0, p
+            return
+        self.lists[end] = self.lists[split]  # there is room: the list lost the pivot or one of its elements
+        self.lists[split] = p
+        self.elements[i], self.length[i] = split - begin + 1, end - begin + 1
+        self.degree[i] = <int>min(degree, self.degree[i])
+        self.digest[i] = digest % <unsigned int>self.n
+        self.chain[i], self.bucket[self.digest[i]] = self.bucket[self.digest[i]], i
+
+    cdef void _merge_equals(self, int digest) noexcept:
+        """Among the variables whose lists have this digest, merge those whose lists are equal."""
+        cdef int k, j, i = self.bucket[digest]
+        self.bucket[digest] = NONE
+        while i != NONE and self.chain[i] != NONE:
+            if self.weight[i]:
+                self.tag += 1
+                for k in range(self.start[i], self.start[i] + self.length[i]):
+                    self.stamp[self.lists[k]] = self.tag
+                j = self.chain[i]
+                while j != NONE:
+                    if self.weight[j] and self.length[j] == self.length[i] and self._all_stamped(j):
+                        self.weight[i] += self.weight[j]
+                        self.weight[j], self.leader[j] = 0, i
+                    j = self.chain[j]
+            i = self.chain[i]
+
+    cdef inline bint _all_stamped(self, int j) noexcept:
+        cdef int k
+        for k in range(self.start[j], self.start[j] + self.length[j]):
+            if self.stamp[self.lists[k]] != self.tag:
+                return False
+        return True

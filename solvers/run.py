@@ -1,0 +1,97 @@
+"""One method's run: its budget, its reports, and the best points that it has seen."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from solvers.optimality import Quality, measure
+from solvers.options import Options
+from solvers.problem import Problem, Vector
+from solvers.reformulations import Reformulation
+from solvers.result import Counts, Progress, Status
+
+NEARLY_FEASIBLE = 1e-6
+"""Points this feasible compete on their objective for the title of best."""
+
+
+class Stop(Exception):  # noqa: N818 - an outcome, not an error
+    """Ends a method from any depth. The status says why; the exit decides how good the point is."""
+
+    def __init__(self, status: Status, detail: str = "") -> None:
+        super().__init__(status, detail)
+        self.status, self.detail = status, detail
+
+
+class Candidate(NamedTuple):
+    """A point and its duals, in terms of the problem that a method works on."""
+
+    problem: Reformulation
+    x: Vector
+    y: Vector
+
+
+@dataclass
+class Run:
+    """What a method knows of the world outside its problem."""
+
+    model: Problem
+    """The user's model."""
+    options: Options
+    counts: Counts
+    deadline: float
+    callback: Callable[[Progress], None] | None = None
+    interrupted: Callable[[], bool] | None = None
+    mu: float = math.nan
+    """The penalty parameter last reported."""
+    latest: Candidate | None = None
+    _best: dict[str, tuple[tuple[float, float], Candidate]] = field(default_factory=dict)
+
+    def check_clock(self) -> None:
+        """Stop on an interrupt or at the time limit. Cheap enough for inner loops."""
+        if self.interrupted is not None and self.interrupted():
+            raise Stop(Status.INTERRUPTED)
+        if time.perf_counter() > self.deadline:
+            raise Stop(Status.TIME_LIMIT)
+
+    def begin_iteration(self) -> None:
+        """Count an iteration, or stop if the budget has none left."""
+        self.check_clock()
+        if self.counts.iterations >= self.options.max_iter:
+            raise Stop(Status.ITERATION_LIMIT)
+        self.counts.iterations += 1
+
+    def report(self, point: Candidate, progress: Progress) -> None:
+        """Tell the callback of an iterate, and keep it if it is the best so far."""
+        self.latest, self.mu = point, progress.mu
+        objective = -progress.objective if self.model.maximize else progress.objective
+        self._keep("nearest to optimal", (max(progress.violation, progress.optimality), 0.0), point)
+        self._keep("lowest feasible", (max(progress.violation, NEARLY_FEASIBLE), objective), point)
+        if self.callback is not None:
+            self.callback(progress)
+
+    def _keep(self, title: str, score: tuple[float, float], point: Candidate) -> None:
+        if title not in self._best or score <= self._best[title][0]:
+            self._best[title] = score, point
+
+    def candidates(self) -> list[Candidate]:
+        """The points worth measuring at the exit, the latest first."""
+        kept = [point for _, point in self._best.values() if point is not self.latest]
+        return [] if self.latest is None else [self.latest, *kept]
+
+    def quality(self, point: Candidate) -> Quality:
+        """Undo the reformulations and measure the point on the user's model."""
+        return measure(self.model, *point.problem.to_user(point.x, point.y))
+
+    def grade(self, quality: Quality) -> Status | None:
+        """The claim that these measures support, if any."""
+        feas_tol, opt_tol, loose = self.options.feas_tol, self.options.opt_tol, self.options.acceptable_tol
+        if quality.within(feas_tol, opt_tol):
+            return Status.SOLVED
+        return Status.ACCEPTABLE if quality.within(max(feas_tol, loose), max(opt_tol, loose)) else None
+
+    def grade_latest(self) -> Status | None:
+        """The claim that the last reported point supports, if any."""
+        assert self.latest is not None
+        return self.grade(self.quality(self.latest))
