@@ -16,9 +16,7 @@ _TERNARY = {35: "if", 72: "implies"}
 _LISTS = {11: "min", 12: "max", 54: "sum", 64: "piecewise-linear", 70: "forall", 71: "exists"}
 
 NAMES = _UNARY | _BINARY | _TERNARY | _LISTS
-ARITIES = {
-    code: arity for arity, table in ((1, _UNARY), (2, _BINARY), (3, _TERNARY), (LIST, _LISTS)) for code in table
-}
+ARITIES = {code: arity for arity, table in ((1, _UNARY), (2, _BINARY), (3, _TERNARY), (LIST, _LISTS)) for code in table}
 STEPS = (13, 14, 55, 56, 57, 58)
 REFUSED = {
     59: "count", 60: "numberof", 61: "numberof (of strings)", 62: "atleast", 63: "atmost", 65: "if (of strings)",

@@ -94,9 +94,8 @@ class NlProblem:
         """The map v -> H v for the same Hessian, which is not formed. Later evaluations do not affect it."""
         partials, curvature = self._factors(x, objective_weight, row_weights)
         indptr, indices = self._curvature.pattern
-        return HessianProduct(
-            self._first_order.chain, _finite(partials, "the Hessian"), indptr, indices, _finite(curvature, "the Hessian")
-        )
+        _finite(partials, "the Hessian")
+        return HessianProduct(self._first_order.chain, partials, indptr, indices, _finite(curvature, "the Hessian"))
 
     @cached_property
     def _curvature(self) -> Curvature:

@@ -49,9 +49,10 @@ class _Source:
 def _contents(name: str) -> bytes:
     try:
         with open(name, "rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+            size = os.fstat(file.fileno()).st_size
+            if size > MAX_FILE_BYTES:
                 raise NlError(f"{name}: the file is larger than the limit of 1 GiB")
-            return file.read()
+            return file.read(size or MAX_FILE_BYTES + 1)  # a pipe has no size, and may have no end
     except OSError as error:
         raise NlError(f"{name}: cannot read the file: {error.strerror}") from error
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from nl_io._native import Elimination, Gradients, Scatter, TooLarge, compress
-from nl_io.arrays import Flags, Pattern, Vector, entry_rows, row_range
+from nl_io.arrays import Pattern, Vector, entry_rows, row_range
 from nl_io.first_order import FirstOrder
 from nl_io.layout import Layout
 
@@ -97,20 +97,13 @@ class Assembly:
         if gradients is None:
             return Elimination(n, partials, curvature, limit, math.inf)
         sizes = np.concatenate([np.ones(n), np.diff(gradients.indptr)])
-        work = 0.5 * float(sizes[entry_rows(curvature[0])] @ sizes[curvature[1]])
-        if sizes.max() ** 2 > 2 * limit and _has_diagonal(curvature)[sizes**2 > 2 * limit].any():
+        fills = 0.5 * sizes[entry_rows(curvature[0])] * sizes[curvature[1]]  # at least, by each entry of W
+        if fills.max() > limit:
             raise TooLarge
         with suppress(TooLarge):
-            return Elimination(n, partials, curvature, limit, 0.25 * work)
+            return Elimination(n, partials, curvature, limit, 0.25 * float(fills.sum()))
         self._gradients = gradients
         return Elimination(n, (gradients.indptr, gradients.indices), curvature, limit, math.inf)
-
-
-def _has_diagonal(pattern: Pattern) -> Flags:
-    indptr, indices = pattern
-    found = np.zeros(len(indptr) - 1, bool)
-    found[indices[indices == entry_rows(indptr)]] = True
-    return found
 
 
 def _full_gradients(layout: Layout, first_order: FirstOrder, curvature: Pattern) -> Gradients | None:

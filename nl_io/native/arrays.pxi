@@ -6,28 +6,29 @@ from libc.limits cimport INT_MAX
 import numpy as np
 
 
-cdef object enlarged(object store, Py_ssize_t size):
-    """A copy of a full array with room to grow. Sizes stay within what a C int can index."""
+cdef object enlarged(object store, Py_ssize_t size, Py_ssize_t expected):
+    """A copy of a full array with room to grow. Room that is never written costs no memory."""
     if size >= INT_MAX // 2:
         raise MemoryError("the model is too large for 32-bit indices")
-    larger = np.empty(2 * size + 256, store.dtype)
+    larger = np.empty(max(2 * size + 256, expected), store.dtype)
     larger[:size] = store
     return larger
 
 
 @cython.final
 cdef class Ints:
-    """A growing array of ints. Appending may move `data`."""
+    """A growing array of ints. Appending may move `data`; a good `expected` size saves the copies."""
 
     cdef object store
     cdef int* data
-    cdef int size, capacity
+    cdef int size, capacity, expected
 
-    def __cinit__(self):
+    def __cinit__(self, int expected=0):
+        self.expected = expected
         self.store = np.empty(0, np.int32)
 
     cdef int grow(self) except -1:
-        self.store = enlarged(self.store, self.size)
+        self.store = enlarged(self.store, self.size, self.expected)
         cdef int[::1] view = self.store
         self.data, self.capacity = &view[0], min(view.shape[0], INT_MAX)
         return 0
@@ -45,17 +46,18 @@ cdef class Ints:
 
 @cython.final
 cdef class Reals:
-    """A growing array of doubles. Appending may move `data`."""
+    """A growing array of doubles. Appending may move `data`; a good `expected` size saves the copies."""
 
     cdef object store
     cdef double* data
-    cdef int size, capacity
+    cdef int size, capacity, expected
 
-    def __cinit__(self):
+    def __cinit__(self, int expected=0):
+        self.expected = expected
         self.store = np.empty(0)
 
     cdef int grow(self) except -1:
-        self.store = enlarged(self.store, self.size)
+        self.store = enlarged(self.store, self.size, self.expected)
         cdef double[::1] view = self.store
         self.data, self.capacity = &view[0], min(view.shape[0], INT_MAX)
         return 0

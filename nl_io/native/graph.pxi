@@ -52,10 +52,16 @@ cdef class Graph:
     cdef unsigned char[::1] stack
 
     def __init__(self, Segments segments not None, int objective):
-        """The roots are the constraints and then the objective, which is zero if `objective` is negative."""
+        """The roots are the constraints and then the objective, which is zero if `objective` is negative.
+
+        The segments' tokens are used up, to save memory.
+        """
         cdef int k, expressions = segments.first.shape[0], longest = 0
         self.segments, self.n = segments, segments.n
-        self.codes, self.start, self.operands, self.scales = Ints(), Ints(), Ints(), Reals()
+        if segments.codes is None:
+            raise ValueError("these segments have already been made into a graph")
+        self.codes, self.start = Ints(self.n + segments.codes.size // 2), Ints(self.n + segments.codes.size // 2)
+        self.operands, self.scales = Ints(segments.codes.size), Reals(segments.codes.size)
         self.start.append(0)
         for k in range(self.n):
             self.codes.append(VARIABLE)
@@ -65,7 +71,7 @@ cdef class Graph:
         for k in range(expressions):
             longest = max(longest, segments.last[k] - segments.first[k])
         self.stack = np.empty((longest + 1) * sizeof(Term), np.uint8)
-        self.table = filled(1 << int(segments.codes.size // 2 + PROBES).bit_length(), ONE)
+        self.table = filled(1 << int(segments.codes.size // 4 + 256).bit_length(), ONE)
         self.nodes, self.factors = filled(expressions + 1, ONE), np.zeros(expressions + 1)
         self.state = filled(expressions, WAITING)
         self.build_defined_variables()
@@ -75,7 +81,7 @@ cdef class Graph:
         if objective >= 0:
             self.build(segments.m + objective)
         self.root_nodes, self.root_scales = self.nodes.base[roots], self.factors.base[roots]
-        self.segments = None
+        self.segments = segments.codes = segments.arguments = None
         self.table = self.stack = None
 
     cdef inline int definition(self, int token) noexcept:

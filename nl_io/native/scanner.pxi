@@ -117,7 +117,7 @@ cdef class Scanner:
         if self.at == self.end:
             self.expected(what)
         self.at += 1
-        return self.at[-1]
+        return (self.at - 1)[0]
 
     cdef inline int raw(self, void* out, int size) except -1:
         """Copy a binary number, in this machine's byte order."""

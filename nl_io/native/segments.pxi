@@ -20,8 +20,8 @@ cdef class Entries:
     cdef Ints rows, columns
     cdef Reals values
 
-    def __cinit__(self):
-        self.rows, self.columns, self.values = Ints(), Ints(), Reals()
+    def __cinit__(self, int expected=0):
+        self.rows, self.columns, self.values = Ints(expected), Ints(expected), Reals(expected)
 
     cdef inline int append(self, int row, int column, double value) except -1:
         self.rows.append(row)
@@ -61,10 +61,10 @@ cdef class Segments:
         self.defined = header.defined_variables
         self.suffix_room = 8 * len(data) + 1_000_000
         expressions = self.m + self.objectives + self.defined
-        self.codes, self.arguments = Ints(), Reals()
+        self.codes, self.arguments = Ints(len(data) // 5), Reals(len(data) // 5)
         self.first, self.last, self.places = filled(expressions, 0), filled(expressions, 0), filled(expressions, 0).base
         self.has_linear_part, self.listed_in = filled(self.m + self.objectives, 0), filled(self.n, -1)
-        self.jacobian_entries, self.gradient_entries = Entries(), Entries()
+        self.jacobian_entries, self.gradient_entries = Entries(header.jacobian_nonzeros), Entries()
         self.maximize = np.zeros(self.objectives, bool)
         self.suffixes, self.functions, self.complements, self.first_uses, self.strings = {}, {}, {}, {}, []
         cdef int[::1] places = self.places

@@ -133,8 +133,21 @@ cdef class Splitter:
                 if operand != ONE:
                     self.level[node] = max(self.level[node], self.level[operand] + self.is_cut[operand])
 
+    cdef bint is_kept_whole(self, int node) noexcept:
+        """Whether a sum has several users and too many terms to repeat for each."""
+        cdef Graph graph = self.graph
+        cdef int k, first = graph.start.data[node], last = graph.start.data[node + 1]
+        if self.uses[node] == 1 or not self.is_cut[node]:
+            return False
+        if last - first > MAX_INNER_TERMS:
+            return True
+        for k in range(first, last):
+            if graph.operands.data[k] != ONE and graph.codes.data[graph.operands.data[k]] == SUM:
+                return True
+        return False
+
     cdef int write_sum(self, int root, double scale, bint is_intermediate) except -1:
-        """Flatten nested sums into terms. A large sum with several users stays a single linear term."""
+        """Flatten nested sums into terms. One that is kept whole is a linear term in an intermediate."""
         cdef Graph graph = self.graph
         cdef int row = self.offsets.size, node = root, k
         self.offsets.append(0)
@@ -145,7 +158,7 @@ cdef class Splitter:
                 self.linear.append(row, node, scale)
             elif graph.codes.data[node] != SUM:
                 self.write_nonlinear_term(row, node, scale)
-            elif self.is_cut[node] and self.uses[node] > 1 and not (is_intermediate and node == root):
+            elif self.is_kept_whole(node) and not (is_intermediate and node == root):
                 self.is_needed[node] = True
                 self.linear.append(row, node, scale)
             else:
