@@ -7,6 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
+from solvers.norms import clipped
 from solvers.optimality import Quality, measure
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem
@@ -98,7 +99,7 @@ def _conclude(run: Run, reason: Status) -> tuple[Status, Quality]:
             return Status.SOLVED, qualities[-1]
     if not qualities:
         model = run.model
-        start = np.nan_to_num(np.minimum(np.maximum(model.x_start, model.x_lower), model.x_upper))
+        start = np.nan_to_num(clipped(model.x_start, model.x_lower, model.x_upper))
         return reason, measure(model, start, np.zeros(len(model.c_lower)))
     if reason is Status.UNBOUNDED:
         return reason, qualities[0]

@@ -9,9 +9,10 @@ H + D + delta I + J' M^-1 J is positive definite.
 
 import numpy as np
 
-from solvers import factorization
-from solvers.factorization import Factorization
-from solvers.problem import Pattern, Vector, largest
+from solvers.ldl._multifrontal import Multifrontal
+from solvers.ldl.analysis import analyse
+from solvers.norms import largest
+from solvers.problem import Pattern, Vector
 from solvers.result import Status
 from solvers.run import Run, Stop
 from solvers.sparse import SparseMatrix, entry_rows, row_starts
@@ -20,7 +21,15 @@ from solvers.standard_form import StandardForm
 ACCURATE = 1e-10
 """Refinement ends at this relative residual."""
 USABLE = 1e-6
+"""A solution is given up if refinement leaves more than this."""
 MOST_REFINEMENTS = 8
+FIRST_THRESHOLD = 1e-8
+LAST_THRESHOLD = 1e-2
+"""The pivot threshold starts low, for sparsity, and rises whenever refinement fails."""
+FROZEN = 1e60
+"""An entry of D that holds its variable still, to within rounding: this is how a face of the bounds is imposed."""
+DUAL_FLOORS = (1e-11, 1e-8)
+LOOSE_SLACK = 1e10
 
 # The search for delta, after Waechter and Biegler (2006), Algorithm IC.
 FIRST_DELTA = 1e-4
@@ -46,7 +55,8 @@ class KktMatrix:
         merged[self.places], merged[self.diagonal] = columns, np.arange(order)
         self.matrix = SparseMatrix((starts, merged), np.zeros(len(merged)), order)
         self.hessian_diagonal = np.zeros(self.n)
-        self.factors: Factorization = factorization.BACKEND(self.matrix.pattern)
+        self.factors = Multifrontal(analyse(self.matrix.pattern)) if order else None
+        self.threshold = FIRST_THRESHOLD
 
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
         """Set the values of H, where None stands for zero, and of J."""
@@ -57,27 +67,39 @@ class KktMatrix:
         self.hessian_diagonal = values[self.diagonal[: self.n]]
 
     def factorize(self, first: Vector, second: Vector) -> bool:
-        """Factorise with the diagonals D = first and M = second, and say whether the inertia is right."""
-        self.matrix.values[self.diagonal] = np.concatenate([self.hessian_diagonal + first, -second])
-        return self._refactorize()
+        """Factorise with the diagonals D = first and M = second, and say whether the inertia is right.
 
-    def _refactorize(self) -> bool:
+        Too few negative eigenvalues can only mean that rounding swamped M on dependent rows. M is raised then.
+        """
+        self.matrix.values[self.diagonal] = np.concatenate([self.hessian_diagonal + first, -second])
+        negatives = self._refactorize()
+        for floor in DUAL_FLOORS:
+            if (negatives is None or negatives < self.m) and (second < floor).any():
+                self.matrix.values[self.diagonal[self.n :]] = -np.maximum(second, floor)
+                negatives = self._refactorize()
+        return negatives == self.m
+
+    def _refactorize(self) -> int | None:
         self.run.check_clock()
         self.run.counts.factorizations += 1
-        return self.n + self.m == 0 or self.factors.factorize(self.matrix.values) == self.m
+        return 0 if self.factors is None else self.factors.factorize(self.matrix.values, self.threshold, self.m)
 
     def solve(self, b: Vector) -> Vector | None:
-        """Solve with iterative refinement; None if the matrix is too near to singular for that."""
+        """Solve with iterative refinement. None if the matrix is too near to singular for that."""
         if not b.any():
             return b.copy()
         while True:
             x, error = self._refined(b)
             if error <= USABLE:
                 return x
-            if not (self.factors.tighten() and self._refactorize()):
+            if self.threshold >= LAST_THRESHOLD:
+                return None
+            self.threshold = min(LAST_THRESHOLD, 100 * self.threshold)
+            if self._refactorize() != self.m:
                 return None
 
     def _refined(self, b: Vector) -> tuple[Vector, float]:
+        assert self.factors is not None
         size = largest(b)
         x, residual, error = np.zeros(len(b)), b, np.inf
         for _ in range(MOST_REFINEMENTS):
@@ -100,16 +122,18 @@ class KktSystem:
         self.delta = 0.0
         """The shift in the current factorisation."""
         self._last_shift = 0.0
-        self._slack_inverse = np.zeros(0)
+        self._slack_inverse, self._mu = np.zeros(0), 0.0
+        self._jacobian = np.zeros(0)
 
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
         """Set the values of H and J, on the problem's patterns."""
         self.matrix.load(hessian, jacobian)
+        self._jacobian = jacobian
 
     def factorize(self, diagonal: Vector, mu: float) -> bool:
         """Factorise with D = diagonal and M = mu I, and say whether the inertia is right."""
         n = self.form.variables
-        self._slack_inverse = 1 / diagonal[n:]
+        self._slack_inverse, self._mu = 1 / np.maximum(diagonal[n:], 1e-30), mu
         second = np.full(self.form.rows, mu)
         second[self.form.slack_rows] += self._slack_inverse
         return self.matrix.factorize(diagonal[:n], second)
@@ -121,8 +145,12 @@ class KktSystem:
         right[n:][slack_rows] += self._slack_inverse * a[n:]
         if (solution := self.matrix.solve(right)) is None:
             return None
-        v = solution[n:]
-        return np.concatenate([solution[:n], self._slack_inverse * (a[n:] + v[slack_rows])]), v
+        u, v = solution[:n], solution[n:]
+        slack_step = self._slack_inverse * (a[n:] + v[slack_rows])
+        if largest(self._slack_inverse) > LOOSE_SLACK:  # that sum cancels, so such slacks follow their rows instead
+            rows = SparseMatrix(self.form.problem.jacobian_pattern, self._jacobian, n).times(u) - self._mu * v - b
+            slack_step = np.where(self._slack_inverse > LOOSE_SLACK, rows[slack_rows], slack_step)
+        return np.concatenate([u, slack_step]), v
 
     def solve_convexified(self, diagonal: Vector, mu: float, a: Vector, b: Vector) -> tuple[Vector, Vector]:
         """Factorise and solve, with the first delta of a rising sequence that makes the inertia right."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.problem import EPSILON, Problem, Vector, largest
+from solvers.norms import clipped, largest
+from solvers.problem import EPSILON, Problem, Vector
 from solvers.sparse import SparseMatrix
 
 ROUNDING = 8 * EPSILON
@@ -70,7 +71,7 @@ class _Scales:
 
 def excess(values: Vector, lower: Vector, upper: Vector) -> Vector:
     """How far each value lies outside its bounds, relative to the bound that it crosses where that exceeds 1."""
-    nearest = np.minimum(np.maximum(values, lower), upper)
+    nearest = clipped(values, lower, upper)
     return np.maximum(np.maximum(lower - values, values - upper), 0.0) / np.maximum(1.0, np.abs(nearest))
 
 

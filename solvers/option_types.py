@@ -131,10 +131,10 @@ class Count(Option[int]):
 
 class Switch(Option[bool]):
     accepts = "0 or 1"
-    _WORDS = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
 
     def convert(self, value: object) -> bool | None:
-        return self._WORDS.get(str(value).lower().removesuffix(".0"))
+        word = str(value).lower().removesuffix(".0")
+        return True if word in ("1", "true", "yes", "on") else False if word in ("0", "false", "no", "off") else None
 
 
 class Choice(Option[str]):

@@ -54,13 +54,3 @@ class Problem(Protocol):
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
         """The product with that Hessian, which need not be formed."""
-
-
-def largest(v: Vector) -> float:
-    """The infinity norm, zero for an empty vector."""
-    return max(float(v.max()), -float(v.min())) if v.size else 0.0
-
-
-def length(v: Vector) -> float:
-    """The Euclidean norm."""
-    return float(v @ v) ** 0.5  # type: ignore[no-any-return]

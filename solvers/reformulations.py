@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.problem import Mask, Operator, Pattern, Problem, Vector, largest
+from solvers.norms import largest
+from solvers.problem import Mask, Operator, Pattern, Problem, Vector
 from solvers.result import Counts
 from solvers.sparse import SparseMatrix, submatrix
 

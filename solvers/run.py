@@ -16,7 +16,7 @@ NEARLY_FEASIBLE = 1e-6
 """Points this feasible compete on their objective for the title of best."""
 
 
-class Stop(Exception):  # noqa: N818 - an outcome, not an error
+class Stop(Exception):
     """Ends a method from any depth. The status says why; the exit decides how good the point is."""
 
     def __init__(self, status: Status, detail: str = "") -> None:

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.problem import Vector, largest
+from solvers.norms import clipped, largest
+from solvers.problem import Vector
 from solvers.reformulations import Reformulation
 from solvers.sparse import SparseMatrix
 
@@ -33,7 +34,7 @@ class StandardForm:
 
     def project(self, w: Vector) -> Vector:
         """The nearest point within the bounds."""
-        return np.minimum(np.maximum(w, self.lower), self.upper)
+        return clipped(w, self.lower, self.upper)
 
 
 class Jacobian:
@@ -99,7 +100,7 @@ class Point:
 
     def projected_step(self, gradient: Vector) -> Vector:
         """P(w - gradient) - w, which is zero at a stationary point within the bounds."""
-        return np.minimum(np.maximum(-gradient, self.form.lower - self.w), self.form.upper - self.w)
+        return clipped(-gradient, self.form.lower - self.w, self.form.upper - self.w)
 
 
 def try_point(form: StandardForm, w: Vector) -> Point | None:

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from solvers.interior.barrier import Barrier
-from solvers.problem import Vector, largest
+from solvers.norms import largest, total
+from solvers.problem import Vector
 from solvers.standard_form import Point
 
 MULTIPLIER_SCALE = 100.0
@@ -34,6 +33,9 @@ class Iterate:
     def barrier_value(self) -> float:
         return self.barrier.value(self.gaps)
 
+    def barrier_objective(self, tau: float) -> float:
+        return self.point.f + tau * self.barrier_value
+
     @cached_property
     def barrier_gradient(self) -> Vector:
         return self.barrier.gradient(self.gaps)
@@ -44,18 +46,18 @@ class Iterate:
 
     @cached_property
     def dual_residual(self) -> Vector:
-        return self.lagrangian_gradient - self.barrier.force(self.z)
+        return self.barrier.less_multipliers(self.lagrangian_gradient, self.z)
 
     @cached_property
     def dual_error(self) -> float:
-        mean = (np.abs(self.y).sum() + self.z.sum()) / max(1, len(self.y) + len(self.z))
-        return largest(self.dual_residual) / max(1.0, float(mean) / MULTIPLIER_SCALE)
+        mean = (total(self.y) + total(self.z)) / max(1, len(self.y) + len(self.z))
+        return largest(self.dual_residual) / max(1.0, mean / MULTIPLIER_SCALE)
 
     @cached_property
     def _product_range(self) -> tuple[float, float, float]:
         """The least and the greatest z times gap, and the scale that they are measured on."""
-        scale = max(1.0, float(self.z.mean()) / MULTIPLIER_SCALE)
-        return float((self.z * self.gaps).min()), float((self.z * (self.gaps - self.barrier.resolution)).max()), scale
+        scale = max(1.0, total(self.z) / len(self.z) / MULTIPLIER_SCALE)
+        return *self.barrier.product_range(self.z, self.gaps), scale
 
     def optimality(self, tau: float = 0.0) -> float:
         """The error in stationarity and in z * gap = tau: Waechter and Biegler (2006), equation (5), less c."""
@@ -84,7 +86,7 @@ class Subproblem:
     def objective(self, it: Iterate) -> float:
         """The objective, less the constant mu/2 |y_e|^2."""
         shift = 0.0 if it.y is self.estimate else float((it.y - self.estimate) @ (it.y + self.estimate))
-        return it.point.f + self.tau * it.barrier_value + 0.5 * self.mu * shift
+        return it.barrier_objective(self.tau) + 0.5 * self.mu * shift
 
     def slope(self, it: Iterate, step: Step) -> float:
         """The derivative of the objective along the step."""
@@ -95,7 +97,7 @@ class Subproblem:
     def merit(self, it: Iterate) -> float:
         """Gill and Robinson's primal-dual augmented Lagrangian, with nu = 1, plus the barrier."""
         c, r = it.point.c, self.residual(it)
-        return it.point.f + self.tau * it.barrier_value + float((c @ c + r @ r) / (2 * self.mu) - self.estimate @ c)
+        return it.barrier_objective(self.tau) + float((c @ c + r @ r) / (2 * self.mu) - self.estimate @ c)
 
     def merit_slope(self, it: Iterate, step: Step) -> float:
         """The derivative of the merit along a Newton step. It is negative whenever the inertia is right."""

@@ -5,48 +5,47 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.interior.barrier import Barrier, pushed_inside
-from solvers.interior.iterate import Iterate, Subproblem
+from solvers.interior.barrier import barrier_for
+from solvers.interior.iterate import Iterate
 from solvers.interior.monitor import Monitor
 from solvers.interior.newton import NewtonSystem, least_squares_multipliers
 from solvers.interior.penalty import Penalty
-from solvers.interior.safeguard import SOUND_MULTIPLIER, Safeguard
+from solvers.interior.safeguard import Safeguard
 from solvers.interior.search import Filter, LineSearch, Move
 from solvers.kkt import KktSystem
+from solvers.norms import total
 from solvers.reformulations import Reformulation, scaled_by_gradients
 from solvers.result import Status
 from solvers.run import Run, Stop
 from solvers.standard_form import Point, StandardForm
+from solvers.start import pushed_inside
 
 LARGEST_GRADIENT = 100.0
 FIRST_TAU = 0.1
 LEAST_TAU = 1e-25
+WATCHDOG_AFTER = 10
+"""After this many shortened steps in a row, full steps are tried on trust."""
+WATCHDOG_STEPS = 3
+EXPLODED = 1e10
+"""A shift this large, at an infeasible point, comes from multipliers that have run away."""
+CRAWL_STEPS = 15
+CRAWL_LENGTH = 1e-2
+CRAWL_SHARE = 0.9
+"""The fast phase crawls when so many steps in a row are that short, and leave this share of the violation."""
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
     """Iterate until the monitor, the budget or the safeguarded phase raises Stop."""
     it, kkt = _start(problem, run)
-    tau, penalty, monitor = FIRST_TAU, Penalty(run), Monitor(run, it)
-    safeguard, history = Safeguard(kkt, penalty, monitor), Filter(float(np.abs(it.point.c).sum()))
-    monitor.observe(Move(it, 0.0), tau, penalty.mu)
-    tiny = False
+    phase = FastPhase(it, kkt, run)
+    safeguard = Safeguard(kkt, phase.penalty, phase.monitor)
     while True:
-        if (lowered := _next_tau(it, tau, run.options.opt_tol, forced=tiny)) < tau:
-            tau = lowered
-            history.clear()
-        newton = NewtonSystem(kkt, it)
-        sub, step = penalty.step(newton, tau)
-        search = LineSearch(it, sub, step, history)
-        move = search.full_step() if (tiny := search.is_tiny()) else search.by_filter(newton)
-        move = move or _reduce_error(search)
-        if move is None:
-            history.add(search.theta, search.phi)
-            it = safeguard.recover(it, tau, history)
-            continue
-        run.begin_iteration()
-        monitor.observe(move._replace(note=f"{move.note} d={kkt.delta:.0e} b={move.backtracks}"), tau, sub.mu)
-        penalty.update(it.point.violation, move.iterate.point.violation, tau)
-        it = move.iterate
+        phase.update_barrier(it)
+        if (move := phase.step(it)) is not None:
+            it = move.iterate
+        if move is None or phase.is_crawling(it):
+            it, tau = safeguard.recover(it, phase.tau, phase.filter)
+            phase.resume(tau)
 
 
 def _start(problem: Reformulation, run: Run) -> tuple[Iterate, KktSystem]:
@@ -57,26 +56,100 @@ def _start(problem: Reformulation, run: Run) -> tuple[Iterate, KktSystem]:
     # Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none.
     room = 0.1 * min(run.options.feas_tol, 1e-8) * scaled.row_factors[form.slack_rows]
     room = np.concatenate([np.zeros(form.variables), room])
-    barrier = Barrier(form.lower - room, form.upper + room)
-    w = barrier.strictly_inside(pushed_inside(form.with_slacks(x), form.lower, form.upper))
+    barrier = barrier_for(form.lower - room, form.upper + room)
+    w = pushed_inside(form.with_slacks(x), form.lower, form.upper)
     kkt = KktSystem(form, run)
-    it = Iterate(barrier, Point(form, w), np.zeros(form.rows), np.ones(len(barrier.index)), barrier.gaps(w))
-    return replace(it, y=least_squares_multipliers(kkt, it, SOUND_MULTIPLIER)), kkt
+    it = Iterate(barrier, Point(form, w), np.zeros(form.rows), np.ones(barrier.count), barrier.gaps(w))
+    return replace(it, y=least_squares_multipliers(kkt, it)), kkt
 
 
-def _next_tau(it: Iterate, tau: float, tol: float, forced: bool) -> float:
-    """Lower tau while its barrier problem is solved: Waechter and Biegler (2006), equation (7).
+class FastPhase:
+    """What the fast phase carries from one iteration to the next."""
 
-    It rests at tol / 10, and goes below only if the user's model needs more than the scaled one.
-    """
-    start = tau
-    while forced or max(it.optimality(tau), it.point.violation) <= 10 * tau:
-        if tau <= tol / 10:
-            if forced and tau <= LEAST_TAU:
+    def __init__(self, start: Iterate, kkt: KktSystem, run: Run) -> None:
+        self.kkt, self.run = kkt, run
+        self.tau, self.penalty, self.monitor = FIRST_TAU, Penalty(run), Monitor(run, start)
+        self.filter = Filter(total(start.point.c))
+        self.at_rest = False
+        """Whether the last step was too small to matter."""
+        self.shortened = 0
+        self.crawl: list[float] = []
+        """The violation after each of the latest short steps."""
+        self.monitor.observe(Move(start, 0.0), self.tau, self.penalty.mu)
+
+    def update_barrier(self, it: Iterate) -> None:
+        """Lower tau while its barrier problem is solved: Waechter and Biegler (2006), equation (7).
+
+        It rests at tol / 10, and goes below only if the user's model needs more than the scaled one.
+        """
+        first, rest = self.tau, self.run.options.opt_tol / 10
+        while self.at_rest or max(it.optimality(self.tau), it.point.violation) <= 10 * self.tau:
+            if self.at_rest and self.tau <= LEAST_TAU:
                 raise Stop(Status.STALLED)
-            return tau if tau < start else max(LEAST_TAU, tau / 30)
-        tau, forced = max(tol / 10, min(0.2 * tau, tau**1.5)), False
-    return tau
+            self.at_rest, self.shortened = False, 0
+            self.filter.clear()
+            if self.tau <= rest:
+                self.tau = self.tau if self.tau < first else max(LEAST_TAU, self.tau / 30)
+                return
+            self.tau = max(rest, min(0.2 * self.tau, self.tau**1.5))
+
+    def is_crawling(self, it: Iterate) -> bool:
+        """Whether the steps have stopped gaining feasibility, or the multipliers have run away."""
+        violation = it.point.violation
+        if self.kkt.delta > EXPLODED and violation > 1e-4:
+            return True
+        return len(self.crawl) >= CRAWL_STEPS and violation > max(1e-6, CRAWL_SHARE * self.crawl[-CRAWL_STEPS])
+
+    def resume(self, tau: float) -> None:
+        """Start afresh after the safeguarded phase."""
+        if tau != self.tau:
+            self.filter.clear()
+        self.tau, self.shortened, self.crawl, self.at_rest = tau, 0, [], False
+
+    def step(self, it: Iterate) -> Move | None:
+        """Take a Newton step; None if no step along it is acceptable."""
+        newton, search = self._direction(it)
+        self.at_rest = search.is_tiny()
+        if self.at_rest:
+            move = search.full_step()
+        elif self.shortened >= WATCHDOG_AFTER:
+            self.shortened = 0
+            move = self._watchdog(search) or search.by_filter(None)
+        else:
+            move = search.by_filter(newton)
+        if (move := move or _reduce_error(search)) is None:
+            return None
+        self._report(search, move)
+        self.shortened = self.shortened + 1 if move.backtracks else 0
+        if move.length < CRAWL_LENGTH:
+            self.crawl.append(move.iterate.point.violation)
+        else:
+            self.crawl.clear()
+        return move
+
+    def _direction(self, it: Iterate) -> tuple[NewtonSystem, LineSearch]:
+        newton = NewtonSystem(self.kkt, it)
+        return newton, LineSearch(it, *self.penalty.step(newton, self.tau), self.filter)
+
+    def _report(self, search: LineSearch, move: Move) -> None:
+        self.run.begin_iteration()
+        self.monitor.observe(move, self.tau, search.sub.mu)
+        self.penalty.update(search.it.point.violation, move.iterate.point.violation, self.tau)
+
+    def _watchdog(self, reference: LineSearch) -> Move | None:
+        """Take a few full steps, and keep them if one is acceptable from where they began."""
+        search = reference
+        for steps_left in reversed(range(WATCHDOG_STEPS + 1)):
+            if (move := search.full_step()) is None:
+                break
+            move = move._replace(note="watchdog")
+            if reference.accepts(move.iterate, reference.longest):
+                reference.remember(move.iterate, reference.longest)
+                return move
+            if not steps_left or move.iterate.point.violation > self.filter.theta_max:
+                break
+            search = self._direction(move.iterate)[1]
+        return None
 
 
 def _reduce_error(search: LineSearch) -> Move | None:
@@ -89,4 +162,4 @@ def _reduce_error(search: LineSearch) -> Move | None:
 
 
 def _error(it: Iterate, tau: float) -> float:
-    return float(np.abs(it.dual_residual).sum() + np.abs(it.point.c).sum() + np.abs(it.z * it.gaps - tau).sum())
+    return total(it.dual_residual) + total(it.point.c) + total(it.z * it.gaps - tau)

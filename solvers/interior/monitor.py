@@ -2,7 +2,7 @@
 
 from solvers.interior.iterate import Iterate
 from solvers.interior.search import Move
-from solvers.problem import largest
+from solvers.norms import largest
 from solvers.result import Progress, Status
 from solvers.run import Candidate, Run, Stop
 

@@ -4,9 +4,12 @@ import numpy as np
 
 from solvers.interior.iterate import Iterate, Step, Subproblem
 from solvers.kkt import KktSystem
-from solvers.problem import Vector, largest
+from solvers.norms import largest
+from solvers.problem import Vector
 
 LEAST_SQUARES_MU = 1e-8
+SOUND_MULTIPLIER = 1e3
+"""Larger multipliers than this, in the scaled problem, are not trusted as an estimate."""
 
 
 class NewtonSystem:
@@ -19,11 +22,12 @@ class NewtonSystem:
         except ArithmeticError:  # infinite curvature, as of x^1.5 at 0: a first-order step will leave the point
             hessian = None
         kkt.load(hessian, it.point.jacobian.matrix.values)
-        self.sigma = it.barrier.per_variable(it.z / it.gaps)
+        self.sigma = it.barrier.curvature(it.z, it.gaps)
 
-    def step(self, sub: Subproblem) -> Step:
-        """Factorise for the subproblem's mu and solve."""
-        return self._as_step(*self.kkt.solve_convexified(self.sigma, sub.mu, self._descent(sub), -sub.residual(self.it)))
+    def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
+        """Factorise for the subproblem's mu and solve. A proximal weight shortens the step."""
+        right_side = self._descent(sub), -sub.residual(self.it)
+        return self._as_step(*self.kkt.solve_convexified(self.sigma + proximal, sub.mu, *right_side))
 
     def corrected_step(self, sub: Subproblem, residual: Vector) -> Step | None:
         """Solve again with the last factorisation, for another constraint residual."""
@@ -37,13 +41,13 @@ class NewtonSystem:
         return Step(u, -v, self.it.barrier.gap_change(u))
 
 
-def least_squares_multipliers(kkt: KktSystem, it: Iterate, limit: float) -> Vector:
-    """The y that best balances the gradient and the bound multipliers; zero if it would exceed the limit."""
+def least_squares_multipliers(kkt: KktSystem, it: Iterate) -> Vector:
+    """The y that best balances the gradient and the bound multipliers; zero if it is not sound."""
     none = np.zeros(len(it.y))
     if not len(none):
         return none
     kkt.load(None, it.point.jacobian.matrix.values)
     if not kkt.factorize(np.ones(it.barrier.size), LEAST_SQUARES_MU):
         return none
-    solution = kkt.solve(it.point.gradient - it.barrier.force(it.z), none)
-    return solution[1] if solution is not None and largest(solution[1]) <= limit else none
+    solution = kkt.solve(it.barrier.less_multipliers(it.point.gradient, it.z), none)
+    return solution[1] if solution is not None and largest(solution[1]) <= SOUND_MULTIPLIER else none

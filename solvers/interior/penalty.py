@@ -4,14 +4,14 @@ import math
 
 from solvers.interior.iterate import Step, Subproblem
 from solvers.interior.newton import NewtonSystem
-from solvers.problem import largest
+from solvers.norms import largest
 from solvers.run import Run
 
-KAPPA = 1e-3
+KAPPA = 1e-5
 """A steered step leaves at most this share of the violation. At 0.1, power flow models trade feasibility for cost."""
 CLASSICAL_SHARE = 0.1
 """The classical rule lowers mu unless a step leaves at most this share of the violation."""
-NEGLIGIBLE = 1e-4
+NEGLIGIBLE = 1e-6
 """A violation below this times tau asks for no decrease."""
 
 

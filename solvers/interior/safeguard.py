@@ -8,97 +8,123 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.interior.curvature import escape_saddle
 from solvers.interior.iterate import Iterate, Subproblem
 from solvers.interior.monitor import Monitor
-from solvers.interior.newton import NewtonSystem, least_squares_multipliers
+from solvers.interior.newton import SOUND_MULTIPLIER, NewtonSystem, least_squares_multipliers
 from solvers.interior.penalty import Penalty
-from solvers.interior.search import Filter, LineSearch, theta_of
+from solvers.interior.search import Filter, LineSearch, Move
 from solvers.kkt import KktSystem
-from solvers.problem import largest
+from solvers.norms import largest, total
 from solvers.result import Status
 from solvers.run import Stop
 from solvers.standard_form import Point
 
-SOUND_MULTIPLIER = 1e3
-"""Larger multipliers than this, in the scaled problem, are not trusted as an estimate."""
-DOMINANCE = 1e-2
-"""On entry, the multipliers can shift the rows by at most this share of the violation."""
-CENTRING = 1e-3
-"""On entry, tau is raised to this share of the penalty term."""
-RETURN_SHARE = 0.5
-"""The fast phase resumes once the violation is down to this share."""
+DOMINANCE = 1e-3
+"""On entry, mu lets the objective and the multipliers shift the rows by at most this share of the violation."""
+CENTRING = 0.1
+"""On entry, tau is raised until the barrier's duality gap is this share of the penalty term."""
+FIRST_SHARE = 0.5
+LEAST_SHARE = 1e-2
+"""The fast phase resumes once the violation is down to a share, which is smaller at each visit."""
+FEASIBLE = 1e-6
 STATIONARY = 1e-6
 GAMMA = 0.1
+"""The factor on mu after a subproblem that did not halve the violation."""
+MULTIPLIER_BOUND = 1e12
+MOST_FAILURES = 8
+LARGEST_TAU = 1e3
+"""The fast phase resumes with the raised tau, which suits the multipliers better than its old one, up to this."""
 
 
 class Safeguard:
+    """What the safeguarded phase carries from one iteration, and one visit, to the next."""
+
     def __init__(self, kkt: KktSystem, penalty: Penalty, monitor: Monitor) -> None:
         self.kkt, self.penalty, self.monitor = kkt, penalty, monitor
+        self.share = FIRST_SHARE
+        self.proximal = 0.0
         self.failures = 0
+        """Steps in a row that got nowhere."""
 
-    def recover(self, it: Iterate, tau: float, fast_filter: Filter) -> Iterate:
-        """Return an iterate from which the fast phase can go on, or raise Stop."""
-        entry_theta = float(np.abs(it.point.c).sum())
+    def recover(self, it: Iterate, tau: float, fast_filter: Filter) -> tuple[Iterate, float]:
+        """Return an iterate and a tau from which the fast phase can go on, or raise Stop."""
+        goal = self.share * total(it.point.c)
+        self.share, self.proximal = max(LEAST_SHARE, 0.5 * self.share), 0.0
+        fast_filter.add(total(it.point.c), it.barrier_objective(tau))
         it, sub = self._enter(it, tau)
-        history, reference = Filter(entry_theta), it.point.violation
+        history, reference = Filter(total(it.point.c)), it.point.violation
         while True:
             self.monitor.run.begin_iteration()
-            newton = NewtonSystem(self.kkt, it)
-            search = LineSearch(it, sub, newton.step(sub), history)
-            move = search.full_step() if (tiny := search.is_tiny()) else search.by_filter(newton, by_merit=True)
-            stuck = tiny or move is None
-            it = it if move is None else move.iterate
-            from solvers.interior.search import Move
-            self.monitor.observe((move or Move(it, 0.0))._replace(note="safeguard"), sub.tau, sub.mu)
-
-            fast = Subproblem(tau, sub.mu, it.y)
-            theta = theta_of(fast, it)
-            if theta < RETURN_SHARE * entry_theta and fast_filter.allows(theta, fast.objective(it)):
+            move = self._step(it, sub, history)
+            it = move.iterate
+            self.monitor.observe(move._replace(note="safeguard"), sub.tau, sub.mu)
+            theta = total(it.point.c)
+            if theta < goal and fast_filter.allows(theta, it.barrier_objective(tau)):
                 return self._leave(it, sub, tau)
-            self.failures = self.failures + 1 if stuck else 0
-            if stuck or self._is_solved(it, sub):
-                if it.point.violation <= min(tau, 1e-6) or theta < RETURN_SHARE * entry_theta:
-                    if self.failures > 3:
-                        raise Stop(Status.STALLED)
-                    fast_filter.clear()
-                    return self._leave(it, sub, tau)
-                if _is_stationary(it.point):
-                    raise Stop(Status.INFEASIBLE)
-                if self.failures > 10:
-                    raise Stop(Status.STALLED)
-                sub, reference = self._next_subproblem(it, sub, reference), it.point.violation
-                history.clear()
+            if not (self.failures or self._is_solved(it, sub)):
+                continue
+            history.clear()
+            if theta < goal or it.point.violation <= min(tau, FEASIBLE):
+                fast_filter.clear()
+                return self._leave(it, sub, tau)
+            if self.kkt.delta and (escaped := escape_saddle(self.kkt, it, sub)) is not None:
+                it = escaped
+                continue
+            if _is_stationary(it.point, STATIONARY * (100 if self.failures or sub.mu <= self.penalty.floor else 1)):
+                raise Stop(Status.INFEASIBLE)
+            sub, reference = self._next_subproblem(it, sub, reference), it.point.violation
 
     def _enter(self, it: Iterate, tau: float) -> tuple[Iterate, Subproblem]:
-        violation = it.point.violation
+        """Keep the multipliers if they are sound, weigh the penalty above the objective, and recentre."""
+        point = it.point
         estimate = it.y if largest(it.y) <= SOUND_MULTIPLIER else np.zeros(len(it.y))
-        pull = max(1.0, largest(estimate), largest(it.point.gradient))
-        mu = max(self.penalty.floor, min(self.penalty.ceiling, DOMINANCE * max(violation, 1e-6) / pull))
-        tau = max(tau, CENTRING * violation**2 / mu)
-        return Iterate(it.barrier, it.point, estimate, tau / it.gaps, it.gaps), Subproblem(tau, mu, estimate)
+        pull = max(1.0, largest(estimate), largest(point.gradient))
+        mu = max(self.penalty.floor, min(self.penalty.ceiling, DOMINANCE * max(point.violation, FEASIBLE) / pull))
+        tau = max(tau, CENTRING * float(point.c @ point.c) / (mu * max(10, it.barrier.count)))
+        return Iterate(it.barrier, point, estimate, tau / it.gaps, it.gaps), Subproblem(tau, mu, estimate)
+
+    def _step(self, it: Iterate, sub: Subproblem, history: Filter) -> Move:
+        """A Newton step. After one that had to be cut, a proximal term shortens the next, as Marquardt's does."""
+        newton = NewtonSystem(self.kkt, it)
+        step = newton.step(sub, self.proximal)
+        search = LineSearch(it, sub, step, history)
+        move = None if (tiny := search.is_tiny()) else search.by_filter(newton, or_merit=True)
+        if tiny or (move is not None and move.backtracks < 3):
+            self.proximal /= 10
+        else:
+            curvature = -sub.merit_slope(it, step) / float(step.dw @ step.dw)
+            cut = 2.0 ** (move.backtracks if move else 10)
+            self.proximal = max(4 * self.proximal, min(0.1 * cut * curvature, 1e20))
+        self.failures = 0 if move else self.failures + 1
+        if self.failures > MOST_FAILURES:
+            raise Stop(Status.STALLED)
+        return move or (search.full_step() if tiny else None) or Move(it, 0.0)
 
     def _is_solved(self, it: Iterate, sub: Subproblem) -> bool:
         balanced = largest(sub.residual(it)) <= max(0.1 * it.point.violation, self.monitor.feas_tol)
         return balanced and it.optimality(sub.tau) <= max(10 * sub.tau, 1e-8 * largest(it.y))
 
     def _next_subproblem(self, it: Iterate, sub: Subproblem, reference: float) -> Subproblem:
+        """The classical update: a new estimate if the violation has halved, or else a heavier penalty."""
         if it.point.violation <= 0.5 * reference:
-            return Subproblem(0.2 * sub.tau, sub.mu, np.clip(it.y, -1e12, 1e12))
+            return Subproblem(0.2 * sub.tau, sub.mu, np.clip(it.y, -MULTIPLIER_BOUND, MULTIPLIER_BOUND))
         if sub.mu > self.penalty.floor:
             return replace(sub, mu=max(self.penalty.floor, GAMMA * sub.mu), tau=0.5 * sub.tau)
         if sub.tau < 1e-20:
             raise Stop(Status.STALLED)
         return replace(sub, tau=GAMMA * sub.tau)
 
-    def _leave(self, it: Iterate, sub: Subproblem, tau: float) -> Iterate:
+    def _leave(self, it: Iterate, sub: Subproblem, tau: float) -> tuple[Iterate, float]:
+        """Replace multipliers that belong to the penalty rather than to the problem."""
+        tau = max(tau, min(sub.tau, LARGEST_TAU))
         if sub.tau <= tau and largest(it.y) <= SOUND_MULTIPLIER:
-            return it
-        z = np.minimum(it.z * (tau / sub.tau), SOUND_MULTIPLIER)
-        centred = Iterate(it.barrier, it.point, it.y, z, it.gaps)
-        return replace(centred, y=least_squares_multipliers(self.kkt, centred, SOUND_MULTIPLIER))
+            return it, tau
+        centred = replace(it, z=np.minimum(it.z * (tau / sub.tau), SOUND_MULTIPLIER))
+        return replace(centred, y=least_squares_multipliers(self.kkt, centred)), tau
 
 
-def _is_stationary(point: Point) -> bool:
+def _is_stationary(point: Point, tolerance: float) -> bool:
     """Whether no move within the bounds reduces the violation to first order."""
     slope = point.jacobian.transposed_times(point.c) / point.violation
-    return largest(point.projected_step(slope)) <= STATIONARY * min(1.0, point.violation)
+    return largest(point.projected_step(slope)) <= tolerance * min(1.0, point.violation)

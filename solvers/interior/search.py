@@ -11,6 +11,7 @@ import numpy as np
 from solvers.interior.barrier import step_to_boundary
 from solvers.interior.iterate import Iterate, Step, Subproblem
 from solvers.interior.newton import NewtonSystem
+from solvers.norms import largest, total
 from solvers.problem import EPSILON
 from solvers.standard_form import try_point
 
@@ -20,7 +21,6 @@ GAMMA_ALPHA = 0.05
 ETA = 1e-8
 S_THETA = 1.1
 S_PHI = 2.3
-KAPPA_SIGMA = 1e10
 MOST_CORRECTIONS = 4
 SHORTEST_STEP = 1e-14
 MOST_BLOCKED = 5
@@ -64,7 +64,7 @@ class Filter:
 
 
 def theta_of(sub: Subproblem, it: Iterate) -> float:
-    return float(np.abs(sub.residual(it)).sum())
+    return total(sub.residual(it))
 
 
 class LineSearch:
@@ -81,20 +81,22 @@ class LineSearch:
     def is_tiny(self) -> bool:
         """Whether the step is lost in the rounding of w, so that no test can judge it."""
         w = self.it.point.w
-        return bool(np.all(np.abs(self.step.dw) <= 10 * EPSILON * np.abs(w) + 1e-30)) and self.theta <= 1e-4
+        if self.theta > 1e-4 or largest(self.step.dw) > 10 * EPSILON * largest(w) + 1e-30:
+            return False
+        return bool(np.all(np.abs(self.step.dw) <= 10 * EPSILON * np.abs(w) + 1e-30))
 
     def full_step(self) -> Move | None:
         """The longest step, whatever it does to theta and phi."""
         trial = self._trial(self.step, self.longest)
         return None if trial is None else self._finish(trial, self.step, self.longest)
 
-    def by_filter(self, newton: NewtonSystem | None, by_merit: bool = False) -> Move | None:
-        """Backtrack until the filter accepts; with `by_merit`, descent in the merit function is enough too.
+    def by_filter(self, newton: NewtonSystem | None, or_merit: bool = False) -> Move | None:
+        """Backtrack until the filter accepts; with `or_merit`, descent in the merit function is enough too.
 
         The first trial gets second-order corrections if the Newton system is at hand.
         """
-        merit, merit_slope = (self.sub.merit(self.it), self.sub.merit_slope(self.it, self.step)) if by_merit else (0, 0)
-        for backtracks, alpha in enumerate(self._lengths(SHORTEST_STEP if by_merit else self._shortest())):
+        merit, merit_slope = (self.sub.merit(self.it), self.sub.merit_slope(self.it, self.step)) if or_merit else (0, 0)
+        for backtracks, alpha in enumerate(self._lengths(SHORTEST_STEP if or_merit else self._shortest())):
             if (trial := self._trial(self.step, alpha)) is None:
                 continue
             move = self._finish(trial, self.step, alpha) if self.accepts(trial, alpha) else None
@@ -103,7 +105,7 @@ class LineSearch:
             if move is not None:
                 self.remember(move.iterate, alpha)
                 return move._replace(backtracks=backtracks)
-            descends = by_merit and self.sub.merit(trial) <= merit + 1e-4 * alpha * merit_slope + self.noise
+            descends = or_merit and self.sub.merit(trial) <= merit + 1e-4 * alpha * merit_slope + self.noise
             if descends and (move := self._finish(trial, self.step, alpha)):
                 return move._replace(backtracks=backtracks)
         return None
@@ -173,18 +175,15 @@ class LineSearch:
     def _trial(self, step: Step, alpha: float) -> Iterate | None:
         """The iterate after a step in w and y; z is left as it is."""
         it = self.it
-        point = try_point(it.point.form, it.barrier.strictly_inside(it.point.w + alpha * step.dw))
+        point = try_point(it.point.form, it.barrier.moved(it.point.w, alpha, step.dw))
         if point is None:
             return None
         return Iterate(it.barrier, point, it.y + alpha * step.dy, it.z, it.barrier.gaps(point.w))
 
     def _finish(self, trial: Iterate, step: Step, alpha: float, note: str = "") -> Move | None:
-        """Step in z too, and keep it near tau / gap as in (16). None if the derivatives do not exist."""
+        """Step in z too. None if the derivatives do not exist."""
         if not trial.point.is_differentiable():
             return None
-        it, tau = self.it, self.sub.tau
-        dz = (tau - it.z * step.dgaps) / it.gaps - it.z
-        z = it.z + step_to_boundary(it.z, dz, self.keep) * dz
-        central = tau / trial.gaps
-        trial.z = np.minimum(np.maximum(z, central / KAPPA_SIGMA), central * KAPPA_SIGMA)
+        it = self.it
+        trial.z = it.barrier.stepped_multipliers(it.z, it.gaps, step.dgaps, trial.gaps, self.sub.tau, self.keep)
         return Move(trial, alpha, note=note)

@@ -1,175 +1,219 @@
 # The partial factorisation of one dense front, with 1x1 and 2x2 threshold pivots (Duff and Reid, 1983).
+#
+# A front is a lower triangle packed by rows, and pivots are taken from its last row upwards. What is left is then a
+# packed triangle at the start of the same array, and the rows of L follow it, so neither needs repacking.
+# Most fronts are tiny, and the ends of short loops cost more than their arithmetic: the first rows of a triangle are
+# therefore walked in one flat loop, through tables of each entry's row and column.
 
 cdef extern from "dense.h":
-    void update_two_columns(
-        double *a, double *b, const double *l, const double *u, const double *v,
-        Py_ssize_t rows, Py_ssize_t count, Py_ssize_t stride,
+    void update_two_rows(
+        double *a, double *b, double **l, const double *u, const double *v, Py_ssize_t size, Py_ssize_t count
     ) noexcept
 
 cdef enum:
-    PANEL = 16  # pivots are sought, and updates applied at once, within this many columns
-    SMALL_FRONT = 12  # a front up to this size is all one panel
+    PANEL = 16  # in a large front, pivots are sought and applied at once only within this many rows
+    FLAT = 12  # the rows that the tables cover
+    FLAT_ENTRIES = 78
+    SMALL_FRONT = 24
+    FEW_PIVOTS = 2
 
 cdef double NEGLIGIBLE = 1e-150
+cdef unsigned char[FLAT_ENTRIES] ROW, COLUMN
+ROW[:] = [i for i in range(FLAT) for _ in range(i + 1)]
+COLUMN[:] = [j for i in range(FLAT) for j in range(i + 1)]
 
 
 cdef struct Front:
-    double *a  # the lower triangle, by columns; eliminated columns hold L below the diagonal and D on it
+    double *a  # an eliminated row holds L, and on the diagonal its entry of the inverse of D
     int *unknowns  # of each row
     Py_ssize_t size
-    Py_ssize_t summed  # the leading columns that are complete, and so may be pivots
+    Py_ssize_t border  # the rows from this one on are complete, and so may be pivots
     double threshold
-    double *inverse  # of D: for each pivot its diagonal entry, and the one below, which is nonzero only in a 2x2
-    double *coupling  # for each pivot, the entry of D below the diagonal
+    double *coupling  # for each pivot in turn, the entry that joins it to the next in the inverse of D, or 0
     double *work
     int negatives
 
 
-cdef Py_ssize_t eliminate(Front *f) noexcept:
-    """Eliminate as many summed columns as can be done stably, and return how many. They are moved to the front."""
-    cdef Py_ssize_t done = 0, applied = 0, taken
-    cdef Py_ssize_t end = f.size if f.size <= SMALL_FRONT else min(f.summed, PANEL)
+cdef inline Py_ssize_t triangle(Py_ssize_t rows) noexcept:
+    return (rows * (rows + 1)) >> 1
+
+
+cdef inline Py_ssize_t eliminate(Front *f) noexcept:
+    """Eliminate as many complete rows as can be done stably, and return how many rows are left."""
+    cdef Py_ssize_t taken, left = f.size, applied = f.size, panel = 0
+    if f.size > SMALL_FRONT and f.size - f.border > FEW_PIVOTS:
+        panel = max(f.border, f.size - PANEL)
     while True:
-        taken = _take_pivot(f, done, end)
-        done += taken
+        taken = _take_pivot(f, left, panel) if left > max(panel, f.border) else 0
+        left -= taken
         if taken == 0:
-            if done > applied and end < f.size:
-                _update_rest(f, applied, done, end)
-            if end >= f.summed:
-                return done
-            applied, end = done, min(f.summed, end + PANEL)
+            if panel > 0 and left < applied:
+                _update_above(f, panel, left, applied)
+            if panel <= f.border:
+                return left
+            applied, panel = left, max(f.border, panel - PANEL)
 
 
-cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t k, Py_ssize_t end) noexcept:
-    """Eliminate at position k the first stable pivot among the columns before `end`; return its order, or 0."""
-    cdef Py_ssize_t j, partner, last = min(end, f.summed)
+cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel) noexcept:
+    """Move the last stable pivot of the panel to the end of the rows left, and eliminate it. Return its order."""
+    cdef Py_ssize_t j, partner, first = max(panel, f.border)
     cdef double diagonal
-    for j in range(k, last):
-        diagonal = fabs(f.a[j * f.size + j])
-        if diagonal > NEGLIGIBLE and diagonal >= f.threshold * _largest(f, k, j, j):
-            _swap(f, k, j)
-            _pivot_one(f, k, end)
+    for j in reversed(range(first, left)):
+        diagonal = fabs(f.a[triangle(j) + j])
+        if diagonal > NEGLIGIBLE and diagonal >= f.threshold * _largest(f, left, j, j):
+            _swap(f, j, left - 1)
+            _pivot_one(f, left - 1, panel)
             return 1
-        partner = _partner(f, k, j, last)
-        if partner >= 0 and _pair_is_stable(f, k, j, partner):
-            _swap(f, k, min(j, partner))
-            _swap(f, k + 1, max(j, partner))
-            _pivot_two(f, k, end)
+        partner = _partner(f, first, left, j)
+        if partner >= 0 and _pair_is_stable(f, left, j, partner):
+            _swap(f, max(j, partner), left - 1)
+            _swap(f, min(j, partner), left - 2)
+            _pivot_two(f, left - 2, panel)
             return 2
     return 0
 
 
-cdef inline double _entry(Front *f, Py_ssize_t i, Py_ssize_t j) noexcept:
-    return f.a[min(i, j) * f.size + max(i, j)]
+cdef inline double *_entry(Front *f, Py_ssize_t i, Py_ssize_t j) noexcept:
+    return f.a + triangle(max(i, j)) + min(i, j)
 
 
-cdef inline double _largest(Front *f, Py_ssize_t k, Py_ssize_t j, Py_ssize_t skip) noexcept:
-    """The largest entry of column j from row k on, outside the rows j and skip."""
+cdef inline double _largest(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t skip) noexcept:
+    """The largest entry of row j among the columns left, other than j and skip."""
     cdef Py_ssize_t i
     cdef double top = 0
-    for i in range(k, j):
-        if i != skip:
-            top = max(top, fabs(f.a[i * f.size + j]))
-    for i in range(j + 1, f.size):
-        if i != skip:
-            top = max(top, fabs(f.a[j * f.size + i]))
+    cdef double *row = f.a + triangle(j)
+    for i in range(j):
+        top = max(top, fabs(row[i]) if i != skip else 0)
+    for i in range(j + 1, left):
+        top = max(top, fabs(f.a[triangle(i) + j]) if i != skip else 0)
     return top
 
 
-cdef inline Py_ssize_t _partner(Front *f, Py_ssize_t k, Py_ssize_t j, Py_ssize_t last) noexcept:
-    """The candidate with the largest entry in column j, or -1."""
+cdef inline Py_ssize_t _partner(Front *f, Py_ssize_t first, Py_ssize_t left, Py_ssize_t j) noexcept:
+    """The candidate with the largest entry in row j, or -1."""
     cdef Py_ssize_t i, best = -1
     cdef double top = NEGLIGIBLE
-    for i in range(k, last):
-        if i != j and fabs(_entry(f, i, j)) > top:
-            best, top = i, fabs(_entry(f, i, j))
+    for i in range(first, left):
+        if i != j and fabs(_entry(f, i, j)[0]) > top:
+            best, top = i, fabs(_entry(f, i, j)[0])
     return best
 
 
-cdef inline bint _pair_is_stable(Front *f, Py_ssize_t k, Py_ssize_t j, Py_ssize_t r) noexcept:
+cdef inline bint _pair_is_stable(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t r) noexcept:
     """Whether the 2x2 pivot is safely invertible and keeps the entries of L below 1 / threshold."""
-    cdef double a = _entry(f, j, j), b = fabs(_entry(f, j, r)), c = _entry(f, r, r)
+    cdef double a = _entry(f, j, j)[0], b = fabs(_entry(f, j, r)[0]), c = _entry(f, r, r)[0]
     cdef double determinant = fabs(a * c - b * b)
     if not determinant > 0.25 * b * b:
         return False
-    cdef double top_j = _largest(f, k, j, r), top_r = _largest(f, k, r, j)
+    cdef double top_j = _largest(f, left, j, r), top_r = _largest(f, left, r, j)
     return f.threshold * max(fabs(c) * top_j + b * top_r, b * top_j + fabs(a) * top_r) <= determinant
 
 
+cdef inline void _exchange(double *p, double *q) noexcept:
+    p[0], q[0] = q[0], p[0]
+
+
 cdef inline void _swap(Front *f, Py_ssize_t p, Py_ssize_t q) noexcept:
-    """Exchange the rows and columns p <= q."""
-    cdef Py_ssize_t i, n = f.size
-    cdef double *a = f.a
+    """Exchange two rows and their columns."""
+    cdef Py_ssize_t i
     if p == q:
         return
     f.unknowns[p], f.unknowns[q] = f.unknowns[q], f.unknowns[p]
-    a[p * n + p], a[q * n + q] = a[q * n + q], a[p * n + p]
-    for i in range(p):
-        a[i * n + p], a[i * n + q] = a[i * n + q], a[i * n + p]
-    for i in range(p + 1, q):
-        a[p * n + i], a[i * n + q] = a[i * n + q], a[p * n + i]
-    for i in range(q + 1, n):
-        a[p * n + i], a[q * n + i] = a[q * n + i], a[p * n + i]
+    _exchange(_entry(f, p, p), _entry(f, q, q))
+    for i in range(f.size):
+        if i != p and i != q:
+            _exchange(_entry(f, i, p), _entry(f, i, q))
 
 
-cdef inline void _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t end) noexcept:
-    cdef Py_ssize_t i, j, n = f.size
-    cdef double *pivot = f.a + k * n
-    cdef double *column
-    cdef double factor, inverse = 1 / pivot[k]
-    f.inverse[2 * k], f.inverse[2 * k + 1], f.coupling[k] = inverse, 0, 0
-    f.negatives += inverse < 0
-    for j in range(k + 1, end):
-        column, factor = f.a + j * n, pivot[j] * inverse
+cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t first, Py_ssize_t last) noexcept:
+    """a -= u v' in the rows from first to last."""
+    cdef Py_ssize_t i, j
+    cdef double factor
+    cdef double *row
+    if first == 0:
+        first = min(last, FLAT)
+        for i in range(triangle(first)):
+            a[i] -= u[ROW[i]] * v[COLUMN[i]]
+    for i in range(first, last):
+        row, factor = a + triangle(i), u[i]
         if factor != 0:
-            for i in range(j, n):
-                column[i] -= factor * pivot[i]
-    for i in range(k + 1, n):
-        pivot[i] *= inverse
+            for j in range(i + 1):
+                row[j] -= factor * v[j]
 
 
-cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t end) noexcept:
-    cdef Py_ssize_t i, j, n = f.size
-    cdef double *left = f.a + k * n
-    cdef double *right = left + n
-    cdef double *column
-    cdef double u, v, determinant = left[k] * right[k + 1] - left[k + 1] * left[k + 1]
-    cdef double p = right[k + 1] / determinant, q = -left[k + 1] / determinant, r = left[k] / determinant
-    f.inverse[2 * k], f.inverse[2 * k + 1], f.inverse[2 * k + 2], f.inverse[2 * k + 3] = p, q, r, 0
-    f.coupling[k], f.coupling[k + 1], left[k + 1] = left[k + 1], 0, 0
-    f.negatives += 1 if determinant < 0 else 2 * (left[k] < 0)
-    for j in range(k + 2, end):
-        column, u, v = f.a + j * n, p * left[j] + q * right[j], q * left[j] + r * right[j]
-        for i in range(j, n):
-            column[i] -= u * left[i] + v * right[i]
-    for i in range(k + 2, n):
-        left[i], right[i] = p * left[i] + q * right[i], q * left[i] + r * right[i]
+cdef inline void _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
+    cdef Py_ssize_t i
+    cdef double *row = f.a + triangle(k)
+    cdef double inverse = 1 / row[k]
+    row[k], f.coupling[f.size - 1 - k] = inverse, 0
+    f.negatives += inverse < 0
+    for i in range(k):
+        f.work[i], row[i] = row[i], row[i] * inverse
+    _subtract_outer(f.a, f.work, row, panel, k)
 
 
-cdef void _update_rest(Front *f, Py_ssize_t first, Py_ssize_t done, Py_ssize_t end) noexcept:
-    """Apply the pivots from `first` to `done` to the columns from `end` on, two columns at a time.
-
-    The second of each two is updated from one row too early, where the upper triangle is free to be spoiled.
-    """
-    cdef Py_ssize_t p, j = end, n = f.size, count = done - first
+cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
+    """Eliminate the rows k and k + 1."""
+    cdef Py_ssize_t i
+    cdef double *upper = f.a + triangle(k)
+    cdef double *lower = upper + k + 1
     cdef double *u = f.work
-    cdef double *v = f.work + count
-    while j + 1 < n:
-        _row_times_d(f, j, first, done, u)
-        _row_times_d(f, j + 1, first, done, v)
-        update_two_columns(f.a + j * n + j, f.a + (j + 1) * n + j, f.a + first * n + j, u, v, n - j, count, n)
-        j += 2
-    if j < n:
-        _row_times_d(f, j, first, done, u)
+    cdef double *v = f.work + k
+    cdef double determinant = upper[k] * lower[k + 1] - lower[k] * lower[k]
+    cdef double p = lower[k + 1] / determinant, q = -lower[k] / determinant, r = upper[k] / determinant
+    f.negatives += 1 if determinant < 0 else 2 * (p < 0)
+    upper[k], lower[k], lower[k + 1] = p, 0, r
+    f.coupling[f.size - 2 - k], f.coupling[f.size - 1 - k] = q, 0
+    for i in range(k):
+        u[i], v[i] = upper[i], lower[i]
+        upper[i], lower[i] = p * u[i] + q * v[i], q * u[i] + r * v[i]
+    _subtract_outer(f.a, u, upper, panel, k)
+    _subtract_outer(f.a, v, lower, panel, k)
+
+
+cdef void _update_above(Front *f, Py_ssize_t panel, Py_ssize_t first, Py_ssize_t last) noexcept:
+    """Apply the eliminated rows from first to last to the rows above the panel, two rows at a time."""
+    cdef Py_ssize_t i, p, count = last - first, padded = (count + 7) & ~7
+    cdef double *u = f.work
+    cdef double *v = u + padded
+    cdef double *d = v + padded
+    cdef double **rows = <double **>(d + 2 * padded)
+    for p in range(padded):
+        rows[p], u[p], v[p] = f.a + triangle(first + min(p, count - 1)), 0, 0
+    _pivot_blocks(f, first, last, d)
+    for i in range(panel % 2, panel, 2):
+        _times_d(rows, i, d, count, u)
+        _times_d(rows, i + 1, d, count, v)
+        update_two_rows(f.a + triangle(i), f.a + triangle(i + 1), rows, u, v, i + 1, padded)
         for p in range(count):
-            f.a[j * n + j] -= u[p] * f.a[(first + p) * n + j]
+            f.a[triangle(i + 2) - 1] -= v[p] * rows[p][i + 1]
+    if panel % 2:
+        _times_d(rows, 0, d, count, u)
+        for p in range(count):
+            f.a[0] -= u[p] * rows[p][0]
 
 
-cdef inline void _row_times_d(Front *f, Py_ssize_t j, Py_ssize_t first, Py_ssize_t done, double *out) noexcept:
-    cdef Py_ssize_t p, n = f.size
-    for p in range(first, done):
-        out[p - first] = f.a[p * n + j] * f.a[p * n + p]
-    for p in range(first, done - 1):
-        if f.coupling[p] != 0:
-            out[p - first] += f.coupling[p] * f.a[(p + 1) * n + j]
-            out[p + 1 - first] += f.coupling[p] * f.a[p * n + j]
+cdef inline void _pivot_blocks(Front *f, Py_ssize_t first, Py_ssize_t last, double *d) noexcept:
+    """D from its inverse: for each row its diagonal entry, and the entry that joins it to the next row."""
+    cdef Py_ssize_t k = first
+    cdef double p, q, r, determinant
+    while k < last:
+        p, q = _entry(f, k, k)[0], f.coupling[f.size - 2 - k] if k + 1 < last else 0
+        if q == 0:
+            d[0], d[1] = 1 / p, 0
+        else:
+            r = _entry(f, k + 1, k + 1)[0]
+            determinant = p * r - q * q
+            d[0], d[1], d[2], d[3] = r / determinant, -q / determinant, p / determinant, 0
+        k, d = k + 1 + (q != 0), d + 2 + 2 * (q != 0)
+
+
+cdef inline void _times_d(double **rows, Py_ssize_t i, double *d, Py_ssize_t count, double *out) noexcept:
+    """Column i of the eliminated rows, times D."""
+    cdef Py_ssize_t p
+    for p in range(count):
+        out[p] = rows[p][i] * d[2 * p]
+    for p in range(count - 1):
+        if d[2 * p + 1] != 0:
+            out[p] += d[2 * p + 1] * rows[p + 1][i]
+            out[p + 1] += d[2 * p + 1] * rows[p][i]

@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.math cimport fabs, sqrt
 from libc.stdlib cimport free, realloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memmove, memset
 
 include "_front.pxi"
 
@@ -29,38 +29,43 @@ cdef inline int reserve(Arena *arena, Py_ssize_t size) except -1:
     return 0
 
 
-cdef struct Block:  # a contribution block, or a front's part of L
-    Py_ssize_t values  # where its packed columns start
-    Py_ssize_t unknowns  # where its list of rows starts in `Multifrontal.unknowns`
+cdef struct Part:  # an eliminated front
+    Py_ssize_t unknowns  # where its list of rows starts
     int size
-    int leading  # of a contribution block, the delayed pivots; of L, the columns
+    int left  # its first rows are the contribution block, and the others belong to L
+
+
+cdef struct Block:  # a contribution block on the stack
+    Py_ssize_t values
+    Py_ssize_t unknowns
+    int size
+    int border  # the rows from this one on are delayed pivots
 
 
 cdef class Multifrontal:
     """Factors for one analysed pattern."""
 
-    cdef const int[::1] order, first, children, border_starts, border, starts, rows, source
+    cdef const int[::1] order, first, children, border_starts, border, entry_starts, rows, columns, source
     cdef int n, fronts, waiting
     cdef int[::1] local
-    cdef double[::1] values, scale, inverse, x
-    cdef Arena dense, work, stack, factor, unknowns, blocks, parts
+    cdef double[::1] values, scale, coupling, x
+    cdef Arena work, stack, factor, unknowns, blocks, parts
     cdef Py_ssize_t stack_end, factor_end, unknowns_end
     cdef Front front
 
     def __init__(self, analysis):
         self.order, self.first, self.children = analysis.order, analysis.first, analysis.children
         self.border_starts, self.border = analysis.borders
-        self.starts, self.rows = analysis.entries
-        self.source = analysis.source
+        self.entry_starts, self.source = analysis.entry_starts, analysis.source
+        self.rows, self.columns = analysis.rows, analysis.columns
         self.n, self.fronts = len(analysis.order), len(analysis.children)
         self.local = np.empty(self.n, dtype=np.int32)
-        self.values, self.inverse = np.empty(len(analysis.source)), np.empty(2 * self.n + 2)
-        self.scale, self.x = np.empty(self.n), np.zeros(self.n + 1)
+        self.values = np.empty(len(analysis.source))
+        self.scale, self.coupling, self.x = np.zeros((3, self.n + 1))
         reserve(&self.blocks, self.fronts * sizeof(Block))
-        reserve(&self.parts, self.fronts * sizeof(Block))
+        reserve(&self.parts, self.fronts * sizeof(Part))
 
     def __dealloc__(self):
-        free(self.dense.data)
         free(self.work.data)
         free(self.stack.data)
         free(self.factor.data)
@@ -70,13 +75,16 @@ cdef class Multifrontal:
 
     @property
     def entries(self):
-        """How many entries L has."""
+        """How many entries L and D have."""
         return self.factor_end
 
-    def factorize(self, const double[::1] values, double threshold):
-        """Return the number of negative eigenvalues, or None if the matrix is singular."""
+    def factorize(self, const double[::1] values, double threshold, int most_negatives):
+        """Return the number of negative eigenvalues, or None if the matrix is singular.
+
+        As soon as there are more than `most_negatives`, the work stops and a count above that is returned.
+        """
         cdef int k, eliminated = 0
-        cdef Py_ssize_t done
+        cdef Py_ssize_t left
         if values.shape[0] != self.values.shape[0]:
             raise ValueError("the values do not fit the pattern")
         self.waiting = self.stack_end = self.factor_end = self.unknowns_end = 0
@@ -86,106 +94,104 @@ cdef class Multifrontal:
         for k in range(self.fronts):
             self._open(k)
             self._assemble(k)
-            self.front.inverse = &self.inverse[2 * eliminated]
-            done = eliminate(&self.front)
-            self._store(k, done)
-            eliminated += done
+            self.front.coupling = &self.coupling[eliminated]
+            left = eliminate(&self.front)
+            if self.front.negatives > most_negatives:
+                return self.front.negatives
+            self._store(k, left)
+            eliminated += self.front.size - left
         return self.front.negatives if eliminated == self.n else None
 
     cdef bint _equilibrate(self, const double[::1] given) noexcept:
         """Copy the values in pivot order, and find a scaling that leaves no entry above 1. False if not finite."""
-        cdef int j, k
-        cdef double size, top, total = 0
+        cdef Py_ssize_t k
+        cdef double size, total = 0
         cdef double *scale = &self.scale[0]
         memset(scale, 0, self.n * sizeof(double))
-        for j in range(self.n):
-            top = scale[j]
-            for k in range(self.starts[j], self.starts[j + 1]):
-                self.values[k] = given[self.source[k]]
-                size = fabs(self.values[k])
-                top, total = max(top, size), total + size
-                scale[self.rows[k]] = max(scale[self.rows[k]], size)
-            scale[j] = 1 / sqrt(top) if top > 0 else 1
+        for k in range(given.shape[0]):
+            self.values[k] = given[self.source[k]]
+        for k in range(given.shape[0]):
+            size = fabs(self.values[k])
+            total += size
+            scale[self.rows[k]] = max(scale[self.rows[k]], size)
+            scale[self.columns[k]] = max(scale[self.columns[k]], size)
+        for k in range(self.n):
+            scale[k] = 1 / sqrt(max(scale[k], 1e-300))
         return total - total == 0
 
-    cdef int _open(self, int k) except -1:
-        """List the rows of front k (its pivots, its children's delayed ones, its border) and clear its entries."""
+    cdef inline int _open(self, int k) except -1:
+        """List the rows of front k, latest pivot first, and clear its entries on top of the stack."""
         cdef Block *children = <Block *>self.blocks.data + self.waiting - self.children[k]
-        cdef Py_ssize_t i, c, size = 0, summed = self.first[k + 1] - self.first[k]
+        cdef Py_ssize_t i, c, delayed = 0, border = self.border_starts[k + 1] - self.border_starts[k]
         for c in range(self.children[k]):
-            summed += children[c].leading
-        self.front.summed, self.front.size = summed, summed + self.border_starts[k + 1] - self.border_starts[k]
-        reserve(&self.unknowns, (self.unknowns_end + self.front.size) * sizeof(int))
-        reserve(&self.dense, self.front.size * self.front.size * sizeof(double))
-        reserve(&self.work, 3 * self.front.size * sizeof(double))
+            delayed += children[c].size - children[c].border
+        cdef Py_ssize_t size = border + delayed + self.first[k + 1] - self.first[k], end = border
+        reserve(&self.unknowns, (self.unknowns_end + size) * sizeof(int))
+        reserve(&self.stack, (self.stack_end + triangle(size)) * sizeof(double))
+        reserve(&self.work, 5 * (size + 8) * sizeof(double))
         cdef int *known = <int *>self.unknowns.data
         cdef int *unknowns = known + self.unknowns_end
-        for i in range(self.first[k], self.first[k + 1]):
-            unknowns[size] = i
-            size += 1
-        for c in range(self.children[k]):
-            for i in range(children[c].leading):
-                unknowns[size] = known[children[c].unknowns + i]
-                size += 1
-        for i in range(self.border_starts[k], self.border_starts[k + 1]):
-            unknowns[size] = self.border[i]
-            size += 1
+        memcpy(unknowns, &self.border[self.border_starts[k]], border * sizeof(int))
+        for c in range(self.children[k] if delayed else 0):
+            for i in range(children[c].border, children[c].size):
+                unknowns[end] = known[children[c].unknowns + i]
+                end += 1
+        for i in range(end, size):
+            unknowns[i] = self.first[k] + size - 1 - i
         for i in range(size):
             self.local[unknowns[i]] = i
-        self.front.unknowns, self.front.a = unknowns, <double *>self.dense.data
-        self.front.coupling = <double *>self.work.data
-        self.front.work = self.front.coupling + size
-        memset(self.front.a, 0, size * size * sizeof(double))
+        self.front.size, self.front.border, self.front.unknowns = size, border, unknowns
+        self.front.a, self.front.work = <double *>self.stack.data + self.stack_end, <double *>self.work.data
+        memset(self.front.a, 0, triangle(size) * sizeof(double))
         return 0
 
-    cdef void _assemble(self, int k) noexcept:
-        cdef int j, q, _
-        cdef double *column
-        for j in range(self.first[k], self.first[k + 1]):
-            column = self.front.a + (j - self.first[k]) * self.front.size
-            for q in range(self.starts[j], self.starts[j + 1]):
-                column[self.local[self.rows[q]]] = self.values[q] * self.scale[j] * self.scale[self.rows[q]]
+    cdef inline void _assemble(self, int k) noexcept:
+        cdef int q, i, j, _
+        for q in range(self.entry_starts[k], self.entry_starts[k + 1]):
+            i, j = self.rows[q], self.columns[q]
+            self.front.a[triangle(self.local[j]) + self.local[i]] = self.values[q] * self.scale[i] * self.scale[j]
         for _ in range(self.children[k]):
             self.waiting -= 1
             self._add_block(<Block *>self.blocks.data + self.waiting)
 
     cdef inline void _add_block(self, Block *block) noexcept:
         """Pop a contribution block into the front. Only its delayed rows can be out of order there."""
-        cdef Py_ssize_t i, j, n = self.front.size
+        cdef Py_ssize_t i, j, flat = min(block.border, FLAT)
         cdef int *unknowns = <int *>self.unknowns.data + block.unknowns
-        cdef int *place = <int *>self.front.work
+        cdef Py_ssize_t *place = <Py_ssize_t *>self.front.work
+        cdef Py_ssize_t *row_start = place + block.size
         cdef double *entry = <double *>self.stack.data + block.values
-        cdef double *column
+        cdef double *a = self.front.a
         for i in range(block.size):
             place[i] = self.local[unknowns[i]]
-        for j in range(block.leading):
-            for i in range(j, block.size):
-                self.front.a[min(place[i], place[j]) * n + max(place[i], place[j])] += entry[i - j]
-            entry += block.size - j
-        for j in range(block.leading, block.size):
-            column = self.front.a + place[j] * n
-            for i in range(j, block.size):
-                column[place[i]] += entry[i - j]
-            entry += block.size - j
+            row_start[i] = triangle(place[i])
+        for i in range(triangle(flat)):
+            a[row_start[ROW[i]] + place[COLUMN[i]]] += entry[i]
+        for i in range(flat, block.border):
+            for j in range(i + 1):
+                a[row_start[i] + place[j]] += entry[triangle(i) + j]
+        for i in range(block.border, block.size):
+            for j in range(i + 1):
+                a[max(row_start[i], row_start[j]) + min(place[i], place[j])] += entry[triangle(i) + j]
         self.stack_end = block.values
 
-    cdef int _store(self, int k, Py_ssize_t done) except -1:
-        """Keep the eliminated columns as part of L, and push the others for the parent."""
-        cdef Py_ssize_t n = self.front.size, left = n - done
-        (<Block *>self.parts.data)[k] = Block(self.factor_end, self.unknowns_end, n, done)
-        (<Block *>self.blocks.data)[self.waiting] = Block(
-            self.stack_end, self.unknowns_end + done, left, self.front.summed - done
-        )
-        reserve(&self.factor, (self.factor_end + done * n) * sizeof(double))
-        reserve(&self.stack, (self.stack_end + left * (left + 1) // 2) * sizeof(double))
-        self.factor_end += _pack(&self.front, 0, done, 1, <double *>self.factor.data + self.factor_end)
-        self.stack_end += _pack(&self.front, done, n, 0, <double *>self.stack.data + self.stack_end)
-        self.unknowns_end += n
+    cdef inline int _store(self, int k, Py_ssize_t left) except -1:
+        """Keep the eliminated rows as part of L, and push the others for the parent."""
+        cdef Py_ssize_t size = self.front.size, kept = triangle(size) - triangle(left)
+        (<Part *>self.parts.data)[k] = Part(self.unknowns_end, size, left)
+        (<Block *>self.blocks.data)[self.waiting] = Block(self.stack_end, self.unknowns_end, left, self.front.border)
+        reserve(&self.factor, (self.factor_end + kept + 1) * sizeof(double))
+        memcpy(<double *>self.factor.data + self.factor_end, self.front.a + triangle(left), kept * sizeof(double))
+        if self.front.a != <double *>self.stack.data + self.stack_end:
+            memmove(<double *>self.stack.data + self.stack_end, self.front.a, triangle(left) * sizeof(double))
+        self.factor_end += kept
+        self.stack_end += triangle(left)
+        self.unknowns_end += size
         self.waiting += 1
         return 0
 
     def solve(self, const double[::1] b):
-        """Solve A x = b with the factors of the last call of `factorize`, which must have succeeded."""
+        """Solve A x = b with the factors of the last call of `factorize`, which must have been complete."""
         cdef int i
         if b.shape[0] != self.n:
             raise ValueError("the right side does not fit the matrix")
@@ -202,49 +208,42 @@ cdef class Multifrontal:
     cdef void _forward(self) noexcept:
         """x = D^-1 L^-1 x."""
         cdef Py_ssize_t k, i, j
-        cdef Block *part
+        cdef Part *part
         cdef int *unknowns
         cdef double *x = &self.x[0]
-        cdef double *entry = <double *>self.factor.data
-        cdef double *inverse = &self.inverse[0]
+        cdef double *end = <double *>self.factor.data
+        cdef double *row
+        cdef double *coupling = &self.coupling[0]
         cdef double value, carried = 0
         for k in range(self.fronts):
-            part = <Block *>self.parts.data + k
+            part = <Part *>self.parts.data + k
             unknowns = <int *>self.unknowns.data + part.unknowns
-            for j in range(part.leading):
-                value = x[unknowns[j]]
-                for i in range(j + 1, part.size):
-                    x[unknowns[i]] -= entry[i - j - 1] * value
-                entry += part.size - j - 1
-                x[unknowns[j]], carried = inverse[0] * value + carried, inverse[1] * value
-                if inverse[1] != 0:
-                    x[unknowns[j]] += inverse[1] * x[unknowns[j + 1]]
-                inverse += 2
+            row = end = end + triangle(part.size) - triangle(part.left)
+            for i in reversed(range(part.left, part.size)):
+                row, value = row - i - 1, x[unknowns[i]]
+                for j in range(i):
+                    x[unknowns[j]] -= row[j] * value
+                x[unknowns[i]], carried = row[i] * value + carried, coupling[0] * value
+                if coupling[0] != 0:
+                    x[unknowns[i]] += coupling[0] * x[unknowns[i - 1]]
+                coupling += 1
 
     cdef void _backward(self) noexcept:
         """x = L'^-1 x."""
         cdef Py_ssize_t k, i, j
-        cdef Block *part
+        cdef Part *part
         cdef int *unknowns
         cdef double *x = &self.x[0]
-        cdef double *entry = <double *>self.factor.data + self.factor_end
+        cdef double *start = <double *>self.factor.data + self.factor_end
+        cdef double *row
         cdef double total
         for k in reversed(range(self.fronts)):
-            part = <Block *>self.parts.data + k
+            part = <Part *>self.parts.data + k
             unknowns = <int *>self.unknowns.data + part.unknowns
-            for j in reversed(range(part.leading)):
-                entry -= part.size - j - 1
+            row = start = start - triangle(part.size) + triangle(part.left)
+            for i in range(part.left, part.size):
                 total = 0
-                for i in reversed(range(j + 1, part.size)):
-                    total += entry[i - j - 1] * x[unknowns[i]]
-                x[unknowns[j]] -= total
-
-
-cdef inline Py_ssize_t _pack(Front *f, Py_ssize_t first, Py_ssize_t last, Py_ssize_t skip, double *out) noexcept:
-    """Copy the columns from `first` to `last`, from `skip` rows below the diagonal; return how many entries."""
-    cdef Py_ssize_t i, j, count = 0
-    for j in range(first, last):
-        for i in range(j + skip, f.size):
-            out[count] = f.a[j * f.size + i]
-            count += 1
-    return count
+                for j in range(i):
+                    total += row[j] * x[unknowns[j]]
+                x[unknowns[i]] -= total
+                row += i + 1

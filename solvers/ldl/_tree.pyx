@@ -65,7 +65,7 @@ def by_columns(const int[::1] starts, const int[::1] columns, const int[::1] pos
 
 
 def borders(const int[::1] first, const int[::1] children, const int[::1] starts, const int[::1] rows, int capacity):
-    """The sorted rows of each front below its pivots: those of its own columns and of its children's borders."""
+    """The later rows of each front, latest first: those of its own columns and of its children's borders."""
     cdef int k, q, child, _, end = 0, waiting = 0, fronts = children.shape[0]
     cdef int[::1] border_starts = np.zeros(fronts + 1, dtype=np.int32)
     cdef int[::1] border = np.empty(capacity + 1, dtype=np.int32)
@@ -86,8 +86,8 @@ def borders(const int[::1] first, const int[::1] children, const int[::1] starts
         qsort(&border[border_starts[k]], end - border_starts[k], sizeof(int), _compare)
         border_starts[k + 1], stack[waiting] = end, k
         waiting += 1
-    return np.asarray(border_starts), np.asarray(border[:end])
+    return np.asarray(border_starts), np.asarray(border[: end + 1])
 
 
 cdef int _compare(const void *a, const void *b) noexcept nogil:
-    return (<const int *>a)[0] - (<const int *>b)[0]
+    return (<const int *>b)[0] - (<const int *>a)[0]

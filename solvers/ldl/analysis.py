@@ -7,7 +7,7 @@ import numpy as np
 from solvers.ldl import _tree
 from solvers.ldl._ordering import MinimumDegree
 from solvers.problem import Indices, Pattern
-from solvers.sparse import row_starts
+from solvers.sparse import entry_rows, row_starts
 
 FEW_ZEROS = 4
 ZERO_SHARE = 0.05
@@ -24,18 +24,13 @@ class Analysis:
     children: Indices
     """How many children each front has."""
     borders: Pattern
-    """The rows of each front below its pivots."""
-    entries: Pattern
-    """The matrix's lower triangle, by columns."""
+    """The rows of each front beyond its pivots, latest first."""
+    entry_starts: Indices
+    """Where each front's entries of the matrix start, in the next three arrays."""
+    rows: Indices
+    columns: Indices
     source: Indices
-    """Where each of those entries is among the caller's values."""
-
-    @property
-    def cost(self) -> tuple[float, float]:
-        """The entries of L and the multiplications that compute them, if no pivot is delayed."""
-        below = np.diff(self.borders[0]).astype(float)
-        rows = below + np.diff(self.first)
-        return float((rows**2 - below**2).sum() / 2), float((rows**3 - below**3).sum() / 6)
+    """Where each entry is among the caller's values."""
 
 
 def analyse(pattern: Pattern) -> Analysis:
@@ -57,4 +52,4 @@ def analyse(pattern: Pattern) -> Analysis:
     children = np.bincount(number[parent[parent >= 0]], minlength=len(parent)).astype(np.int32)
     starts, rows, source = _tree.by_columns(*pattern, position)
     borders = _tree.borders(first, children, starts, rows, int(border[kept].sum()))
-    return Analysis(order, first, children, borders, (starts, rows), source)
+    return Analysis(order, first, children, borders, starts[first], rows, entry_rows((starts, rows)), source)

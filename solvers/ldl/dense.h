@@ -3,7 +3,7 @@
 #include <stddef.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
-#define FOR_EACH_CPU __attribute__((target_clones("arch=x86-64-v3", "default")))
+#define FOR_EACH_CPU __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), optimize("O3")))
 #else
 #define FOR_EACH_CPU
 #endif
@@ -11,21 +11,18 @@
 #define restrict __restrict
 #endif
 
-/* a -= L u and b -= L v over `rows` rows, for `count` columns of L that lie `stride` apart. */
-FOR_EACH_CPU static void update_two_columns(double *restrict a, double *restrict b, const double *restrict l,
-                                            const double *restrict u, const double *restrict v, ptrdiff_t rows,
-                                            ptrdiff_t count, ptrdiff_t stride) {
-    ptrdiff_t p = 0;
-    for (; p + 4 <= count; p += 4, l += 4 * stride) {
-        const double *l1 = l + stride, *l2 = l1 + stride, *l3 = l2 + stride;
-        for (ptrdiff_t i = 0; i < rows; i++) {
-            a[i] = a[i] - l[i] * u[p] - l1[i] * u[p + 1] - l2[i] * u[p + 2] - l3[i] * u[p + 3];
-            b[i] = b[i] - l[i] * v[p] - l1[i] * v[p + 1] - l2[i] * v[p + 2] - l3[i] * v[p + 3];
+/* a -= L'u and b -= L'v over `size` entries, where l lists `count` rows of L, a multiple of 8. */
+FOR_EACH_CPU static void update_two_rows(double *restrict a, double *restrict b, double *const *l,
+                                         const double *restrict u, const double *restrict v, ptrdiff_t size,
+                                         ptrdiff_t count) {
+    for (; count > 0; count -= 8, l += 8, u += 8, v += 8) {
+        const double *restrict p = l[0], *restrict q = l[1], *restrict r = l[2], *restrict s = l[3];
+        const double *restrict t = l[4], *restrict x = l[5], *restrict y = l[6], *restrict z = l[7];
+        for (ptrdiff_t i = 0; i < size; i++) {
+            a[i] = a[i] - p[i] * u[0] - q[i] * u[1] - r[i] * u[2] - s[i] * u[3]
+                        - t[i] * u[4] - x[i] * u[5] - y[i] * u[6] - z[i] * u[7];
+            b[i] = b[i] - p[i] * v[0] - q[i] * v[1] - r[i] * v[2] - s[i] * v[3]
+                        - t[i] * v[4] - x[i] * v[5] - y[i] * v[6] - z[i] * v[7];
         }
     }
-    for (; p < count; p++, l += stride)
-        for (ptrdiff_t i = 0; i < rows; i++) {
-            a[i] -= l[i] * u[p];
-            b[i] -= l[i] * v[p];
-        }
 }
