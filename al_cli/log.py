@@ -120,6 +120,7 @@ def _table_row(progress: Progress) -> str:
 
 def _summary_rows(result: Result) -> list[tuple[str, str]]:
     counts = result.counts
+    method = f"{result.method} ({result.variant})" if result.variant else result.method
     evaluations = {
         "function": counts.function_evaluations,
         "gradient": counts.gradient_evaluations,
@@ -127,7 +128,7 @@ def _summary_rows(result: Result) -> list[tuple[str, str]]:
         "Hessian product": counts.hessian_products,
     }
     return [
-        ("Status", f"{result.status} (code {result.code}), method {result.method}"),
+        ("Status", f"{result.status} (code {result.code}), method {method}"),
         ("Objective", f"{result.objective:.12g}"),
         ("Violation", f"{result.violation:.2e}"),
         ("Optimality", f"{result.optimality:.2e}"),

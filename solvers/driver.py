@@ -7,6 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
+from solvers.methods import METHODS
 from solvers.norms import clipped
 from solvers.optimality import Quality, measure
 from solvers.options import Options, unused_option_warnings
@@ -14,11 +15,6 @@ from solvers.problem import Problem
 from solvers.reformulations import Counted, without_fixed_parts
 from solvers.result import Counts, Progress, Result, Status, result_code
 from solvers.run import Run, Stop
-
-METHODS = {
-    "interior": "solvers.interior.method",
-}
-"""The module of each method, imported when it is chosen. It has `solve(problem, run) -> Status`."""
 
 MESSAGES = {
     Status.SOLVED: "optimal solution found",
@@ -42,7 +38,8 @@ def solve(
 ) -> Result:
     """Solve the problem. Every outcome is a Result. `interrupted` is polled, and stops the run when it is true."""
     started = time.perf_counter()
-    run = Run(problem, options, Counts(), started + options.max_time, callback, interrupted)
+    deadlines = started + options.max_time, time.process_time() + options.max_cpu_time
+    run = Run(problem, options, Counts(), *deadlines, callback, interrupted)
     with np.errstate(all="ignore"):
         stop = _attempt(run)
         status, best = _conclude(run, stop.status)
@@ -53,6 +50,7 @@ def solve(
         code=result_code(status, best.violation <= options.feas_tol),
         message=what + detail + (";" + advice if advice else ""),
         method=options.method,
+        variant=run.variant,
         x=best.x,
         y=np.nan_to_num(best.y),
         z_lower=np.nan_to_num(best.z_lower),

@@ -118,6 +118,13 @@ class Fraction(Option[float]):
         return number if 0 < (number := _number(value)) < 1 else None
 
 
+class Share(Option[float]):
+    accepts = "a number above 0, at most 1"
+
+    def convert(self, value: object) -> float | None:
+        return number if 0 < (number := _number(value)) <= 1 else None
+
+
 class Count(Option[int]):
     def __init__(self, default: int, summary: str, *, most: float = math.inf, **scope: Any) -> None:
         super().__init__(default, summary, **scope)

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
+from solvers.command_options import CommandOptions
+from solvers.methods import METHODS
 from solvers.option_types import (
     Choice,
     Count,
@@ -14,39 +16,79 @@ from solvers.option_types import (
     Option,
     OptionError,
     Positive,
+    Share,
     Switch,
     suggestion,
 )
 
+T = TypeVar("T")
 
-class Options:
+ADAPTIVE = ("linesearch", "trustregion")
+"""The methods of Curtis, Gould, Jiang and Robinson (2016). Their defaults are that paper's Table 1."""
+STEERED = ("interior", *ADAPTIVE)
+
+
+def _adaptive(value: T) -> dict[str, T]:
+    return dict.fromkeys(ADAPTIVE, value)
+
+
+class Options(CommandOptions):
     """A checked, unchangeable set of options: `Options(tol=1e-6, steering=0)`. Values may also be given as text.
 
     Each option is an attribute. One that was not given reads as the default of the chosen method.
     """
 
-    algorithm = Choice(("auto", "interior"), "The method. auto runs interior")
-
-    tol = Positive(1e-8, "Sets both opt_tol and feas_tol")
-    opt_tol = Positive(1e-8, "Largest first-order optimality error of a solved model", follows="tol")
-    feas_tol = Positive(1e-8, "Largest constraint violation of a solved model", follows="tol")
-    acceptable_tol = NonNegative(1e-6, "Tolerance for the status acceptable, when no more progress is possible")
-    max_iter = Count(3000, "Most iterations")
-    max_time = Limit(math.inf, "Most wall-clock seconds")
-    scaling = Switch(True, "Scale down the objective and rows that have large gradients at the start")
-
-    steering = Switch(True, "Lower mu while computing a step, until it gains enough linearised feasibility")
-    safe_mu = NonNegative(0.0, "Steering shuts off once mu is at most this")
-    gamma_mu = Fraction(0.01, "Factor on mu in the classical update, made when the violation does not fall")
-    gamma_steer = Fraction(0.1, "Factor on mu in each steering decrease")
-    mu0 = Positive(1e-2, "First penalty parameter mu; the smaller, the heavier the penalty")
-    mu_min = Positive(1e-14, "Floor of mu")
-
-    objno = Count(1, "Which objective to optimise, from 1; 0 for none")
-    outlev = Count(2, "Log: 0 the final message only, 1 also a summary, 2 also every iteration", most=2)
-    wantsol = Count(
-        1, "Without -AMPL, a sum of: 1 write the .sol, 2 print primals, 4 print duals, 8 omit the message", most=15
+    algorithm = Choice(
+        ("auto", *METHODS), "The method. auto runs interior, and then other settings and methods if it fails"
     )
+
+    tol = Positive(1e-8, "Sets both opt_tol and feas_tol", by_method=_adaptive(1e-5))
+    opt_tol = Positive(
+        1e-8, "Largest first-order optimality error of a solved model", follows="tol", by_method=tol.by_method
+    )
+    feas_tol = Positive(1e-8, "Largest constraint violation of a solved model", follows="tol", by_method=tol.by_method)
+    acceptable_tol = NonNegative(1e-6, "Tolerance for the status acceptable, when no more progress is possible")
+    max_iter = Count(3000, "Most iterations", by_method=_adaptive(10_000))
+    max_time = Limit(math.inf, "Most wall-clock seconds")
+    max_cpu_time = Limit(math.inf, "Most processor seconds")
+    scaling = Switch(True, "Scale down the objective and rows that have large gradients at the start")
+    max_gradient = Positive(100.0, "Scaling leaves no gradient at the start larger than this (G)", used_by=STEERED)
+
+    steering = Switch(
+        True, "Lower mu while computing a step, until it gains enough linearised feasibility", used_by=STEERED
+    )
+    safe_mu = NonNegative(0.0, "Steering shuts off once mu is at most this", used_by=STEERED)
+    gamma_mu = Fraction(
+        0.01, "Factor on mu in the classical update, made when the violation does not fall", by_method=_adaptive(0.1)
+    )
+    gamma_steer = Fraction(0.1, "Factor on mu in each steering decrease", used_by=STEERED, by_method=_adaptive(0.7))
+    mu0 = Positive(1e-2, "First penalty parameter mu; the smaller, the heavier the penalty", by_method=_adaptive(1.0))
+    mu_min = Positive(1e-14, "Floor of mu", by_method=_adaptive(1e-8))
+    multiplier_max = Limit(math.inf, "Bound on the multiplier estimate (Y)", used_by=ADAPTIVE)
+
+    step = Choice(
+        ("cg", "direct"), "Find steps by matrix-free conjugate gradients, or by factorising", used_by=ADAPTIVE
+    )
+    precondition = Switch(True, "Precondition the conjugate gradients of step=cg", used_by=ADAPTIVE)
+    model = Choice(
+        ("lagrangian", "newton"), "Take the step model's Hessian at the estimate y, or at y - c/mu", used_by=ADAPTIVE
+    )
+    cauchy = Choice(("armijo", "exact"), "Backtrack along the Cauchy arc, or find its first minimum", used_by=ADAPTIVE)
+    max_steer = Count(1000, "Most steering decreases in one iteration", used_by=ADAPTIVE)
+    steer_share = Fraction(
+        1e-4, "Share of the attainable drop in violation that steering asks (kappa_3)", used_by=ADAPTIVE
+    )
+    feas_step_share = Share(1.0, "Share of its Cauchy drop that the steering step attains (kappa_2)", used_by=ADAPTIVE)
+    step_share = Share(1.0, "Share of its Cauchy drop that a step must attain (kappa_1)", used_by=ADAPTIVE)
+    cauchy_shrink = Fraction(0.5, "Backtracking factor of the Cauchy searches (gamma)", used_by=ADAPTIVE)
+    cauchy_decrease = Fraction(1e-4, "Sufficient decrease in the Cauchy searches (epsilon_r)", used_by=ADAPTIVE)
+    step_shrink = Fraction(0.5, "Backtracking factor of the line search (gamma_alpha)", used_by=("linesearch",))
+    accept_ratio = Fraction(1e-4, "Share of the predicted decrease that accepts a step (eta_s)", used_by=ADAPTIVE)
+    expand_ratio = Fraction(0.9, "Share of it that widens the trust region (eta_vs)", used_by=("trustregion",))
+    feas_target_shrink = Fraction(0.1, "Factor on the violation target at each update (gamma_t)", used_by=ADAPTIVE)
+    opt_target_shrink = Fraction(0.1, "Factor on the optimality target at each update (gamma_T)", used_by=ADAPTIVE)
+    target_power = Positive(0.5, "The violation target t falls to t^(1 + this) or less (epsilon)", used_by=ADAPTIVE)
+    target_margin = Fraction(0.9, "Steering lets the violation rise to this share of t (kappa_t)", used_by=ADAPTIVE)
 
     def __init__(self, **values: object) -> None:
         self._given = {name: option_named(name).parse(value) for name, value in values.items()}
@@ -74,7 +116,9 @@ class Options:
         return Options(**{**self._given, **values})
 
 
-OPTIONS: dict[str, Option[Any]] = {name: entry for name, entry in vars(Options).items() if isinstance(entry, Option)}
+OPTIONS: dict[str, Option[Any]] = {
+    name: entry for name, entry in (vars(Options) | vars(CommandOptions)).items() if isinstance(entry, Option)
+}
 
 
 def option_named(name: str) -> Option[Any]:

@@ -86,6 +86,8 @@ class Result:
     message: str
     """One line: what happened and, after a failure, what to try."""
     method: str
+    variant: str = ""
+    """The name that the method's paper gives to the chosen options, such as AAL-LS."""
     x: Vector
     y: Vector
     z_lower: Vector

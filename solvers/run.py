@@ -41,10 +41,13 @@ class Run:
     options: Options
     counts: Counts
     deadline: float
+    cpu_deadline: float
     callback: Callable[[Progress], None] | None = None
     interrupted: Callable[[], bool] | None = None
     mu: float = math.nan
     """The penalty parameter last reported."""
+    variant: str = ""
+    """The name that the method's paper gives to the chosen options, if any."""
     latest: Candidate | None = None
     _best: dict[str, tuple[tuple[float, float], Candidate]] = field(default_factory=dict)
 
@@ -52,7 +55,9 @@ class Run:
         """Stop on an interrupt or at the time limit. Cheap enough for inner loops."""
         if self.interrupted is not None and self.interrupted():
             raise Stop(Status.INTERRUPTED)
-        if time.perf_counter() > self.deadline:
+        if time.perf_counter() > self.deadline or (
+            self.cpu_deadline < math.inf and time.process_time() > self.cpu_deadline
+        ):
             raise Stop(Status.TIME_LIMIT)
 
     def begin_iteration(self) -> None:

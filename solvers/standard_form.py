@@ -24,6 +24,8 @@ class StandardForm:
         self.slack_rows = np.flatnonzero(inequality)
         self.variables, self.rows = len(problem.x_lower), len(problem.c_lower)
         self.size = self.variables + len(self.slack_rows)
+        self.slack_of = np.where(inequality, self.variables + np.cumsum(inequality) - 1, -1).astype(np.int32)
+        """Where each row's slack is in w; -1 for an equation."""
         self.lower = np.concatenate([problem.x_lower, problem.c_lower[inequality]])
         self.upper = np.concatenate([problem.x_upper, problem.c_upper[inequality]])
         self.right_side = np.where(inequality, 0.0, problem.c_lower)

@@ -18,9 +18,8 @@ from solvers.reformulations import Reformulation, scaled_by_gradients
 from solvers.result import Status
 from solvers.run import Run, Stop
 from solvers.standard_form import Point, StandardForm
-from solvers.start import pushed_inside
+from solvers.start import PUSH, defined_start, pushed_inside
 
-LARGEST_GRADIENT = 100.0
 FIRST_TAU = 0.1
 LEAST_TAU = 1e-25
 WATCHDOG_AFTER = 10
@@ -50,8 +49,8 @@ def solve(problem: Reformulation, run: Run) -> Status:
 
 def _start(problem: Reformulation, run: Run) -> tuple[Iterate, KktSystem]:
     """Scale the problem, move its start inside the bounds and estimate the multipliers."""
-    x = pushed_inside(problem.x_start, problem.x_lower, problem.x_upper)
-    scaled = scaled_by_gradients(problem, x, LARGEST_GRADIENT if run.options.scaling else math.inf)
+    x = defined_start(problem, PUSH)
+    scaled = scaled_by_gradients(problem, x, run.options.max_gradient if run.options.scaling else math.inf)
     form = StandardForm(scaled)
     # Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none.
     room = 0.1 * min(run.options.feas_tol, 1e-8) * scaled.row_factors[form.slack_rows]

@@ -1,5 +1,6 @@
 """Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
 
+from solvers.divergence import check_divergence
 from solvers.interior.iterate import Iterate
 from solvers.interior.search import Move
 from solvers.norms import largest
@@ -10,7 +11,6 @@ WORTH_CHECKING = 1e-4
 """The user's model is consulted only once the scaled errors are this small."""
 PATIENCE = {Status.SOLVED: 4, Status.ACCEPTABLE: 15}
 """A run ends after this many iterates in a row of each grade, even if its scaled errors exceed the tolerances."""
-HUGE = 1e20
 
 
 class Monitor:
@@ -40,7 +40,7 @@ class Monitor:
         self.steered = counts.steering_decreases
         self.run.report(Candidate(problem, it.point.x, it.y), progress)
         self._check_convergence(it, progress)
-        self._check_divergence(it)
+        check_divergence(self.run, it.point, self.first_objective)
 
     def _check_convergence(self, it: Iterate, progress: Progress) -> None:
         near = progress.violation <= self.worth_checking * max(1.0, largest(it.point.x))
@@ -52,12 +52,3 @@ class Monitor:
         self.streaks[Status.ACCEPTABLE] = self.streaks[Status.ACCEPTABLE] + 1 if grade else 0
         if any(self.streaks[status] >= most for status, most in PATIENCE.items()):
             raise Stop(Status.SOLVED)
-
-    def _check_divergence(self, it: Iterate) -> None:
-        point = it.point
-        size = largest(point.x)
-        if size > HUGE or point.f < -HUGE * max(1.0, abs(self.first_objective)):
-            if point.f < self.first_objective and point.violation <= self.feas_tol * max(1.0, size):
-                raise Stop(Status.UNBOUNDED)
-            if size > HUGE:
-                raise Stop(Status.STALLED, "the iterates diverge")

@@ -1,0 +1,65 @@
+"""The two ways to accept a step, and how each moves the radius factor delta."""
+
+from typing import NamedTuple
+
+from solvers.adaptive.models import LocalModels
+from solvers.norms import largest
+from solvers.options import Options
+from solvers.problem import EPSILON, Vector
+from solvers.standard_form import Point, try_point
+
+GROWTH = 5 / 3
+SHRINKAGE = 1 / 2
+
+
+class Trial(NamedTuple):
+    """A step s for the subproblem with this mu and radius, and the decrease that its model predicts."""
+
+    step: Vector
+    predicted: float
+    mu: float
+    radius: float
+
+
+class Outcome(NamedTuple):
+    point: Point
+    length: float
+    """Zero if the point did not move."""
+    delta_factor: float
+
+
+def line_search(local: LocalModels, trial: Trial, options: Options) -> Outcome:
+    """Backtrack until (14) holds."""
+    alpha = 1.0
+    while not is_negligible(alpha * trial.step, local.point):
+        point, decrease = _try(local, trial.mu, alpha * trial.step)
+        if point and decrease >= options.accept_ratio * alpha * trial.predicted and point.is_differentiable():
+            return Outcome(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
+        alpha *= options.step_shrink
+    return Outcome(local.point, 0.0, SHRINKAGE)
+
+
+def trust_region(local: LocalModels, trial: Trial, options: Options) -> Outcome:
+    """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one."""
+    point, decrease = _try(local, trial.mu, trial.step)
+    if point and decrease >= options.accept_ratio * trial.predicted and point.is_differentiable():
+        return Outcome(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
+    factor = SHRINKAGE
+    while factor * trial.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
+        factor *= SHRINKAGE
+    return Outcome(local.point, 0.0, factor)
+
+
+def is_negligible(step: Vector, point: Point) -> bool:
+    """Whether the step is lost in the rounding of the point."""
+    return not (abs(step) > EPSILON * abs(point.w) + 1e-30).any()
+
+
+def _try(local: LocalModels, mu: float, step: Vector) -> tuple[Point | None, float]:
+    """The point after a step, and the decrease in L there, with the benefit of the doubt for rounding."""
+    old = local.point
+    if (new := try_point(old.form, old.form.project(old.w + step))) is None:
+        return None, 0.0
+    change = old.c - new.c
+    decrease = mu * (old.f - new.f - float(local.y @ change)) + 0.5 * float(change @ (old.c + new.c))
+    return new, decrease + 10 * EPSILON * (mu * abs(old.f) + float(old.c @ old.c))

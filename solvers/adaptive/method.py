@@ -1,0 +1,121 @@
+"""Algorithm 3, and with it the trust-region and the basic methods: the six variants of section 3.1.1."""
+
+import math
+
+import numpy as np
+
+from solvers.adaptive.acceptance import Outcome, Trial, is_negligible, line_search, trust_region
+from solvers.adaptive.models import LocalModels, hessian_operator
+from solvers.adaptive.steering import Steered, Steering
+from solvers.adaptive.subproblem import ProjectedCg, ProjectedNewton, Subproblem, SubproblemSolver
+from solvers.adaptive.updates import Targets, better_estimate
+from solvers.divergence import check_divergence
+from solvers.norms import largest
+from solvers.options import Options
+from solvers.reformulations import Reformulation, scaled_by_gradients
+from solvers.result import Progress, Status
+from solvers.run import Candidate, Run
+from solvers.standard_form import Point, StandardForm
+from solvers.start import defined_start
+
+FORCING = 1e-2
+"""A subproblem is solved to this share of the optimality error."""
+LARGEST_DELTA = 1e30
+MOST_IDLE = 30
+"""The run has stalled after this many iterations in a row whose steps are lost in rounding."""
+
+
+def variant_name(options: Options) -> str:
+    family = "AAL" if options.steering else "BAL"
+    acceptance = "LS" if options.method == "linesearch" else "TR"
+    return f"{family}-{acceptance}" + ("-safe" if options.steering and options.safe_mu else "")
+
+
+def solve(problem: Reformulation, run: Run) -> Status:
+    options = run.options
+    run.variant = variant_name(options)
+    local, targets = _start(problem, run)
+    steering = Steering(run)
+    solver = (ProjectedCg if options.step == "cg" else ProjectedNewton)(local.point.form, run)
+    accept = line_search if options.method == "linesearch" else trust_region
+    mu, delta, idle, first_objective = options.mu0, 1.0, 0, local.point.f
+
+    status = _report(run, local, mu, note=run.variant)
+    while status is None:
+        run.begin_iteration()
+        steered = steering.steer(local, mu, delta, targets.violation)
+        mu = steered.mu
+        run.counts.steering_decreases += steered.decreases
+
+        trial = trial_step(local, steered, solver, options)
+        stationary = not trial.predicted > 0 or is_negligible(trial.step, local.point)
+        outcome = Outcome(local.point, 0.0, 1.0) if stationary else accept(local, trial, options)
+        stationary |= accept is line_search and not outcome.length
+        delta = max(delta, 1.0) if stationary else min(LARGEST_DELTA, delta * outcome.delta_factor)
+        if outcome.length:
+            local = LocalModels(outcome.point, local.y)
+
+        status = _report(run, local, mu, steered.decreases, outcome.length, "" if outcome.length else "no move")
+        check_divergence(run, local.point, first_objective)
+        if (idle := idle + 1 if stationary else 0) > MOST_IDLE:
+            return status or Status.STALLED
+
+        update = targets.adaptive_update if steering.is_on(mu) else targets.basic_update
+        y, mu = update(local, mu, stationary)
+        if y is not local.y:
+            local = LocalModels(local.point, y)
+    return status
+
+
+def _start(problem: Reformulation, run: Run) -> tuple[LocalModels, Targets]:
+    """Scale by G, add slacks, and set the first targets."""
+    x = defined_start(problem)
+    scaled = scaled_by_gradients(problem, x, run.options.max_gradient if run.options.scaling else math.inf)
+    form = StandardForm(scaled)
+    y = np.zeros(form.rows) if scaled.y_start is None else scaled.y_start
+    local = LocalModels(Point(form, form.project(form.with_slacks(x))), y)
+    return local, Targets(local, run.options, float(scaled.row_factors.min(initial=1.0)), abs(scaled.factor))
+
+
+def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, options: Options) -> Trial:
+    """An approximate solution of (10), or the Cauchy step if that fails (13a)."""
+    mu, model, cauchy = steered.mu, steered.model, steered.cauchy
+    newton = options.model == "newton"
+    multipliers = local.pi(mu) if newton else local.y
+    sub = Subproblem(
+        model,
+        local.box.within(steered.radius),
+        FORCING * min(largest(local.f_al(mu)), mu * largest(better_estimate(local, mu)[1])),
+        local.point,
+        multipliers,
+        hessian_operator(local.point, multipliers) if newton else local.hessian,
+    )
+    step = solver.improve(sub, cauchy.step)
+    predicted = model.decrease(step)
+    if not predicted >= options.step_share * cauchy.decrease:
+        step, predicted = cauchy
+    return Trial(step, predicted, mu, steered.radius)
+
+
+def _report(
+    run: Run, local: LocalModels, mu: float, steered: int = 0, length: float = 0.0, note: str = ""
+) -> Status | None:
+    """Report the iterate with the multipliers of (15), and apply the stopping tests (18) and (19)."""
+    point, options = local.point, run.options
+    y, f_l = better_estimate(local, mu)
+    progress = Progress(
+        iteration=run.counts.iterations,
+        objective=point.f / point.form.problem.objective_factor,
+        violation=point.violation,
+        optimality=largest(f_l),
+        mu=mu,
+        steered=steered,
+        step_length=length or None,
+        note=note,
+    )
+    run.report(Candidate(point.form.problem, point.x, y), progress)
+    if point.violation <= options.feas_tol:
+        solved = progress.optimality <= options.opt_tol and run.grade_latest() is Status.SOLVED
+        return Status.SOLVED if solved else None
+    infeasible = mu <= options.mu_min and largest(local.f_feas) <= options.opt_tol * min(1.0, point.violation)
+    return Status.INFEASIBLE if infeasible else None

@@ -1,0 +1,153 @@
+"""Improve on the Cauchy step: minimise the quadratic model, not convexified, over a box. Section 3.1.1.
+
+Both solvers keep a working set of entries held on their bounds, and move on the face that the others span.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from solvers.adaptive._kernels import Ending
+from solvers.adaptive.models import Box, Quadratic
+from solvers.kkt import FROZEN, KktSystem
+from solvers.norms import largest
+from solvers.problem import Mask, Operator, Vector
+from solvers.run import Run
+from solvers.standard_form import Point, StandardForm
+from solvers.start import irregular
+
+PRODUCTS_PER_UNKNOWN = 4
+"""Over all the faces of one subproblem."""
+PROBES = 3
+MOST_FACES = 6
+MOST_FIXINGS = 6
+FOLLOW = False
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """(10), and what a solver may need to know of where it came from."""
+
+    model: Quadratic
+    box: Box
+    tolerance: float
+    """On the projected gradient."""
+    point: Point
+    hessian_multipliers: Vector
+    hessian: Operator | None
+
+    def gradient_at(self, s: Vector) -> Vector:
+        return self.model.gradient + self.model.matrix.times(s)
+
+    def value(self, s: Vector, gradient: Vector) -> float:
+        return 0.5 * float(s @ (self.model.gradient + gradient))
+
+    def working_set(self, s: Vector, gradient: Vector) -> Mask:
+        """The entries on a bound, less those whose multipliers are negative by more than the tolerance."""
+        return ((s <= self.box.lower) & (gradient > -self.tolerance)) | (
+            (s >= self.box.upper) & (gradient < self.tolerance)
+        )
+
+    def projected_move(self, s: Vector, gradient: Vector, d: Vector, alpha: float, tries: int) -> tuple[Vector, Vector]:
+        """Move along d to the first bound, or further along the projected path if the model is lower there."""
+        breakpoints = self.box.breakpoints(s, d)
+        first = min(alpha, float(breakpoints.min()))
+        best = self.box.project(np.where(breakpoints <= first, np.copysign(np.inf, d), s + first * d))
+        best_gradient = self.gradient_at(best)
+        for _ in range(tries):
+            if not first < alpha < np.inf:
+                break
+            further = self.box.project(s + alpha * d)
+            further_gradient = self.gradient_at(further)
+            if self.value(further, further_gradient) < self.value(best, best_gradient):
+                return further, further_gradient
+            alpha /= 4
+        return best, best_gradient
+
+
+class SubproblemSolver(Protocol):
+    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+        """A step in the box at which the model is no higher than at s."""
+
+
+class ProjectedCg:
+    """Conjugate gradients, restarted whenever the working set changes. No matrix is formed."""
+
+    def __init__(self, form: StandardForm, run: Run) -> None:
+        self.run, self.precondition = run, run.options.precondition
+        self.budget = PRODUCTS_PER_UNKNOWN * form.size + 50
+        self.probes = [np.sign(irregular(form.variables, seed)) for seed in range(PROBES)]
+
+    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+        s, gradient, box = s.copy(), sub.gradient_at(s), sub.box
+        held = (s <= box.lower) | (s >= box.upper)
+        diagonal = self._hessian_scale(sub) if self.precondition else None
+        budget = self.budget
+        while budget > 0:
+            self.run.check_clock()
+            ending, spent, direction, alpha = sub.model.matrix.conjugate_gradients(
+                s, gradient, (~held).view(np.uint8), box.lower, box.upper, diagonal, sub.tolerance,
+                budget, self.run.check_clock,
+            )  # fmt: skip
+            budget -= spent + 3
+            if ending == Ending.BLOCKED or (FOLLOW and ending == Ending.NEGATIVE_CURVATURE):
+                s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=1)
+                held |= (s <= box.lower) | (s >= box.upper)
+                if ending == Ending.NEGATIVE_CURVATURE and FOLLOW == 1:
+                    break
+            elif ending == Ending.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
+                held = kept
+            else:
+                break
+        return s
+
+    def _hessian_scale(self, sub: Subproblem) -> Vector:
+        """The size of each row of H, from its products with a few vectors of signs. It is exact for a diagonal H."""
+        if sub.hessian is None:
+            return np.ones(len(sub.point.x))
+        sizes: Vector = np.sqrt(sum(sub.hessian(probe) ** 2 for probe in self.probes) / PROBES)
+        return sizes + 1e-8 * (largest(sizes) or 1.0) + 1e-3 * float(sizes.min(where=sizes > 0, initial=1.0))
+
+
+class ProjectedNewton:
+    """Newton steps on successive faces, from the shared KKT solver."""
+
+    def __init__(self, form: StandardForm, run: Run) -> None:
+        self.kkt = KktSystem(form, run)
+        self.no_rows = np.zeros(form.rows)
+
+    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+        hessian = None if sub.hessian is None else sub.point.hessian(sub.hessian_multipliers)
+        self.kkt.load(hessian, sub.point.jacobian.matrix.values)
+        gradient = sub.gradient_at(s)
+        for _ in range(MOST_FACES):
+            held = sub.working_set(s, gradient)
+            if largest(gradient[~held]) <= sub.tolerance:
+                break
+            newton = self._newton_step(sub, gradient, held)
+            searched = sub.projected_move(s, gradient, newton, 1.0, tries=6)
+            fixed = self._fix_crossings(sub, s + newton, held)
+            s, gradient = min(searched, fixed, key=lambda pair: sub.value(*pair))
+            if self.kkt.delta:  # the model is not convex, and the shifted step is as far as it can be trusted
+                break
+        return s
+
+    def _fix_crossings(self, sub: Subproblem, target: Vector, held: Mask) -> tuple[Vector, Vector]:
+        """Hold the entries that crossed a bound there and solve for the rest, until none crosses.
+
+        Projection alone would spoil the linearised rows, which the model weighs most.
+        """
+        for _ in range(MOST_FIXINGS):
+            if not (crossed := (target < sub.box.lower) | (target > sub.box.upper)).any():
+                break
+            target, held = sub.box.project(target), held | crossed
+            target += self._newton_step(sub, sub.gradient_at(target), held)
+        target = sub.box.project(target)
+        return target, sub.gradient_at(target)
+
+    def _newton_step(self, sub: Subproblem, gradient: Vector, held: Mask) -> Vector:
+        mu = sub.model.matrix.mu
+        right_side = np.where(held, 0.0, -gradient / mu)
+        step, _ = self.kkt.solve_convexified(np.where(held, FROZEN, 0.0), mu, right_side, self.no_rows)
+        return np.where(held, 0.0, step)

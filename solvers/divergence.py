@@ -1,0 +1,18 @@
+"""Recognise iterates that run away."""
+
+from solvers.norms import largest
+from solvers.result import Status
+from solvers.run import Run, Stop
+from solvers.standard_form import Point
+
+HUGE = 1e20
+
+
+def check_divergence(run: Run, point: Point, first_objective: float) -> None:
+    """Raise Stop if the point or its objective is huge: unbounded if it is feasible for its size, or else stalled."""
+    size = largest(point.x)
+    if size > HUGE or point.f < -HUGE * max(1.0, abs(first_objective)):
+        if point.f < first_objective and point.violation <= run.options.feas_tol * max(1.0, size):
+            raise Stop(Status.UNBOUNDED)
+        if size > HUGE:
+            raise Stop(Status.STALLED, "the iterates diverge")

@@ -1,0 +1,7 @@
+"""The table of methods. A method is a module with `solve(problem, run) -> Status`, imported when it is chosen."""
+
+METHODS = {
+    "interior": "solvers.interior.method",
+    "linesearch": "solvers.adaptive.method",
+    "trustregion": "solvers.adaptive.method",
+}

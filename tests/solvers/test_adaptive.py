@@ -1,0 +1,215 @@
+"""The six variants of Curtis, Gould, Jiang and Robinson (2016)."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import alsolve as api
+from harness import EXAMPLES, write_nl
+from solvers.adaptive import method
+from solvers.adaptive.cauchy import CauchySearch
+from solvers.adaptive.steering import Steering
+
+HS071 = [1.0, 4.74299963, 3.82114998, 1.37940829]
+VARIANTS = {
+    "BAL-LS": "algorithm=linesearch steering=0",
+    "AAL-LS": "algorithm=linesearch",
+    "AAL-LS-safe": "algorithm=linesearch safe_mu=1e-4",
+    "BAL-TR": "algorithm=trustregion steering=0",
+    "AAL-TR": "algorithm=trustregion",
+    "AAL-TR-safe": "algorithm=trustregion safe_mu=1e-4",
+}
+
+
+def drifting():
+    """The objective is unbounded away from the row, and at mu = 1 it outweighs the penalty. The answer is x = y = 1."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1.5)
+    m.y = pyo.Var(initialize=1.5)
+    m.f = pyo.Objective(expr=-10 * m.x**2 + (m.y - 1) ** 2)
+    m.c = pyo.Constraint(expr=m.x == 1)
+    return m
+
+
+def wavy():
+    """Nonconvex, with equations, ranges and active bounds."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(8), bounds=(-1, 2), initialize=lambda _, i: math.cos(3 * i))
+    m.f = pyo.Objective(expr=sum(20 * pyo.sin(2 * m.x[i] + i) - 30 * m.x[i] * m.x[(i + 3) % 8] for i in range(8)))
+    m.sphere = pyo.Constraint(expr=sum(x**2 for x in m.x.values()) == 9)
+    m.pairs = pyo.Constraint(range(4), rule=lambda m, i: (-0.5, m.x[i] * m.x[i + 4] + m.x[i + 1] ** 3, 1.0))
+    return m
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_each_variant_is_named_and_solves(alsolve, hs071, variant):
+    run = alsolve(hs071.name, *VARIANTS[variant].split(), sol="hs071.sol")
+    assert run.table[0].notes == variant
+    assert f"({variant})" in run.stdout
+    assert run.sol.code == 0
+    assert run.sol.primals == pytest.approx(HS071, abs=1e-4)
+
+
+@pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
+@pytest.mark.parametrize("options", ["step=direct", "precondition=0", "model=newton cauchy=exact", "model=newton"])
+def test_step_options(alsolve, hs071, algorithm, options):
+    run = alsolve(hs071.name, f"algorithm={algorithm}", *options.split(), sol="hs071.sol")
+    assert run.sol.code == 0
+    assert run.sol.primals == pytest.approx(HS071, abs=1e-4)
+
+
+def test_cg_never_asks_for_the_hessian():
+    problem = api.read(EXAMPLES / "hs071.nl")
+
+    class MatrixFree:
+        def __getattr__(self, name):
+            assert name not in ("hessian", "hessian_pattern")
+            return getattr(problem, name)
+
+    result = api.solve(MatrixFree(), api.Options(algorithm="linesearch"))
+    assert (result.status, result.variant, result.counts.factorizations) == ("solved", "AAL-LS", 0)
+    assert result.counts.hessian_products > result.counts.iterations > 0
+
+
+@pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
+def test_an_infeasible_problem_ends_by_test_19(solve, algorithm):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=3)
+    m.y = pyo.Var(initialize=2)
+    m.f = pyo.Objective(expr=m.x + m.y)
+    m.c = pyo.Constraint(expr=m.x**2 + m.y**2 == -1)
+    run = solve(m, f"algorithm={algorithm}")
+    assert run.sol.code == 200
+    assert run.table[-1].mu == 1e-8
+    assert run.sol.primals == pytest.approx([0, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
+def test_the_basic_method_drifts_and_steering_does_not(solve, algorithm):
+    basic = solve(drifting(), f"algorithm={algorithm}", "steering=0")
+    assert basic.sol.code >= 400
+    assert max(row.violation for row in basic.table) > 1e10
+    steered = solve(drifting(), f"algorithm={algorithm}")
+    assert steered.sol.code == 0
+    assert max(row.violation for row in steered.table) < 200
+    assert steered.sol.primals == pytest.approx([1, 1], abs=1e-4)
+
+
+def test_max_steer_and_safe_mu_limit_steering(solve):
+    assert max(row.steered for row in solve(wavy(), "algorithm=linesearch").table) > 1
+    assert max(row.steered for row in solve(wavy(), "algorithm=linesearch", "max_steer=1").table) == 1
+    table = solve(wavy(), "algorithm=linesearch", "safe_mu=0.3").table
+    assert any(row.steered for row in table)
+    assert not any(now.steered for before, now in pairwise(table) if before.mu <= 0.3)
+
+
+def test_multiplier_max_bounds_the_estimate(monkeypatch, tmp_path):
+    write_nl(drifting(), tmp_path / "m.nl")
+    calls = record(monkeypatch, Steering, "steer")
+    api.solve(api.read(tmp_path / "m.nl"), api.Options(algorithm="linesearch", multiplier_max=2, target_power=1e-9))
+    assert max(np.linalg.norm(arguments[1].y) for arguments, _ in calls) == pytest.approx(2)  # the multiplier is -20
+
+
+def record(monkeypatch, owner, name):
+    """Log the arguments and the result of each call."""
+    calls, original = [], getattr(owner, name)
+
+    def logged(*arguments):
+        calls.append((arguments, original(*arguments)))
+        return calls[-1][1]
+
+    monkeypatch.setattr(owner, name, logged)
+    return calls
+
+
+class Dense:
+    """The paper's functions at one iterate, from dense matrices and its formulas alone."""
+
+    def __init__(self, local):
+        point, self.y = local.point, local.y
+        form = point.form
+        self.w, self.c, self.lower, self.upper = point.w, point.c, form.lower, form.upper
+        self.jacobian = np.column_stack([point.jacobian.times(e) for e in np.eye(form.size)])
+        self.gradient = point.gradient - self.jacobian.T @ self.y
+        starts, columns = form.problem.hessian_pattern
+        half = np.zeros((form.size, form.size))
+        half[np.repeat(np.arange(form.variables), np.diff(starts)), columns] = point.hessian(self.y)
+        self.hessian = half + np.tril(half, -1).T
+
+    def stationarity(self, gradient):
+        return np.abs(np.clip(self.w - gradient, self.lower, self.upper) - self.w).max()
+
+    def fits(self, s, radius):
+        inside = np.all((self.lower - 1e-12 <= self.w + s) & (self.w + s <= self.upper + 1e-12))
+        return inside and np.abs(s).max() <= radius * (1 + 1e-6) + 1e-15
+
+    def al(self, point, mu):
+        return mu * (point.f - point.c @ self.y) + 0.5 * point.c @ point.c
+
+    def al_gradient(self, mu):
+        return mu * self.gradient + self.jacobian.T @ self.c
+
+    def delta_q_v(self, s):
+        js = self.jacobian @ s
+        return -self.c @ js - 0.5 * js @ js
+
+    def delta_q(self, s, mu):
+        return -self.al_gradient(mu) @ s - max(0.5 * s @ (mu * self.hessian + self.jacobian.T @ self.jacobian) @ s, 0)
+
+
+def at_least(left, right):
+    return left >= right - 1e-7 * abs(right) - 1e-18
+
+
+@pytest.mark.parametrize("step", ["cg", "direct"])
+@pytest.mark.parametrize("model", ["hs071", "wavy", "drifting"])
+def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path, model, step):
+    path = EXAMPLES / "hs071.nl"
+    if model != "hs071":
+        write_nl({"wavy": wavy, "drifting": drifting}[model](), path := tmp_path / "m.nl")
+    logs = [
+        record(monkeypatch, owner, name)
+        for owner, name in [(Steering, "steer"), (CauchySearch, "feasibility"), (method, "trial_step")]
+    ]
+    searches = record(monkeypatch, method, "line_search")
+    result = api.solve(api.read(path), api.Options(algorithm="linesearch", step=step))
+    assert result.status == "solved"
+    assert len(logs[0]) == result.counts.iterations > 3
+    assert result.counts.steering_decreases > 0
+
+    for steering, feasibility, stepping in zip(*logs, strict=True):
+        (_, local, _, delta, target), steered = steering
+        (r, _), epsilon, big_gamma = feasibility[1]
+        at, mu, cauchy, s = Dense(local), steered.mu, steered.cauchy.step, stepping[1].step
+        theta = delta * at.stationarity(at.jacobian.T @ at.c)
+        big_theta = big_gamma * delta * at.stationarity(at.al_gradient(mu))
+        assert at.fits(r, theta)  # (9), which with r = r bar is (13b) too
+        assert at_least(at.delta_q_v(r), -1e-4 * r @ at.jacobian.T @ at.c)
+        assert 1 < big_gamma <= 2
+        assert 0 <= epsilon < 1e-4
+        assert at.fits(cauchy, big_theta)  # (12)
+        assert at_least(at.delta_q(cauchy, mu), -(epsilon + 1e-4) / 2 * cauchy @ at.al_gradient(mu))
+        assert at.fits(s, big_theta)  # (13a)
+        assert at_least(at.delta_q(s, mu), at.delta_q(cauchy, mu))
+        required = min(1e-4 * at.delta_q_v(r), 0.5 * at.c @ at.c - 0.5 * (0.9 * target) ** 2)
+        assert at_least(at.delta_q_v(cauchy), required)  # (13c), on the Cauchy steps as in section 3.1.1
+
+    assert len(searches) > 3
+    for (local, trial, _), outcome in searches:  # (14)
+        at, before = Dense(local), Dense(local).al(local.point, trial.mu)
+        demanded = 1e-4 * outcome.length * at.delta_q(trial.step, trial.mu)
+        assert at.al(outcome.point, trial.mu) <= before - demanded + 1e-13 * abs(before)
+
+
+def test_the_exact_cauchy_search_finds_the_first_minimum_on_the_arc(monkeypatch, tmp_path):
+    write_nl(wavy(), tmp_path / "m.nl")
+    calls = record(monkeypatch, CauchySearch, "first_minimum")
+    api.solve(api.read(tmp_path / "m.nl"), api.Options(algorithm="trustregion", cauchy="exact", max_iter=8))
+    assert len(calls) >= 16
+    for (_, q, box), found in calls:
+        path = [q.decrease(box.project(-alpha * q.gradient)) for alpha in np.geomspace(1e-6, 1e6, 1500)]
+        first = next((now for now, following in pairwise(path) if following < now - 1e-13), path[-1])
+        assert found.decrease == pytest.approx(first, rel=2e-2, abs=1e-12)
