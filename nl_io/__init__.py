@@ -1,8 +1,23 @@
 """Files to problems and results to files: the .nl reader with its derivatives, and the .sol writer."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from nl_io.errors import EvaluationError, NlError
-from nl_io.header import Header
-from nl_io.problem import NlProblem
-from nl_io.reader import parse, read
+
+if TYPE_CHECKING:
+    from nl_io.header import Header
+    from nl_io.problem import NlProblem
+    from nl_io.reader import parse, read
 
 __all__ = ["EvaluationError", "Header", "NlError", "NlProblem", "parse", "read"]
+
+_HOMES = {"Header": "header", "NlProblem": "problem", "parse": "reader", "read": "reader"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import the reader on first use, so that `nl_io.text` can be had without NumPy."""
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

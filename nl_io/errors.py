@@ -2,9 +2,14 @@
 
 from typing import Self
 
+from nl_io.text import printable
+
 
 class NlError(ValueError):
     """A .nl file is damaged, or asks for what we do not support. The message is one line."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(printable(message))
 
     @classmethod
     def at(cls, name: str, binary: bool, place: int, cause: str) -> Self:

@@ -7,17 +7,8 @@ from dataclasses import dataclass
 
 from nl_io.errors import NlError
 
-MAX_FILE_BYTES = 2**30 - 1  # keeps every count and offset within a 32-bit index
-
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\r|\n)")
 _REQUIRED_FIELDS = (3, 2, 2, 2, 2, 2, 2, 2, 5)  # on lines 2 to 10
-_FOREIGN_STARTS = {
-    codecs.BOM_UTF32_LE: "is encoded as UTF-32; save it as UTF-8 or ASCII",
-    codecs.BOM_UTF32_BE: "is encoded as UTF-32; save it as UTF-8 or ASCII",
-    codecs.BOM_UTF16_LE: "is encoded as UTF-16; save it as UTF-8 or ASCII",
-    codecs.BOM_UTF16_BE: "is encoded as UTF-16; save it as UTF-8 or ASCII",
-    b"\x1f\x8b": "is compressed with gzip; unpack it first",
-}
 
 
 @dataclass(frozen=True)
@@ -89,17 +80,10 @@ def parse_header(data: bytes, name: str) -> Header:
 def _format_letter(data: bytes, start: int, name: str) -> str:
     """The first letter, or an error that says what the file is instead."""
     letter = data[start : start + 1].decode("latin-1").lower()
-    causes = [cause for mark, cause in _FOREIGN_STARTS.items() if data.startswith(mark)]
     if not letter:
-        causes.append("is empty")
-    if b"\0" in data[:2]:
-        causes.append("has zero bytes in its header, as in UTF-16 or UTF-32; save it as UTF-8 or ASCII")
+        raise NlError.at(name, False, 1, "the file is empty")
     if letter not in "gbzh":
-        causes.append(f"starts with {letter!a}, and a .nl file starts with g, b, z or h")
-    if len(data) > MAX_FILE_BYTES:
-        causes.append("is larger than the limit of 1 GiB")
-    if causes:
-        raise NlError.at(name, False, 1, f"the file {causes[0]}")
+        raise NlError.at(name, False, 1, f"the file starts with {letter!a}, and a .nl file starts with g, b, z or h")
     return letter
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,26 +10,11 @@ from nl_io._native import HessianProduct, all_finite
 from nl_io.arrays import Pattern, Vector
 from nl_io.errors import EvaluationError
 from nl_io.first_order import FirstOrder
-from nl_io.header import Header
 from nl_io.layout import Layout
 from nl_io.second_order import Assembly, Curvature
+from nl_io.statement import Statement
 
 _NO_PARTIALS = np.empty(0)
-
-
-@dataclass(frozen=True)
-class Statement:
-    """All that a file says apart from its expressions. Bounds have two rows, lower and upper."""
-
-    header: Header
-    x_bounds: Vector
-    c_bounds: Vector
-    x_start: Vector
-    y_start: Vector | None
-    maximize: bool
-    objective_index: int
-    suffixes: dict[tuple[str, str], Vector]
-    warnings: list[str]
 
 
 class NlProblem:
@@ -51,9 +35,10 @@ class NlProblem:
         self.maximize, self.objective_index = statement.maximize, statement.objective_index
         self.integer_count = statement.header.integer_variables
         self.suffixes, self.warnings = statement.suffixes, statement.warnings
+        self.complements, self.scaling_factors = statement.complements, statement.scaling_factors
         self.jacobian_pattern: Pattern = first_order.jacobian_pattern
 
-        self._layout, self._first_order = layout, first_order
+        self._layout, self._first_order, self._names = layout, first_order, statement.names
         self._rows = layout.elements.tape[layout.n + layout.inner : layout.n + layout.sums]
         self._partials: Vector | None = None
 
@@ -61,6 +46,14 @@ class NlProblem:
     def hessian_pattern(self) -> Pattern:
         """The lower triangle by rows. It is built on first use, and raises MemoryError if it is too large."""
         return self._assembly.pattern
+
+    def row_name(self, i: int) -> str:
+        """A constraint's name, safe to print. If STUB.row is unusable, the first call adds to `warnings`."""
+        return self._names.row(i)
+
+    def variable_name(self, j: int) -> str:
+        """A variable's name, safe to print. If STUB.col is unusable, the first call adds to `warnings`."""
+        return self._names.variable(j)
 
     def objective(self, x: Vector) -> float:
         """f(x)."""

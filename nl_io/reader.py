@@ -5,25 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nl_io import opcodes
 from nl_io._native import BadExpression, Graph, Segments, Splitter
 from nl_io.arrays import Indices
+from nl_io.contents import file_bytes, plain_bytes
 from nl_io.errors import NlError
 from nl_io.first_order import FirstOrder, UnlistedVariable
-from nl_io.header import MAX_FILE_BYTES, Header, parse_header
+from nl_io.header import Header, parse_header
 from nl_io.layout import Terms, lay_out
-from nl_io.problem import NlProblem, Statement
+from nl_io.problem import NlProblem
+from nl_io.statement import make_statement
 
 
 def read(path: str | os.PathLike[str], objno: int = 1) -> NlProblem:
-    """Read a text or binary .nl file. `objno` picks the objective, counting from 1; 0 means none."""
+    """Read a text or binary .nl file, gzipped or not. `objno` picks the objective, counting from 1; 0 means none."""
     name = os.fspath(path)
-    return _build(*_scan(_contents(name), name), objno)
+    return _build(*_scan(file_bytes(name, name), name), objno, name)
 
 
 def parse(data: bytes, name: str, objno: int = 1) -> NlProblem:
-    """As `read`, from the file's bytes. `name` is for messages."""
-    return _build(*_scan(data, name), objno)
+    """As `read`, from the file's bytes. `name` is for messages only, so rows and variables have generic names."""
+    return _build(*_scan(data, name), objno, None)
 
 
 @dataclass(frozen=True)
@@ -46,18 +47,8 @@ class _Source:
         return f"O{index}" if index < header.objectives else f"V{index - header.objectives + header.variables}"
 
 
-def _contents(name: str) -> bytes:
-    try:
-        with open(name, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            if size > MAX_FILE_BYTES:
-                raise NlError(f"{name}: the file is larger than the limit of 1 GiB")
-            return file.read(size or MAX_FILE_BYTES + 1)  # a pipe has no size, and may have no end
-    except OSError as error:
-        raise NlError(f"{name}: cannot read the file: {error.strerror}") from error
-
-
 def _scan(data: bytes, name: str) -> tuple[_Source, Segments]:
+    data = plain_bytes(data, name)
     header = parse_header(data, name)
     segments = Segments(data, name, header)
     source = _Source(name, header, segments.places)
@@ -92,14 +83,11 @@ def _check_complete(source: _Source, segments: Segments) -> None:
 
 
 def _refuse_unsupported(source: _Source, segments: Segments) -> None:
-    for row, (variable, _, place) in segments.complements.items():
-        cause = f"complementarity constraints are not supported: constraint {row} complements variable {variable}"
-        raise source.error(place, cause)
     for function, _, _, place in segments.functions.values():
         raise source.error(place, f"imported functions are not supported: the model uses {function!r}")
 
 
-def _build(source: _Source, segments: Segments, objno: int) -> NlProblem:
+def _build(source: _Source, segments: Segments, objno: int, path: str | None) -> NlProblem:
     header = source.header
     if not 0 <= objno <= max(header.objectives, 1):
         raise NlError.at(source.name, False, 2, f"objno={objno}, but the model has {header.objectives} objective(s)")
@@ -116,7 +104,7 @@ def _build(source: _Source, segments: Segments, objno: int) -> NlProblem:
         expression, letter = (row, "J") if row < header.constraints else (row + objective, "G")
         cause = f"{source.segment(expression)} uses variable {variable}, which its {letter} segment does not list"
         raise source.error(int(source.places[expression]), cause) from None
-    return NlProblem(_statement(header, segments, objective), layout, first_order)
+    return NlProblem(make_statement(header, segments, objective, path), layout, first_order)
 
 
 def _listed_terms(segments: Segments, constraints: int, objective: int) -> Terms:
@@ -129,27 +117,3 @@ def _listed_terms(segments: Segments, constraints: int, objective: int) -> Terms
         np.concatenate([columns, gradient_columns[chosen]]),
         np.concatenate([scales, gradient_scales[chosen]]),
     )
-
-
-def _statement(header: Header, segments: Segments, objective: int) -> Statement:
-    no_bounds = np.empty((2, 0))
-    return Statement(
-        header=header,
-        x_bounds=no_bounds if segments.x_bounds is None else segments.x_bounds,
-        c_bounds=no_bounds if segments.c_bounds is None else segments.c_bounds,
-        x_start=np.zeros(header.variables) if segments.x_start is None else segments.x_start,
-        y_start=segments.y_start,
-        maximize=objective >= 0 and bool(segments.maximize[objective]),
-        objective_index=max(objective, 0),
-        suffixes=segments.suffixes,
-        warnings=_warnings(header, segments),
-    )
-
-
-def _warnings(header: Header, segments: Segments) -> list[str]:
-    warnings = []
-    if count := header.integer_variables:
-        warnings.append(f"{count} integer {'variable is' if count == 1 else 'variables are'} relaxed to continuous")
-    if steps := [opcodes.NAMES[code] for code in opcodes.STEPS if code in segments.first_uses]:
-        warnings.append(f"the model has step functions ({', '.join(steps)}), whose derivative is taken as zero")
-    return warnings

@@ -2,7 +2,6 @@
 
 import codecs
 import contextlib
-import gzip
 import random
 import re
 from dataclasses import replace
@@ -158,17 +157,12 @@ def test_reading_from_a_path(tmp_path):
 WITH_FUNCTION = edited(b" 0 0 0 1\n", b" 0 1 0 1\n").replace(b"C2\nn0.0\n", b"F0 1 -1 steam\nC2\nf0 2\nh4:a\n#b\nv3\n")
 BAD_FILES = {
     "the file is empty": b"",
-    "encoded as UTF-16": TEXT.decode().encode("utf-16"),
-    "encoded as UTF-32": TEXT.decode().encode("utf-32"),
-    "as in UTF-16": TEXT.decode().encode("utf-16-le"),
-    "gzip": gzip.compress(TEXT, mtime=0),
     "starts with 'v'": b"var x;\n",
     "line 1: expected a count of at most 9 options": edited(b"g3 1 1 0", b"g3 1"),
     "line 2: expected 3 or more counts": edited(b" 5 5 2", b" 5 -5 2"),
     "line 2: 5000000000 variables cannot fit": edited(b" 5 5 2", b" 5000000000 5 2"),
     "line 2: logical constraints": edited(b" 5 5 2 0 0", b" 5 5 2 0 0 1"),
     "logical constraints are not": TEXT + b"L0\nn1\n",
-    "constraint 1 complements variable 2": replace(MODEL, c_bounds=[(3,), (5, 1, 3), (3,), (3,), (3,)]).encode(),
     "imported functions are not supported: the model uses 'steam'": WITH_FUNCTION,
     "function 0 is called before": edited(b"C2\nn0.0", b"C2\nf0 0"),
     "a string stands where a number": edited(b"C2\nn0.0", b"C2\nh1:a"),
