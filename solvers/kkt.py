@@ -7,6 +7,8 @@ D and M are diagonal. The matrix has the right inertia, one negative eigenvalue 
 H + D + delta I + J' M^-1 J is positive definite.
 """
 
+from time import perf_counter
+
 import numpy as np
 
 from solvers.ldl._multifrontal import Multifrontal
@@ -41,7 +43,7 @@ class KktMatrix:
     """The matrix above for fixed patterns of H and J, with its factorisation."""
 
     def __init__(self, hessian: Pattern, jacobian: Pattern, run: Run) -> None:
-        self.run = run
+        self.run, started = run, perf_counter()
         self.n, self.m = len(hessian[0]) - 1, len(jacobian[0]) - 1
         rows = np.concatenate([entry_rows(hessian), self.n + entry_rows(jacobian)])
         columns = np.concatenate([hessian[1], jacobian[1]])
@@ -56,6 +58,7 @@ class KktMatrix:
         self.matrix = SparseMatrix((starts, merged), np.zeros(len(merged)), order)
         self.hessian_diagonal = np.zeros(self.n)
         self.factors = Multifrontal(analyse(self.matrix.pattern)) if order else None
+        run.timers.linear_algebra += perf_counter() - started
         self.threshold = FIRST_THRESHOLD
 
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
@@ -82,7 +85,10 @@ class KktMatrix:
     def _refactorize(self) -> int | None:
         self.run.check_clock()
         self.run.counts.factorizations += 1
-        return 0 if self.factors is None else self.factors.factorize(self.matrix.values, self.threshold, self.m)
+        started = perf_counter()
+        negatives = 0 if self.factors is None else self.factors.factorize(self.matrix.values, self.threshold, self.m)
+        self.run.timers.linear_algebra += perf_counter() - started
+        return negatives
 
     def solve(self, b: Vector) -> Vector | None:
         """Solve with iterative refinement. None if the matrix is too near to singular for that."""
@@ -100,7 +106,7 @@ class KktMatrix:
 
     def _refined(self, b: Vector) -> tuple[Vector, float]:
         assert self.factors is not None
-        size = largest(b)
+        size, started = largest(b), perf_counter()
         x, residual, error = np.zeros(len(b)), b, np.inf
         for _ in range(MOST_REFINEMENTS):
             better = x + self.factors.solve(residual)
@@ -110,6 +116,7 @@ class KktMatrix:
                 x, error = better, new_error
             if error <= ACCURATE or not new_error < 0.5 * previous:
                 break
+        self.run.timers.linear_algebra += perf_counter() - started
         return x, error
 
 

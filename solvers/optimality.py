@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.branches import Bounds, Pairs
+from solvers.extras import complements_of
 from solvers.norms import clipped, largest
 from solvers.problem import EPSILON, Problem, Vector
 from solvers.sparse import SparseMatrix
@@ -44,21 +46,30 @@ def measure(problem: Problem, x: Vector, y: Vector) -> Quality:
     try:
         g, jacobian = problem.gradient(x), SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x))
     except ArithmeticError:
-        return Quality(x, y, none, none, f, _violation(problem, x, c, 0.0))
+        return Quality(x, y, none, none, f, _violation(_bounds(problem, x, c, y, none), x, c, 0.0))
 
     sense = -1.0 if problem.maximize else 1.0
     magnitudes = jacobian.magnitudes()
     z = g - jacobian.transposed_times(y)
-    violation = _violation(problem, x, c, ROUNDING * magnitudes.times(np.abs(x)))
+    bounds = _bounds(problem, x, c, sense * y, sense * z)
+    violation = _violation(bounds, x, c, ROUNDING * magnitudes.times(np.abs(x)))
     scales = _Scales(slope=max(1.0, largest(g)), value=max(1.0, min(largest(g), abs(f))))
     terms = np.abs(g) + magnitudes.transposed_times(np.abs(y))
     optimality = max(
-        _variable_error(problem, x, sense * z, terms, scales),
-        _row_error(problem, c, sense * y, jacobian.row_maxima(), scales),
+        _variable_error(bounds, x, sense * z, terms, scales),
+        _row_error(bounds, c, sense * y, jacobian.row_maxima(), scales),
     )
-    z_lower = np.where((sense * z > 0) & np.isfinite(problem.x_lower), z, 0.0)
-    z_upper = np.where((sense * z < 0) & np.isfinite(problem.x_upper), z, 0.0)
+    z_lower = np.where((sense * z > 0) & np.isfinite(bounds.x_lower), z, 0.0)
+    z_upper = np.where((sense * z < 0) & np.isfinite(bounds.x_upper), z, 0.0)
     return Quality(x, y, z_lower, z_upper, f, violation, optimality)
+
+
+def _bounds(problem: Problem, x: Vector, c: Vector, y: Vector, z: Vector) -> Bounds:
+    """The problem's own, or with complementarity those of the branch that the point is nearest to."""
+    if (complements := complements_of(problem)) is None:
+        return Bounds(problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper)
+    pairs = Pairs(problem, complements)
+    return pairs.bounds(pairs.cases_for(x, c, y, z))
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,9 +86,9 @@ def excess(values: Vector, lower: Vector, upper: Vector) -> Vector:
     return np.maximum(np.maximum(lower - values, values - upper), 0.0) / np.maximum(1.0, np.abs(nearest))
 
 
-def _violation(problem: Problem, x: Vector, c: Vector, rounding: Vector | float) -> float:
-    rows = excess(c, problem.c_lower, problem.c_upper) - np.minimum(rounding, MOST_ROUNDING)
-    return max(largest(np.maximum(rows, 0.0)), largest(excess(x, problem.x_lower, problem.x_upper)))
+def _violation(bounds: Bounds, x: Vector, c: Vector, rounding: Vector | float) -> float:
+    rows = excess(c, bounds.c_lower, bounds.c_upper) - np.minimum(rounding, MOST_ROUNDING)
+    return max(largest(np.maximum(rows, 0.0)), largest(excess(x, bounds.x_lower, bounds.x_upper)))
 
 
 def _distance_to_bound(values: Vector, multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -86,19 +97,19 @@ def _distance_to_bound(values: Vector, multipliers: Vector, lower: Vector, upper
     return np.maximum(distance - ROUNDING * np.abs(values), 0.0)
 
 
-def _variable_error(problem: Problem, x: Vector, z: Vector, terms: Vector, scales: _Scales) -> float:
+def _variable_error(bounds: Bounds, x: Vector, z: Vector, terms: Vector, scales: _Scales) -> float:
     """Each z must be negligible beside the terms that it is the sum of, or belong to a bound that x is on."""
     size = np.abs(z)
     unexplained = np.maximum(size - np.minimum(ROUNDING * terms, MOST_ROUNDING * scales.slope), 0.0)
     stationarity = unexplained / np.clip(terms, 1.0, scales.slope)
-    complementarity = size * _distance_to_bound(x, z, problem.x_lower, problem.x_upper) / scales.value
+    complementarity = size * _distance_to_bound(x, z, bounds.x_lower, bounds.x_upper) / scales.value
     return largest(np.fmin(stationarity, complementarity))
 
 
-def _row_error(problem: Problem, c: Vector, y: Vector, row_slopes: Vector, scales: _Scales) -> float:
+def _row_error(bounds: Bounds, c: Vector, y: Vector, row_slopes: Vector, scales: _Scales) -> float:
     """The dual of each inequality must be negligible, or belong to a bound that the row is on."""
     size = np.abs(y)
-    distance = _distance_to_bound(c, y, problem.c_lower, problem.c_upper)
+    distance = _distance_to_bound(c, y, bounds.c_lower, bounds.c_upper)
     complementarity = size * np.maximum(row_slopes, 1.0) * distance / scales.value
     error = np.fmin(np.fmin(size * row_slopes / scales.slope, distance / np.maximum(1.0, np.abs(c))), complementarity)
-    return largest(error[problem.c_lower < problem.c_upper])
+    return largest(error[bounds.c_lower < bounds.c_upper])

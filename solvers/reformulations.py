@@ -1,14 +1,19 @@
 """Wrappers that turn the user's problem into the one that a method wants, each with its inverse for the answer."""
 
+from collections.abc import Callable
 from functools import cached_property
+from time import perf_counter
+from typing import TypeVar
 
 import numpy as np
 
+from solvers.extras import Scaling
 from solvers.norms import largest
 from solvers.problem import Mask, Operator, Pattern, Problem, Vector
-from solvers.result import Counts
-from solvers.sparse import SparseMatrix, submatrix
+from solvers.result import Counts, Timers
+from solvers.sparse import SparseMatrix, entry_rows, submatrix
 
+T = TypeVar("T")
 SMALLEST_FACTOR = 1e-8
 
 
@@ -20,6 +25,10 @@ class Reformulation:
         self.x_lower, self.x_upper, self.x_start = inner.x_lower, inner.x_upper, inner.x_start
         self.c_lower, self.c_upper, self.y_start = inner.c_lower, inner.c_upper, inner.y_start
         self.maximize, self.jacobian_pattern = inner.maximize, inner.jacobian_pattern
+        self.objective_factor: float = inner.objective_factor if isinstance(inner, Reformulation) else 1.0
+        """This problem's objective over the user's."""
+        self.row_scales: Vector = inner.row_scales if isinstance(inner, Reformulation) else np.ones(len(inner.c_lower))
+        """Each of its rows over the user's."""
 
     @property
     def hessian_pattern(self) -> Pattern:
@@ -52,39 +61,65 @@ class Reformulation:
         x, y = self.undo(x, y)
         return self.inner.to_user(x, y) if isinstance(self.inner, Reformulation) else (x, y)
 
-    @property
-    def objective_factor(self) -> float:
-        """This problem's objective over the user's."""
-        return self.inner.objective_factor if isinstance(self.inner, Reformulation) else 1.0
+
+def restarted(problem: Problem, x: Vector, y: Vector | None = None) -> Reformulation:
+    """The same problem from another start."""
+    copy = Reformulation(problem)
+    copy.x_start, copy.y_start = x, y
+    return copy
 
 
 class Counted(Reformulation):
-    """Counts evaluations. Methods evaluate f with c, and the gradient with the Jacobian: each pair counts once."""
+    """Counts and times evaluations. Methods evaluate f with c, and the gradient with the Jacobian: a pair counts once.
 
-    def __init__(self, inner: Problem, counts: Counts) -> None:
+    It is the innermost reformulation: whatever it wraps is the user's model.
+    """
+
+    def __init__(self, inner: Problem, counts: Counts, timers: Timers) -> None:
         super().__init__(inner)
-        self.counts = counts
+        self.counts, self.timers = counts, timers
+        self.row_scales = np.ones(len(inner.c_lower))
+
+    def _timed(self, function: Callable[..., T], *arguments: object) -> T:
+        started = perf_counter()
+        try:
+            return function(*arguments)
+        finally:
+            self.timers.evaluations += perf_counter() - started
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._timed(lambda: self.inner.hessian_pattern)
 
     def objective(self, x: Vector) -> float:
         self.counts.function_evaluations += 1
-        return self.inner.objective(x)
+        return self._timed(self.inner.objective, x)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self._timed(self.inner.constraints, x)
 
     def gradient(self, x: Vector) -> Vector:
         self.counts.gradient_evaluations += 1
-        return self.inner.gradient(x)
+        return self._timed(self.inner.gradient, x)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self._timed(self.inner.jacobian, x)
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         self.counts.hessian_evaluations += 1
-        return self.inner.hessian(x, objective_weight, row_weights)
+        return self._timed(self.inner.hessian, x, objective_weight, row_weights)
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
-        product, counts = self.inner.hessian_operator(x, objective_weight, row_weights), self.counts
+        product = self._timed(self.inner.hessian_operator, x, objective_weight, row_weights)
 
         def counted(v: Vector) -> Vector:
-            counts.hessian_products += 1
-            return product(v)
+            self.counts.hessian_products += 1
+            return self._timed(product, v)
 
         return counted
+
+    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return x, y
 
 
 class Reduced(Reformulation):
@@ -95,7 +130,7 @@ class Reduced(Reformulation):
         self.variables, self.rows = variables, rows
         self.x_lower, self.x_upper = inner.x_lower[variables], inner.x_upper[variables]
         self.c_lower, self.c_upper = inner.c_lower[rows], inner.c_upper[rows]
-        self.x_start = inner.x_start[variables]
+        self.x_start, self.row_scales = inner.x_start[variables], self.row_scales[rows]
         self.y_start = None if inner.y_start is None else inner.y_start[rows]
         self.jacobian_pattern, self._jacobian_entries = submatrix(inner.jacobian_pattern, rows, variables)
 
@@ -156,14 +191,11 @@ class Scaled(Reformulation):
         super().__init__(inner)
         self.maximize = False
         self.factor = -objective_factor if inner.maximize else objective_factor
-        self.row_factors = row_factors
+        self.row_factors, self.row_scales = row_factors, row_factors * self.row_scales
+        self.objective_factor *= self.factor
         self.c_lower, self.c_upper = row_factors * inner.c_lower, row_factors * inner.c_upper
         self.y_start = None if inner.y_start is None else inner.y_start * self.factor / row_factors
         self._entry_factors = np.repeat(row_factors, np.diff(inner.jacobian_pattern[0]))
-
-    @property
-    def objective_factor(self) -> float:
-        return self.factor * super().objective_factor
 
     def objective(self, x: Vector) -> float:
         return self.factor * self.inner.objective(x)
@@ -185,6 +217,51 @@ class Scaled(Reformulation):
 
     def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         return x, y * self.row_factors / self.factor
+
+
+class ScaledVariables(Reformulation):
+    """The problem in multiples of its variables. The factors are rounded to powers of 2, so bounds hold exactly."""
+
+    def __init__(self, inner: Problem, factors: Vector) -> None:
+        super().__init__(inner)
+        self.units = np.exp2(-np.round(np.log2(factors)))
+        self.x_lower, self.x_upper = inner.x_lower / self.units, inner.x_upper / self.units
+        self.x_start = inner.x_start / self.units
+        self._jacobian_units = self.units[inner.jacobian_pattern[1]]
+
+    @cached_property
+    def _hessian_units(self) -> Vector:
+        pattern = self.hessian_pattern
+        return self.units[entry_rows(pattern)] * self.units[pattern[1]]
+
+    def objective(self, x: Vector) -> float:
+        return self.inner.objective(self.units * x)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.inner.constraints(self.units * x)
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.units * self.inner.gradient(self.units * x)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self._jacobian_units * self.inner.jacobian(self.units * x)
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        return self._hessian_units * self.inner.hessian(self.units * x, objective_weight, row_weights)
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
+        product = self.inner.hessian_operator(self.units * x, objective_weight, row_weights)
+        return lambda v: self.units * product(self.units * v)
+
+    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return self.units * x, y
+
+
+def scaled_as(problem: Problem, scaling: Scaling) -> Scaled:
+    """Apply the given factors."""
+    if (scaling.variables != 1).any():
+        problem = ScaledVariables(problem, scaling.variables)
+    return Scaled(problem, scaling.objective, scaling.rows)
 
 
 def scaled_by_gradients(problem: Problem, x: Vector, ceiling: float) -> Scaled:

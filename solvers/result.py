@@ -54,6 +54,14 @@ class Counts:
     steering_decreases: int = 0
 
 
+@dataclass(slots=True)
+class Timers:
+    """Wall-clock seconds spent so far."""
+
+    evaluations: float = 0.0
+    linear_algebra: float = 0.0
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Progress:
     """One iteration, as the callback sees it. Iteration 0 is the start."""
@@ -88,6 +96,8 @@ class Result:
     method: str
     variant: str = ""
     """The name that the method's paper gives to the chosen options, such as AAL-LS."""
+    attempts: tuple[str, ...] = ()
+    """What algorithm=auto tried and how each ended. Empty if the first try settled the matter."""
     x: Vector
     y: Vector
     z_lower: Vector
@@ -98,6 +108,10 @@ class Result:
     mu: float
     counts: Counts
     seconds: float
+    evaluation_seconds: float = 0.0
+    """The part of `seconds` spent on the model's values and derivatives."""
+    linear_algebra_seconds: float = 0.0
+    """The part spent on ordering, factorising and solving."""
     warnings: tuple[str, ...] = ()
 
     @property

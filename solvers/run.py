@@ -3,14 +3,15 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
+from solvers.extras import Scaling
 from solvers.optimality import Quality, measure
 from solvers.options import Options
 from solvers.problem import Problem, Vector
 from solvers.reformulations import Reformulation
-from solvers.result import Counts, Progress, Status
+from solvers.result import Counts, Progress, Status, Timers
 
 NEARLY_FEASIBLE = 1e-6
 """Points this feasible compete on their objective for the title of best."""
@@ -39,17 +40,42 @@ class Run:
     model: Problem
     """The user's model."""
     options: Options
-    counts: Counts
     deadline: float
     cpu_deadline: float
+    last_iteration: int
+    """The count of iterations, over all runs of one solve, at which this one stops."""
     callback: Callable[[Progress], None] | None = None
     interrupted: Callable[[], bool] | None = None
-    mu: float = math.nan
+    counts: Counts = field(default_factory=Counts)
+    timers: Timers = field(default_factory=Timers)
+    attempts: list[str] = field(default_factory=list)
+    scaling: Scaling | None = None
+    """Applied to the model before the method sees it."""
+    note: str = ""
+    """Goes with the first report."""
+    mu: float = field(default=math.nan, init=False)
     """The penalty parameter last reported."""
-    variant: str = ""
+    variant: str = field(default="", init=False)
     """The name that the method's paper gives to the chosen options, if any."""
-    latest: Candidate | None = None
-    _best: dict[str, tuple[tuple[float, float], Candidate]] = field(default_factory=dict)
+    latest: Candidate | None = field(default=None, init=False)
+    _best: dict[str, tuple[tuple[float, float], Candidate]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def first(
+        cls,
+        model: Problem,
+        options: Options,
+        callback: Callable[[Progress], None] | None = None,
+        interrupted: Callable[[], bool] | None = None,
+    ) -> Self:
+        """A run whose budget starts now."""
+        deadlines = time.perf_counter() + options.max_time, time.process_time() + options.max_cpu_time
+        return cls(model, options, *deadlines, options.max_iter, callback, interrupted)
+
+    def fork(self, note: str, *, most_iterations: float = math.inf, **changes: Any) -> Self:
+        """A fresh run that spends from the same budget, with some fields changed."""
+        last = int(min(self.last_iteration, self.counts.iterations + most_iterations))
+        return replace(self, note=note, last_iteration=last, **changes)
 
     def check_clock(self) -> None:
         """Stop on an interrupt or at the time limit. Cheap enough for inner loops."""
@@ -63,7 +89,7 @@ class Run:
     def begin_iteration(self) -> None:
         """Count an iteration, or stop if the budget has none left."""
         self.check_clock()
-        if self.counts.iterations >= self.options.max_iter:
+        if self.counts.iterations >= self.last_iteration:
             raise Stop(Status.ITERATION_LIMIT)
         self.counts.iterations += 1
 
@@ -74,7 +100,8 @@ class Run:
         self._keep("nearest to optimal", (max(progress.violation, progress.optimality), 0.0), point)
         self._keep("lowest feasible", (max(progress.violation, NEARLY_FEASIBLE), objective), point)
         if self.callback is not None:
-            self.callback(progress)
+            self.callback(replace(progress, note=f"{self.note} {progress.note}".strip()) if self.note else progress)
+        self.note = ""
 
     def _keep(self, title: str, score: tuple[float, float], point: Candidate) -> None:
         if title not in self._best or score <= self._best[title][0]:

@@ -74,7 +74,7 @@ def _start(problem: Reformulation, run: Run) -> tuple[LocalModels, Targets]:
     form = StandardForm(scaled)
     y = np.zeros(form.rows) if scaled.y_start is None else scaled.y_start
     local = LocalModels(Point(form, form.project(form.with_slacks(x))), y)
-    return local, Targets(local, run.options, float(scaled.row_factors.min(initial=1.0)), abs(scaled.factor))
+    return local, Targets(local, run.options, float(scaled.row_scales.min(initial=1.0)), abs(scaled.objective_factor))
 
 
 def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, options: Options) -> Trial:

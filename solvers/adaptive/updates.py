@@ -66,4 +66,4 @@ class Targets:
             return estimate
         d = estimate - y
         a, b, c = float(d @ d), float(y @ d), min(0.0, float(y @ y) - self.bound**2)
-        return y + (-b + (b * b - a * c) ** 0.5) / a * d if a else y  # type: ignore[no-any-return]
+        return y + (-b + (b * b - a * c) ** 0.5) / a * d if a else y

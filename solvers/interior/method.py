@@ -1,26 +1,26 @@
 """The main loop: the fast phase, in which the estimate y_e follows y at every step."""
 
 import math
-from dataclasses import replace
+from typing import NoReturn
 
-import numpy as np
-
-from solvers.interior.barrier import barrier_for
-from solvers.interior.iterate import Iterate
-from solvers.interior.monitor import Monitor
-from solvers.interior.newton import NewtonSystem, least_squares_multipliers
+from solvers.interior.curvature import escape_saddle
+from solvers.interior.iterate import Iterate, Subproblem
+from solvers.interior.monitor import Converged, Monitor
+from solvers.interior.newton import NewtonSystem
 from solvers.interior.penalty import Penalty
 from solvers.interior.safeguard import Safeguard
 from solvers.interior.search import Filter, LineSearch, Move
+from solvers.interior.start import Start, barrier_of, cold_start, warm_start
 from solvers.kkt import KktSystem
 from solvers.norms import total
 from solvers.reformulations import Reformulation, scaled_by_gradients
 from solvers.result import Status
 from solvers.run import Run, Stop
-from solvers.standard_form import Point, StandardForm
-from solvers.start import PUSH, defined_start, pushed_inside
+from solvers.standard_form import StandardForm
+from solvers.start import PUSH, defined_start
 
-FIRST_TAU = 0.1
+SADDLE_MU = 1e-6
+"""Curvature is sought with at least this heavy a penalty, so that it is curvature along the rows."""
 LEAST_TAU = 1e-25
 WATCHDOG_AFTER = 10
 """After this many shortened steps in a row, full steps are tried on trust."""
@@ -34,11 +34,27 @@ CRAWL_SHARE = 0.9
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
-    """Iterate until the monitor, the budget or the safeguarded phase raises Stop."""
-    it, kkt = _start(problem, run)
-    phase = FastPhase(it, kkt, run)
-    safeguard = Safeguard(kkt, phase.penalty, phase.monitor)
+    """Iterate until a point passes the check and is no saddle, or the budget or the safeguarded phase raises Stop."""
+    options, x = run.options, defined_start(problem, PUSH)
+    form = StandardForm(scaled_by_gradients(problem, x, options.max_gradient if options.scaling else math.inf))
+    kkt, barrier = KktSystem(form, run), barrier_of(form, options.feas_tol)
+    start = warm_start(form, barrier, run) or cold_start(kkt, barrier, x)
+    phase = FastPhase(start, kkt, run)
+    it = phase.escape(start.iterate) if start.is_solved else start.iterate
+    while it is not None:
+        try:
+            _iterate(phase, it)
+        except Converged as end:
+            it = phase.escape(end.iterate)
+    return Status.SOLVED
+
+
+def _iterate(phase: "FastPhase", it: Iterate) -> NoReturn:
+    safeguard = Safeguard(phase.kkt, phase.penalty, phase.monitor)
+    phase.monitor.observe(Move(it, 0.0), phase.tau, phase.penalty.mu)
     while True:
+        if phase.is_centred(it):
+            it = phase.escape(it) or it
         phase.update_barrier(it)
         if (move := phase.step(it)) is not None:
             it = move.iterate
@@ -47,34 +63,35 @@ def solve(problem: Reformulation, run: Run) -> Status:
             phase.resume(tau)
 
 
-def _start(problem: Reformulation, run: Run) -> tuple[Iterate, KktSystem]:
-    """Scale the problem, move its start inside the bounds and estimate the multipliers."""
-    x = defined_start(problem, PUSH)
-    scaled = scaled_by_gradients(problem, x, run.options.max_gradient if run.options.scaling else math.inf)
-    form = StandardForm(scaled)
-    # Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none.
-    room = 0.1 * min(run.options.feas_tol, 1e-8) * scaled.row_factors[form.slack_rows]
-    room = np.concatenate([np.zeros(form.variables), room])
-    barrier = barrier_for(form.lower - room, form.upper + room)
-    w = pushed_inside(form.with_slacks(x), form.lower, form.upper)
-    kkt = KktSystem(form, run)
-    it = Iterate(barrier, Point(form, w), np.zeros(form.rows), np.ones(barrier.count), barrier.gaps(w))
-    return replace(it, y=least_squares_multipliers(kkt, it)), kkt
-
-
 class FastPhase:
     """What the fast phase carries from one iteration to the next."""
 
-    def __init__(self, start: Iterate, kkt: KktSystem, run: Run) -> None:
+    def __init__(self, start: Start, kkt: KktSystem, run: Run) -> None:
         self.kkt, self.run = kkt, run
-        self.tau, self.penalty, self.monitor = FIRST_TAU, Penalty(run), Monitor(run, start)
-        self.filter = Filter(total(start.point.c))
+        self.tau, self.penalty, self.monitor = start.tau, Penalty(run), Monitor(run, start.iterate)
+        self.filter = Filter(total(start.iterate.point.c))
         self.at_rest = False
         """Whether the last step was too small to matter."""
         self.shortened = 0
         self.crawl: list[float] = []
         """The violation after each of the latest short steps."""
-        self.monitor.observe(Move(start, 0.0), self.tau, self.penalty.mu)
+        self.convex = False
+        """Whether the last Newton system needed no shift."""
+
+    def is_centred(self, it: Iterate) -> bool:
+        """Whether the barrier problem for tau is solved."""
+        return self.at_rest or max(it.optimality(self.tau), it.point.violation) <= 10 * self.tau
+
+    def escape(self, it: Iterate) -> Iterate | None:
+        """A better iterate along a direction of negative curvature, if `it` is at a saddle point."""
+        if self.convex:
+            return None
+        mu = max(self.penalty.floor, min(self.penalty.mu, SADDLE_MU))
+        if (escaped := escape_saddle(self.kkt, it, Subproblem(self.tau, mu, it.y))) is not None:
+            self.filter.clear()
+            self.resume(self.tau)
+            self.monitor.note = "left a saddle"
+        return escaped
 
     def update_barrier(self, it: Iterate) -> None:
         """Lower tau while its barrier problem is solved: Waechter and Biegler (2006), equation (7).
@@ -82,7 +99,7 @@ class FastPhase:
         It rests at tol / 10, and goes below only if the user's model needs more than the scaled one.
         """
         first, rest = self.tau, self.run.options.opt_tol / 10
-        while self.at_rest or max(it.optimality(self.tau), it.point.violation) <= 10 * self.tau:
+        while self.is_centred(it):
             if self.at_rest and self.tau <= LEAST_TAU:
                 raise Stop(Status.STALLED)
             self.at_rest, self.shortened = False, 0
@@ -108,7 +125,7 @@ class FastPhase:
     def step(self, it: Iterate) -> Move | None:
         """Take a Newton step; None if no step along it is acceptable."""
         newton, search = self._direction(it)
-        self.at_rest = search.is_tiny()
+        self.at_rest, self.convex = search.is_tiny(), not self.kkt.delta
         if self.at_rest:
             move = search.full_step()
         elif self.shortened >= WATCHDOG_AFTER:

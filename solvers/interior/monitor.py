@@ -5,12 +5,19 @@ from solvers.interior.iterate import Iterate
 from solvers.interior.search import Move
 from solvers.norms import largest
 from solvers.result import Progress, Status
-from solvers.run import Candidate, Run, Stop
+from solvers.run import Candidate, Run
 
 WORTH_CHECKING = 1e-4
 """The user's model is consulted only once the scaled errors are this small."""
 PATIENCE = {Status.SOLVED: 4, Status.ACCEPTABLE: 15}
 """A run ends after this many iterates in a row of each grade, even if its scaled errors exceed the tolerances."""
+
+
+class Converged(Exception):
+    """An iterate has passed the first-order check."""
+
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate = iterate
 
 
 class Monitor:
@@ -19,11 +26,13 @@ class Monitor:
         self.feas_tol, self.opt_tol = run.options.feas_tol, run.options.opt_tol
         self.worth_checking = max(WORTH_CHECKING, self.feas_tol, self.opt_tol)
         self.first_objective = start.point.f
+        self.note = ""
+        """For the next report."""
         self.streaks = dict.fromkeys(PATIENCE, 0)
         self.steered = run.counts.steering_decreases
 
     def observe(self, move: Move, tau: float, mu: float) -> None:
-        """Report the iterate that a move reached. Raises Stop if the run should end there."""
+        """Report the iterate that a move reached. Raises Converged or Stop if the run should end there."""
         it, counts = move.iterate, self.run.counts
         problem = it.point.form.problem
         progress = Progress(
@@ -35,9 +44,9 @@ class Monitor:
             steered=counts.steering_decreases - self.steered,
             barrier=tau if it.z.size else None,
             step_length=move.length or None,
-            note=move.note,
+            note=self.note or move.note,
         )
-        self.steered = counts.steering_decreases
+        self.steered, self.note = counts.steering_decreases, ""
         self.run.report(Candidate(problem, it.point.x, it.y), progress)
         self._check_convergence(it, progress)
         check_divergence(self.run, it.point, self.first_objective)
@@ -47,8 +56,8 @@ class Monitor:
         near = near and progress.optimality <= self.worth_checking * max(1.0, largest(it.point.gradient))
         grade = self.run.grade_latest() if near else None
         if grade is Status.SOLVED and progress.optimality <= self.opt_tol:
-            raise Stop(Status.SOLVED)
+            raise Converged(it)
         self.streaks[Status.SOLVED] = self.streaks[Status.SOLVED] + 1 if grade is Status.SOLVED else 0
         self.streaks[Status.ACCEPTABLE] = self.streaks[Status.ACCEPTABLE] + 1 if grade else 0
         if any(self.streaks[status] >= most for status, most in PATIENCE.items()):
-            raise Stop(Status.SOLVED)
+            raise Converged(it)
