@@ -1,0 +1,88 @@
+"""Generators' costs: from mpc.gencost to the objective. Costs are per hour, and outputs per unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nl_io.arrays import Vector
+from nl_io.opf.case import Table
+from nl_io.writer import OBJECTIVE, Expression, Model
+from nl_io.writer.expression import Integers
+
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_FIRST_PARAMETER = 4
+_ROUNDING = 1e-6
+"""A curve counts as convex if no segment, extended, passes above a point by more than this share of its costs."""
+
+
+@dataclass(frozen=True)
+class Costs:
+    """For each generator a polynomial, plus the largest of its lines if it has any."""
+
+    coefficients: Vector
+    """Row k multiplies the k-th power."""
+    line_labels: Integers
+    """For each line, the position of its generator and the number of its segment."""
+    slopes: Vector
+    intercepts: Vector
+
+
+def read_costs(gencost: Table, in_service: Integers, generators: int, base: float) -> tuple[Costs, Costs | None]:
+    """The costs of real power, and those of reactive power if the table has a second half."""
+    if len(gencost) not in (generators, 2 * generators):
+        raise gencost.source.error(f"there are {len(gencost)} rows for {generators} generators")
+    reactive = _costs(gencost.where(generators + in_service), base) if len(gencost) > generators else None
+    return _costs(gencost.where(in_service), base), reactive
+
+
+def add_costs(model: Model, name: str, numbers: Integers, output: Expression, costs: Costs) -> None:
+    """A piecewise-linear cost is a variable that lies above each line, in units of its steepest slope."""
+    model.add(OBJECTIVE, Expression(costs.coefficients[0]))
+    for power, coefficient in enumerate(costs.coefficients[1:], start=1):
+        model.add(OBJECTIVE, output**power * coefficient)
+
+    generator, segment = costs.line_labels.T
+    owners, curve = np.unique(generator, return_inverse=True)
+    lines = output[generator] * costs.slopes + costs.intercepts
+    unit, start = np.ones(len(owners)), np.full(len(owners), -np.inf)
+    np.maximum.at(unit, curve, np.abs(costs.slopes))
+    np.maximum.at(start, curve, lines.value(model.start))
+    cost = model.variables(f"{name}_cost", numbers[owners], start / unit) * unit
+    model.add(OBJECTIVE, cost)
+    labels = np.column_stack([numbers[generator], segment])
+    model.rows(f"{name}_cost_segment", labels, (cost[curve] - lines) * (1 / unit[curve]), lower=0.0)
+
+
+def _costs(table: Table, base: float) -> Costs:
+    kind, count = table["model"], table["n"]
+    table.refuse(
+        ~np.isin(kind, [_PIECEWISE, _POLYNOMIAL]), "model {} is not 1 (piecewise linear) or 2 (polynomial)", kind
+    )
+    piecewise = kind == _PIECEWISE
+    table.refuse((count != np.round(count)) | (count < 2 * piecewise), "n = {} is too small or not whole", count)
+    parameters = table.values[:, _FIRST_PARAMETER:]
+    needed = np.where(piecewise, 2 * count, count)
+    used = np.arange(parameters.shape[1]) < needed[:, None]
+    found = np.sum(used & np.isfinite(parameters), axis=1)
+    table.refuse(found < needed, "n = {} calls for {} finite numbers after it", count, needed)
+
+    generator, column = np.nonzero(used & ~piecewise[:, None])
+    power = count[generator].astype(np.int64) - 1 - column
+    coefficients = np.zeros((power.max(initial=0) + 1, len(table)))
+    coefficients[power, generator] = parameters[generator, column] * base**power
+
+    points = np.where(used & piecewise[:, None], parameters, np.nan)[:, : parameters.shape[1] // 2 * 2]
+    return Costs(coefficients, *_lines(table, points[:, 0::2] / base, points[:, 1::2]))
+
+
+def _lines(table: Table, output: Vector, cost: Vector) -> tuple[Integers, Vector, Vector]:
+    """The lines through neighbouring points. Each row has one curve's points, and then NaN."""
+    table.refuse(np.any(np.diff(output) <= 0, axis=1), "the points of a piecewise-linear cost must rise in output")
+    slopes = np.diff(cost) / np.diff(output)
+    intercepts = cost[:, :-1] - slopes * output[:, :-1]
+    allowed = cost + _ROUNDING * np.nansum(np.abs(cost), axis=1, keepdims=True)
+    for slope, intercept in zip(slopes.T, intercepts.T, strict=True):
+        above = slope[:, None] * output + intercept[:, None] > allowed
+        table.refuse(np.any(above, axis=1), "piecewise-linear costs that are not convex are not modelled")
+    generator, segment = np.nonzero(np.isfinite(slopes))
+    return np.column_stack([generator, segment + 1]), slopes[generator, segment], intercepts[generator, segment]

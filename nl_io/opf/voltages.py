@@ -1,0 +1,108 @@
+"""Three ways to write the complex bus voltages V, and the limits on them.
+
+Flows are linear in |V|² and in W = V_from conj(V_to) exp(-i shift), so that is all that the AC model asks for.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from nl_io.arrays import Vector
+from nl_io.opf.network import Network
+from nl_io.writer import Expression, Model, cos
+
+
+class Voltages(Protocol):
+    squared: Expression
+    """|V|² at each bus."""
+
+    def product(self, a: Vector, b: Vector) -> Expression:
+        """a Re W + b Im W on each branch."""
+
+    def values(self, x: Vector) -> tuple[Vector, Vector]:
+        """The magnitudes and the angles."""
+
+
+def angle_variables(model: Model, network: Network) -> Expression:
+    buses = network.buses
+    angle, play = buses.reference_angle, np.where(buses.is_reference, 0.0, np.inf)
+    return model.variables("va", buses.number, angle, angle - play, angle + play)
+
+
+def limit_angles(model: Model, network: Network, difference: Expression, lower: Vector, upper: Vector) -> None:
+    limited = np.isfinite(lower) | np.isfinite(upper)
+    model.rows("angle", network.branches.number[limited], difference[limited], lower[limited], upper[limited])
+
+
+class Polar:
+    """V = vm exp(i va)."""
+
+    def __init__(self, model: Model, network: Network) -> None:
+        buses, branches = network.buses, network.branches
+        self._va = angle_variables(model, network)
+        self._vm = model.variables("vm", buses.number, np.ones(len(buses.number)), *buses.vm_limits)
+        difference = self._va[branches.from_bus] - self._va[branches.to_bus]
+        limit_angles(model, network, difference, *branches.angle_limits)
+        self.squared = self._vm**2
+        self._magnitude = self._vm[branches.from_bus] * self._vm[branches.to_bus]
+        self._angle = difference - branches.shift
+
+    def product(self, a: Vector, b: Vector) -> Expression:
+        """One cosine does the work of a cos δ + b sin δ."""
+        return self._magnitude * cos(self._angle - np.arctan2(b, a)) * np.hypot(a, b)
+
+    def values(self, x: Vector) -> tuple[Vector, Vector]:
+        return self._vm.value(x), self._va.value(x)
+
+
+class Approximate(Polar):
+    """Polar, with cos δ ≈ 1 − δ²/2 and sin δ ≈ δ − δ³/6 for the angle δ of W."""
+
+    def product(self, a: Vector, b: Vector) -> Expression:
+        delta = self._angle
+        return self._magnitude * ((delta**2 * -0.5 + 1.0) * a + (delta - delta**3 * (1 / 6)) * b)
+
+
+class Cartesian:
+    """V = vr + i vi."""
+
+    def __init__(self, model: Model, network: Network) -> None:
+        buses, branches = network.buses, network.branches
+        lower, upper = buses.vm_limits
+        start = np.clip(1.0, lower, upper) * np.exp(1j * buses.reference_angle)
+        self._vr = vr = model.variables("vr", buses.number, start.real)
+        self._vi = vi = model.variables("vi", buses.number, start.imag)
+        self.squared = vr**2 + vi**2
+        model.rows("vm_squared", buses.number, self.squared, lower**2, upper**2)
+
+        held, cosine, sine = buses.is_reference, np.cos(buses.reference_angle), np.sin(buses.reference_angle)
+        model.rows("reference", buses.number[held], (vi * cosine - vr * sine)[held], 0.0, 0.0)
+        model.rows("reference_side", buses.number[held], (vr * cosine + vi * sine)[held], lower=0.0)
+
+        i, j = branches.from_bus, branches.to_bus
+        self._real, self._imaginary = vr[i] * vr[j] + vi[i] * vi[j], vi[i] * vr[j] - vr[i] * vi[j]
+        self._shift = branches.shift
+        self._limit_angles(model, network)
+
+    def product(self, a: Vector, b: Vector) -> Expression:
+        return self._along(self._shift + np.arctan2(b, a)) * np.hypot(a, b)
+
+    def values(self, x: Vector) -> tuple[Vector, Vector]:
+        vr, vi = self._vr.value(x), self._vi.value(x)
+        return np.hypot(vr, vi), np.arctan2(vi, vr)
+
+    def _along(self, angle: Vector) -> Expression:
+        """The component of V_from conj(V_to) in the direction of this angle."""
+        return self._real * np.cos(angle) + self._imaginary * np.sin(angle)
+
+    def _limit_angles(self, model: Model, network: Network) -> None:
+        """A sector of less than 180° lies between two half-planes. A wider one bounds the cosine from its middle."""
+        branches = network.branches
+        lower, upper = np.clip(branches.angle_limits, -np.pi, np.pi)
+        half = (upper - lower) / 2
+        narrow = half < np.pi / 2
+        model.rows("angle_min", branches.number[narrow], self._along(lower + np.pi / 2)[narrow], lower=0.0)
+        model.rows("angle_max", branches.number[narrow], self._along(upper - np.pi / 2)[narrow], lower=0.0)
+        wide = ~narrow & (half < np.pi)
+        magnitude = (self.squared[branches.from_bus] * self.squared[branches.to_bus]) ** 0.5
+        model.rows("angle", branches.number[wide], (self._along(lower + half) - magnitude * np.cos(half))[wide], 0.0)
