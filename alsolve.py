@@ -14,13 +14,12 @@ import warnings
 
 import nl_io
 from solvers import driver
+from solvers.command_options import COMMAND_OPTIONS
 from solvers.options import Options
 from solvers.problem import Problem
 from solvers.result import Result, Status
 
 __all__ = ["Options", "Problem", "Result", "Status", "read", "solve"]
-
-_COMMAND_OPTIONS = ("objno", "outlev", "wantsol")
 
 
 def read(path: str | os.PathLike[str], *, objno: int = 1) -> Problem:
@@ -39,5 +38,5 @@ def solve(problem: Problem, options: Options | None = None) -> Result:
     """Look for a local solution. Prints and writes nothing; a failure is a `Result.status`, not an exception."""
     options = options or Options()
     result = driver.solve(problem, options)
-    unused = [f"option {name} has no effect in alsolve.solve" for name in _COMMAND_OPTIONS if name in options.given]
+    unused = [f"option {name} has no effect in alsolve.solve" for name in COMMAND_OPTIONS if name in options.given]
     return dataclasses.replace(result, warnings=(*result.warnings, *unused))

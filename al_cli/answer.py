@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from al_cli import VERSION
-from al_cli.errors import CommandError
 from nl_io import NlProblem
 from nl_io.sol import Solution, write_sol
-from solvers.result import Result, Status, result_code
+from solvers.result import Counts, Result, Status, result_code
 
 _SUFFIXES_WANTED = 1
 """A bit of the .nl header's flags."""
@@ -23,11 +24,11 @@ def final_message(result: Result) -> str:
     return f"alsolve {VERSION}: {result.message.rstrip('.')} ({', '.join(facts)})"
 
 
-def write_answer(path: str, problem: NlProblem, result: Result, warnings: Sequence[str]) -> None:
+def write_answer(path: str, problem: NlProblem, result: Result, remarks: Sequence[str]) -> None:
     """Write the .sol file. Bound multipliers take Ipopt's suffix names, which Pyomo and JuMP look for."""
     multipliers = {"ipopt_zL_out": result.z_lower, "ipopt_zU_out": result.z_upper}
     solution = Solution(
-        message="\n".join([final_message(result), *(f"warning: {warning}" for warning in warnings)]),
+        message="\n".join([final_message(result), *remarks]),
         code=result.code,
         primals=result.x,
         duals=result.y,
@@ -36,7 +37,25 @@ def write_answer(path: str, problem: NlProblem, result: Result, warnings: Sequen
         options=problem.header.options,
         vbtol=problem.header.vbtol,
     )
-    try:
-        write_sol(path, solution)
-    except OSError as error:
-        raise CommandError(f"{path}: cannot write the answer: {error.strerror}") from None
+    write_sol(path, solution)
+
+
+def failed_result(problem: NlProblem, method: str, cause: str, seconds: float) -> Result:
+    """Stands in when the solver itself raised: the start, with no claim on it. Nothing is evaluated."""
+    none = np.zeros(problem.x_start.size)
+    return Result(
+        status=Status.ERROR,
+        code=result_code(Status.ERROR, feasible=False),
+        message=f"{cause}; try another algorithm, and please report this",
+        method=method,
+        x=np.nan_to_num(problem.x_start),
+        y=np.zeros(problem.c_lower.size),
+        z_lower=none,
+        z_upper=none,
+        objective=math.nan,
+        violation=math.nan,
+        optimality=math.nan,
+        mu=math.nan,
+        counts=Counts(),
+        seconds=seconds,
+    )

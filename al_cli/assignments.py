@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 from al_cli.errors import CommandError
 from al_cli.option_help import value_text
+from nl_io.text import decode, encoding_of
 from solvers.option_types import FileName, OptionError
 from solvers.options import OPTIONS, Options, option_named
 
 _NAME = re.compile(r"\s*([^\s=]*)\s*=?\s*")
 _VALUE = re.compile(r""" "(?:[^"]|"")*"(?!\S) | '(?:[^']|'')*'(?!\S) | (?!["'])\S* """, re.VERBOSE)
 _QUOTES = ('"', "'")
+_QUOTED_OR_COMMENT = re.compile(r""" ( (?<![^\s=]) (?:"[^"]*"|'[^']*') ) | (?<!\S) \#.* """, re.VERBOSE)
+_IPOPT_FILE_NAMES = ("hsllib", "pardisolib")
 
 
 class Assignment(NamedTuple):
@@ -32,6 +35,18 @@ def from_argument(text: str) -> list[Assignment]:
     return _split(text, "command line", whole_file_names=True)
 
 
+def from_file(data: bytes, name: str) -> list[Assignment]:
+    """The assignments in an options file such as ipopt.opt, in which # starts a comment. May raise TextError."""
+    text = data.decode(encoding_of(data), "replace").lstrip("\ufeff")
+    assignments = []
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), start=1):
+        content = _QUOTED_OR_COMMENT.sub(r"\1", line)
+        if "\ufffd" in content or "\0" in content:  # a legacy code page does no harm in a comment
+            decode(data, name)
+        assignments += _split(content, f"{name}: line {number}", whole_file_names=True)
+    return assignments
+
+
 def _split(text: str, source: str, *, whole_file_names: bool) -> list[Assignment]:
     assignments = []
     text = text.strip()
@@ -39,7 +54,7 @@ def _split(text: str, source: str, *, whole_file_names: bool) -> list[Assignment
         name, text = head[1].lower(), text[head.end() :]
         if not name:
             raise CommandError(f"{source}: '=' follows no option name; write name=value without spaces")
-        if whole_file_names and isinstance(OPTIONS.get(name), FileName) and not text.startswith(_QUOTES):
+        if whole_file_names and _takes_file_name(name) and not text.startswith(_QUOTES):
             word = text
         elif match := _VALUE.match(text):
             word = match[0]
@@ -48,6 +63,10 @@ def _split(text: str, source: str, *, whole_file_names: bool) -> list[Assignment
         assignments.append(Assignment(name, None if word == "?" else _unquote(word), source))
         text = text[len(word) :]
     return assignments
+
+
+def _takes_file_name(name: str) -> bool:
+    return isinstance(OPTIONS.get(name), FileName) or name in _IPOPT_FILE_NAMES
 
 
 def _unquote(word: str) -> str:

@@ -11,3 +11,18 @@ class ExitStatus(IntEnum):
 
 class CommandError(Exception):
     """Bad usage, bad input or an unwritable answer. The message is one line, ready for the user."""
+
+
+def describe(error: BaseException) -> str:
+    """Any exception as one line for the user."""
+    if isinstance(error, CommandError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted while waiting on a pipe"
+    if isinstance(error, MemoryError):
+        return f"out of memory: {error}" if str(error) else "out of memory"
+    return f"internal error: {error!r}"
+
+
+def cannot_write(name: str, what: str, error: OSError) -> CommandError:
+    return CommandError(f"{name}: cannot write {what}: {error.strerror}")

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from al_cli import VERSION
 from al_cli.option_help import value_text
+from nl_io.text import printable
 
 if TYPE_CHECKING:
-    from solvers.options import Options
+    from al_cli.settings import Settings
     from solvers.problem import Problem, Vector
     from solvers.result import Progress, Result
 
@@ -26,69 +27,89 @@ _ROW = "{:<7}{:>16}{:>11}{:>12}{:>9}{:>9}{:>9}  {}"
 _HEADING = _ROW.format("iter", "objective", "violation", "optimality", "mu", "barrier", "step", "notes")
 
 
-class Log:
-    """The log of one run. `level` is the option outlev; `echo` is whether to list the options that were set."""
+class Outlet:
+    """A stream of lines. Neither a closed pipe, a full disk nor an unencodable name may cost the user a solve."""
 
-    def __init__(self, stream: TextIO | None) -> None:
-        self.level = 0
-        self.echo = True
-        self.warnings: list[str] = []
-        self._stream = stream
-        self._rows = 0
-
-    @property
-    def shows_iterations(self) -> bool:
-        return self.level >= _ITERATION_LEVEL
+    def __init__(self, stream: TextIO | None, name: str) -> None:
+        self._stream, self.name = stream, name
+        self.failure: OSError | None = None
+        """What stopped the writing, unless it was only that the reader had gone."""
 
     def write(self, text: str) -> None:
-        """Print at any level."""
-        _print(text, self._stream)
+        if (stream := self._stream) is None:
+            return
+        try:
+            stream.write(text.encode(stream.encoding, "backslashreplace").decode(stream.encoding) + "\n")
+            stream.flush()
+        except OSError as error:
+            self.failure = None if isinstance(error, BrokenPipeError) else error
+            with open(os.devnull, "w") as nowhere:  # takes what is left in the buffer
+                os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class Log:
+    """The log of one run. `level` is the option outlev. `copy`, if it is set, gets the log of the highest level."""
+
+    def __init__(self, stream: TextIO | None, level: int = 0) -> None:
+        self.level = level
+        self.warnings: list[str] = []
+        self.outlet = Outlet(stream, "standard error" if stream is sys.stderr else "standard output")
+        self.copy: Outlet | None = None
+        self._rows = 0
+
+    def write(self, text: str, level: int = 0) -> None:
+        if self.level >= level:
+            self.outlet.write(text)
+        if self.copy:
+            self.copy.write(text)
 
     def warn(self, warnings: Iterable[str]) -> None:
         """Print and keep each new warning. Without a log it goes to standard error."""
-        for warning in warnings:
+        for warning in map(printable, warnings):
             if warning not in self.warnings:
                 self.warnings.append(warning)
-                _print(f"warning: {warning}", self._stream if self.level >= _SUMMARY_LEVEL else sys.stderr)
+                self.write(f"warning: {warning}", _SUMMARY_LEVEL)
+                if self.level < _SUMMARY_LEVEL:
+                    _to_standard_error(f"warning: {warning}")
 
-    def opening(self, name: str, problem: Problem, options: Options) -> None:
-        if self.level < _SUMMARY_LEVEL:
-            return
-        self.write(f"alsolve {VERSION}, algorithm {options.algorithm}")
-        self.write(f"{'Maximising' if problem.maximize else 'Minimising'} {name}: {_size(problem)}")
-        if self.echo and options.given:
-            self.write("Options: " + " ".join(f"{name}={value_text(value)}" for name, value in options.given.items()))
+    def opening(self, name: str, problem: Problem, settings: Settings, *, echo: bool) -> None:
+        options = settings.options
+        lines = [
+            f"alsolve {VERSION}, algorithm {options.algorithm}",
+            f"{'Maximising' if problem.maximize else 'Minimising'} {name}: {_size(problem)}",
+            *(f"Reading options from {place}" for place in settings.borrowed),
+        ]
+        if echo and options.given:
+            lines.append("Options: " + " ".join(f"{name}={value_text(value)}" for name, value in options.given.items()))
+        self.write("\n".join(map(printable, lines)), _SUMMARY_LEVEL)
 
     def iteration(self, progress: Progress) -> None:
+        if self.level < _ITERATION_LEVEL and not self.copy:
+            return
         if self._rows % _ROWS_PER_HEADING == 0:
-            self.write("\n" + _HEADING)
+            self.write("\n" + _HEADING, _ITERATION_LEVEL)
         self._rows += 1
-        self.write(_table_row(progress))
+        self.write(_table_row(progress), _ITERATION_LEVEL)
 
-    def summary(self, result: Result) -> None:
-        if self.level >= _SUMMARY_LEVEL:
-            self.write("".join(f"\n{label:<16}{text}" for label, text in _summary_rows(result)) + "\n")
+    def summary(self, result: Result, diagnosis: Sequence[str]) -> None:
+        self.write("".join(f"\n{label:<22}{text}" for label, text in _summary_rows(result)) + "\n", _SUMMARY_LEVEL)
+        if diagnosis:
+            self.write("\n".join(diagnosis) + "\n", _SUMMARY_LEVEL)
 
-    def values(self, kind: str, heading: str, name: str, values: Vector) -> None:
-        """A vector in the order of the .nl file, under AMPL's generic names."""
-        rows = (f"{f'{name}[{index}]':<16}{value!r}" for index, value in enumerate(values.tolist(), start=1))
-        self.write("\n".join([f"{kind:<16}{heading}", *rows, ""]))
+    def values(self, kind: str, heading: str, name_of: Callable[[int], str], values: Vector) -> None:
+        """A vector in the order of the .nl file. No modelling tool asks for this, so a name may start with a digit."""
+        names = [kind, *map(name_of, range(values.size))]
+        width = max(map(len, names)) + 2
+        texts = [heading, *map(repr, values.tolist())]
+        self.write("".join(f"{name:<{width}}{text}\n" for name, text in zip(names, texts, strict=True)))
 
 
 def print_error(message: str) -> None:
-    _print(f"alsolve: {message}", sys.stderr)
+    _to_standard_error(f"alsolve: {printable(message)}")
 
 
-def _print(text: str, stream: TextIO | None) -> None:
-    """Neither a closed pipe nor a name outside the stream's encoding may cost the user a solve."""
-    if stream is None:
-        return
-    try:
-        stream.write(text.encode(stream.encoding, "backslashreplace").decode(stream.encoding) + "\n")
-        stream.flush()
-    except OSError:
-        with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
+def _to_standard_error(text: str) -> None:
+    Outlet(sys.stderr, "standard error").write(text)
 
 
 def _counted(count: int, noun: str) -> str:
@@ -129,11 +150,12 @@ def _summary_rows(result: Result) -> list[tuple[str, str]]:
     }
     return [
         ("Status", f"{result.status} (code {result.code}), method {method}"),
+        *(("" if k else "Attempts", f"({k + 1}) {text}") for k, text in enumerate(result.attempts)),
         ("Objective", f"{result.objective:.12g}"),
         ("Violation", f"{result.violation:.2e}"),
         ("Optimality", f"{result.optimality:.2e}"),
         ("Final mu", f"{result.mu:.1e}, after {_counted(counts.steering_decreases, 'steering decrease')}"),
-        ("Iterations", str(counts.iterations)),
+        ("Number of Iterations:", str(counts.iterations)),  # Ipopt's words, which Pyomo looks for
         ("Evaluations", ", ".join(_counted(count, noun) for noun, count in evaluations.items() if count) or "none"),
         ("Factorisations", str(counts.factorizations)),
         ("Seconds", f"{result.seconds:.3f}"),

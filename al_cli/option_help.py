@@ -2,8 +2,12 @@
 
 from typing import Any
 
+from solvers.command_options import COMMAND_OPTIONS
+from solvers.methods import METHODS
 from solvers.option_types import Option
 from solvers.options import OPTIONS
+
+_WIDTH = 110
 
 
 def value_text(value: object) -> str:
@@ -16,22 +20,45 @@ def value_text(value: object) -> str:
 
 
 def default_text(option: Option[Any]) -> str:
-    """The default, with the methods that have another."""
-    if option.follows and not option.by_method:
-        return option.follows
-    others = [f"{value_text(value)} with {method}" for method, value in option.by_method.items()]
-    return "; ".join([value_text(option.default) or "none", *others])
+    """The default, then each other default with the methods that have it."""
+    if option.follows:
+        return f"that of {option.follows}"
+    methods_with: dict[str, list[str]] = {}
+    for method in option.used_by or METHODS:
+        value = option.by_method.get(method, option.default)
+        methods_with.setdefault(value_text(value) or "none", []).append(method)
+    first, *others = methods_with
+    return "; ".join([first, *(f"{value} with {', '.join(methods_with[value])}" for value in others)])
 
 
-def meaning_text(option: Option[Any]) -> str:
-    """What the option does, and for which methods if not for all."""
-    return option.summary + (f". Only for {', '.join(option.used_by)}" if option.used_by else "")
+def option_groups() -> dict[str, list[Option[Any]]]:
+    """The options under headings that say who reads them, from the most widely read to the least."""
+    by_users: dict[tuple[str, ...], list[Option[Any]]] = {}
+    for name, option in OPTIONS.items():
+        if name not in COMMAND_OPTIONS:
+            users = tuple(method for method in METHODS if method in (option.used_by or METHODS))
+            by_users.setdefault(users, []).append(option)
+    order = list(METHODS)
+    general = by_users.pop(tuple(order))
+    ranked = sorted(by_users, key=lambda users: (order.index(users[0]), -len(users)))
+    return {
+        "For every method": general,
+        "For input and output": [OPTIONS[name] for name in COMMAND_OPTIONS],
+        **{f"For {', '.join(users)}": by_users[users] for users in ranked},
+    }
 
 
 def option_listing() -> str:
-    """Two lines for each option. None starts with a digit."""
-    width = max(map(len, OPTIONS)) + 2
-    return "\n".join(
-        f"{name:<{width}}{meaning_text(option)}\n{'':<{width}}({option.accepts}; default {default_text(option)})"
-        for name, option in OPTIONS.items()
-    )
+    """What `alsolve -=` prints."""
+    from textwrap import fill
+
+    indent = " " * (max(map(len, OPTIONS)) + 2)
+    lines = []
+    for heading, options in option_groups().items():
+        lines += [f"# {heading}", ""]
+        for option in options:
+            values = f"({option.accepts}; default {default_text(option)})"
+            for label, text in (option.name, option.summary), ("", values):
+                lines.append(fill(text, _WIDTH, initial_indent=label.ljust(len(indent)), subsequent_indent=indent))
+        lines.append("")
+    return "\n".join([*lines, "# Ipopt's options are accepted too: see man alsolve"])

@@ -20,6 +20,7 @@ def make_record(
     name: str, problem: NlProblem, options: Options, result: Result, *, read_seconds: float, with_solution: bool = False
 ) -> dict[str, Any]:
     """The record, in plain Python values. A figure that is not finite is None."""
+    solution = {"solution": _solution(problem, result)} if with_solution else {}  # reading names can add warnings
     record = {
         "format_version": FORMAT_VERSION,
         "problem": name,
@@ -30,7 +31,7 @@ def make_record(
         },
         "method": result.method,
         "variant": result.variant,
-        "attempts": list(getattr(result, "attempts", ())),
+        "attempts": list(result.attempts),
         "options": dict(options.given),
         "status": str(result.status),
         "code": result.code,
@@ -49,9 +50,7 @@ def make_record(
         },
         "warnings": list(dict.fromkeys([*problem.warnings, *result.warnings])),
     }
-    if with_solution:
-        record["solution"] = _solution(problem, result)
-    return _strict(record)
+    return _strict(record | solution)
 
 
 def record_line(record: dict[str, Any]) -> str:
@@ -60,8 +59,8 @@ def record_line(record: dict[str, Any]) -> str:
 
 
 def _solution(problem: NlProblem, result: Result) -> dict[str, dict[str, float]]:
-    variables = [problem.variable_name(j) for j in range(result.x.size)]
-    rows = [problem.row_name(i) for i in range(result.y.size)]
+    variables = _distinct([problem.variable_name(j) for j in range(result.x.size)])
+    rows = _distinct([problem.row_name(i) for i in range(result.y.size)])
     parts = {
         "x": (variables, result.x),
         "y": (rows, result.y),
@@ -69,6 +68,11 @@ def _solution(problem: NlProblem, result: Result) -> dict[str, dict[str, float]]
         "z_upper": (variables, result.z_upper),
     }
     return {key: dict(zip(names, values.tolist(), strict=True)) for key, (names, values) in parts.items()}
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """If a name is repeated, every name gets its number, so that no value is lost."""
+    return names if len(set(names)) == len(names) else [f"{name} #{k}" for k, name in enumerate(names, start=1)]
 
 
 def _strict(record: dict[str, Any]) -> dict[str, Any]:

@@ -3,27 +3,32 @@
 import re
 from pathlib import Path
 
-from al_cli.option_help import default_text, meaning_text
-from solvers.options import OPTIONS
+from al_cli.option_help import default_text, option_groups
 
 ROOT = Path(__file__).resolve().parent.parent
 _GENERATED = re.compile(r"(BEGIN OPTIONS[^\n]*\n).*?([^\n]*END OPTIONS)", re.DOTALL)
 
 
-def markdown_table() -> str:
-    rows = [
-        f"| `{name}` | {default_text(option)} | {option.accepts} | {meaning_text(option).replace('|', '&#124;')} |\n"
-        for name, option in OPTIONS.items()
-    ]
-    return "\n| Option | Default | Values | Meaning |\n|---|---|---|---|\n" + "".join(rows) + "\n"
+def markdown_tables() -> str:
+    lines = []
+    for heading, options in option_groups().items():
+        lines += ["", f"## {heading}", "", "| Option | Meaning | Default | Values |", "|---|---|---|---|"]
+        lines += [
+            f"| `{option.name}` | {option.summary.replace('|', '&#124;')} | {default_text(option)} | {option.accepts} |"
+            for option in options
+        ]
+    return "\n".join([*lines, "", ""])
 
 
 def man_section() -> str:
-    entries = (
-        f".TP\n.B {name}\n{meaning_text(option)}.\nTakes {option.accepts}.\nDefault: {default_text(option)}.\n"
-        for name, option in OPTIONS.items()
-    )
-    return "".join(entries).replace("-", "\\-")
+    lines = []
+    for heading, options in option_groups().items():
+        lines.append(f".SS {heading}\n")
+        lines += [
+            f".TP\n.B {option.name}\n{option.summary}.\nTakes {option.accepts}.\nDefault: {default_text(option)}.\n"
+            for option in options
+        ]
+    return "".join(lines).replace("-", "\\-")
 
 
 def with_section(path: Path, section: str) -> str:
@@ -36,7 +41,7 @@ def with_section(path: Path, section: str) -> str:
 
 def current_pages() -> dict[Path, str]:
     """What each page should hold."""
-    sections = {ROOT / "docs/options.md": markdown_table(), ROOT / "man/alsolve.1": man_section()}
+    sections = {ROOT / "docs/options.md": markdown_tables(), ROOT / "man/alsolve.1": man_section()}
     return {path: with_section(path, section) for path, section in sections.items()}
 
 

@@ -1,7 +1,5 @@
 """Write AMPL's .sol file, always as text: Pyomo and JuMP read nothing else."""
 
-import contextlib
-import os
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -9,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nl_io.number_text import number_lines
+from nl_io.whole_file import whole_file
 
 _REAL_VARIABLE_SUFFIX = 4
 
@@ -29,15 +28,8 @@ class Solution(NamedTuple):
 
 def write_sol(path: str, solution: Solution) -> None:
     """Write the file whole or not at all. On OSError an earlier file of that name is left as it was."""
-    temporary = os.path.join(os.path.dirname(path), f".alsolve-{os.urandom(6).hex()}.tmp")
-    try:
-        with open(temporary, "x", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
-            file.writelines(_sections(solution))
-        os.replace(temporary, path)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            os.remove(temporary)
-        raise
+    with whole_file(path) as file:
+        file.writelines(section.encode("utf-8", "backslashreplace") for section in _sections(solution))
 
 
 def _sections(solution: Solution) -> Iterator[str]:

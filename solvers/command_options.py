@@ -1,13 +1,23 @@
 """The options that the command reads and no method does. They are part of the one `Options` record."""
 
-from solvers.option_types import Count
+from solvers.option_types import Count, FileName, Option, Switch
 
 
 class CommandOptions:
     """A base of `Options`, which supplies the values."""
 
     objno = Count(1, "Which objective to optimise, from 1; 0 for none")
-    outlev = Count(2, "Log: 0 the final message only, 1 also a summary, 2 also every iteration", most=2)
+    start = FileName("", "Start from the primals and duals in this .sol file")
+    option_file_name = FileName("ipopt.opt", "Read options from this file first; an empty name reads none")
+    outlev = Count(2, "Log: 0 the final message only, 1 also a summary, 2 or more also every iteration", most=12)
+    output_file = FileName("", "Also write the whole log to this file, whatever outlev is")
     wantsol = Count(
         1, "Without -AMPL, a sum of: 1 write the .sol, 2 print primals, 4 print duals, 8 omit the message", most=15
     )
+    sol = FileName("", "Write the answer to this file in place of STUB.sol")
+    json = FileName("", "Write the result as one line of JSON to this file, or with - to standard output")
+    json_solution = Switch(False, "Add the primals, duals and bound multipliers to the JSON, by name")
+    plot = FileName("", "Draw the convergence history in this .png, .svg or .pdf file")
+
+
+COMMAND_OPTIONS = tuple(name for name, entry in vars(CommandOptions).items() if isinstance(entry, Option))

@@ -10,11 +10,16 @@ from harness import COMMAND, EXAMPLES, run_command, solve_model
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _environment():
+def _environment(pytestconfig):
     """Let Pyomo find this environment's alsolve, and keep the developer's own options out."""
     with pytest.MonkeyPatch.context() as patch:
+        if os.environ.get("PYTHONDONTWRITEBYTECODE") and hasattr(pytestconfig, "cache"):
+            # Otherwise each of several hundred runs of the command would compile its source anew.
+            patch.delenv("PYTHONDONTWRITEBYTECODE")
+            patch.setenv("PYTHONPYCACHEPREFIX", str(pytestconfig.cache.mkdir("bytecode")))
         patch.setenv("PATH", str(COMMAND.parent), prepend=os.pathsep)
         patch.delenv("alsolve_options", raising=False)
+        patch.delenv("ipopt_options", raising=False)
         yield
 
 

@@ -3,8 +3,6 @@
 import pytest
 
 from al_cli.assignments import from_argument, from_variable
-from solvers.option_types import FileName
-from solvers.options import OPTIONS
 
 FORMS = {
     "max_iter=7": "max_iter=7",
@@ -68,8 +66,7 @@ def test_bad_assignment_names_its_place_and_cause(alsolve, hs071, text, words):
         assert words in run.stderr
 
 
-def test_file_name_with_spaces_as_pyomo_and_jump_send_it(monkeypatch):
-    monkeypatch.setitem(OPTIONS, "file", FileName("", "A file"))
-    sent = from_argument("file=my runs/a b.txt") + from_argument('file="my runs/a b.txt"')
-    sent += from_variable('file="my runs/a b.txt" tol=1', "alsolve_options")
+def test_file_name_with_spaces_as_pyomo_and_jump_send_it():
+    sent = from_argument("json=my runs/a b.txt") + from_argument('json="my runs/a b.txt"')
+    sent += from_variable('json="my runs/a b.txt" tol=1', "alsolve_options")
     assert [assignment.value for assignment in sent] == 3 * ["my runs/a b.txt"] + ["1"]

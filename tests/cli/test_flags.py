@@ -29,7 +29,7 @@ def test_version_probe_does_not_wait_for_numpy(alsolve):
 def test_small_solve_imports_nothing_heavy(alsolve, hs071):
     modules = imported_modules(alsolve(hs071, env={"PYTHONPROFILEIMPORTTIME": "1"}))
     assert "numpy" in modules
-    assert not modules & {"scipy", "importlib.metadata"}
+    assert not modules & {"scipy", "importlib.metadata", "click", "json", "matplotlib"}
 
 
 @pytest.mark.parametrize("flag", ["-?", "-h", "--help"])
@@ -42,7 +42,7 @@ def test_help(alsolve, flag):
 def test_listing_has_every_option(alsolve):
     run = alsolve("-=")
     assert run.exit_status == 0
-    assert re.findall(r"^\w+", run.stdout, re.MULTILINE) == list(OPTIONS)
+    assert sorted(re.findall(r"^\w+", run.stdout, re.MULTILINE)) == sorted(OPTIONS)
 
 
 @pytest.mark.parametrize(

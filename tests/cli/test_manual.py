@@ -5,7 +5,7 @@ import runpy
 
 from pytest import approx
 
-from al_cli.main import command
+from al_cli.flags import command
 from harness import ROOT
 from solvers.result import Status, result_code
 
