@@ -4,4 +4,5 @@ METHODS = {
     "interior": "solvers.interior.method",
     "linesearch": "solvers.adaptive.method",
     "trustregion": "solvers.adaptive.method",
+    "algencan": "solvers.active_set.algencan",
 }

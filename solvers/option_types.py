@@ -12,6 +12,15 @@ class OptionError(ValueError):
     """An unknown option or a bad value. The message is one line, ready for the user."""
 
 
+class _Automatic(float):
+    def __repr__(self) -> str:
+        return "auto"
+
+
+AUTOMATIC: float = _Automatic(0.0)
+"""A default that the method works out from the problem. It counts as zero and is listed as `auto`."""
+
+
 class Settings(Protocol):
     """The record that options are declared on."""
 

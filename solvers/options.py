@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from solvers.command_options import CommandOptions
 from solvers.methods import METHODS
 from solvers.option_types import (
+    AUTOMATIC,
     Choice,
     Count,
     Fraction,
@@ -26,6 +27,7 @@ T = TypeVar("T")
 ADAPTIVE = ("linesearch", "trustregion")
 """The methods of Curtis, Gould, Jiang and Robinson (2016). Their defaults are that paper's Table 1."""
 STEERED = ("interior", *ADAPTIVE)
+ALGENCAN = ("algencan",)
 
 
 def _adaptive(value: T) -> dict[str, T]:
@@ -38,9 +40,7 @@ class Options(CommandOptions):
     Each option is an attribute. One that was not given reads as the default of the chosen method.
     """
 
-    algorithm = Choice(
-        ("auto", *METHODS), "The method. auto runs interior, and then other settings and methods if it fails"
-    )
+    algorithm = Choice(("auto", *METHODS), "The method. auto runs interior, then others if it fails")
 
     tol = Positive(1e-8, "Sets both opt_tol and feas_tol", by_method=_adaptive(1e-5))
     opt_tol = Positive(
@@ -48,23 +48,31 @@ class Options(CommandOptions):
     )
     feas_tol = Positive(1e-8, "Largest constraint violation of a solved model", follows="tol", by_method=tol.by_method)
     acceptable_tol = NonNegative(1e-6, "Tolerance for the status acceptable, when no more progress is possible")
-    max_iter = Count(3000, "Most iterations", by_method=_adaptive(10_000))
+    max_iter = Count(3000, "Most iterations", by_method=_adaptive(10_000) | {"algencan": 50_000})
     max_time = Limit(math.inf, "Most wall-clock seconds")
     max_cpu_time = Limit(math.inf, "Most processor seconds")
     scaling = Switch(True, "Scale down the objective and rows that have large gradients at the start")
-    max_gradient = Positive(100.0, "Scaling leaves no gradient at the start larger than this (G)", used_by=STEERED)
+    max_gradient = Positive(100.0, "Scaling leaves no gradient at the start larger than this (G)")
 
     steering = Switch(
         True, "Lower mu while computing a step, until it gains enough linearised feasibility", used_by=STEERED
     )
     safe_mu = NonNegative(0.0, "Steering shuts off once mu is at most this", used_by=STEERED)
     gamma_mu = Fraction(
-        0.01, "Factor on mu in the classical update, made when the violation does not fall", by_method=_adaptive(0.1)
+        0.01,
+        "Factor on mu in the classical update, made when the violation does not fall",
+        by_method=_adaptive(0.1) | {"algencan": 0.1},
     )
     gamma_steer = Fraction(0.1, "Factor on mu in each steering decrease", used_by=STEERED, by_method=_adaptive(0.7))
-    mu0 = Positive(1e-2, "First penalty parameter mu; the smaller, the heavier the penalty", by_method=_adaptive(1.0))
-    mu_min = Positive(1e-14, "Floor of mu", by_method=_adaptive(1e-8))
-    multiplier_max = Limit(math.inf, "Bound on the multiplier estimate (Y)", used_by=ADAPTIVE)
+    mu0 = Positive(
+        1e-2,
+        "First penalty parameter mu; the smaller, the heavier the penalty",
+        by_method=_adaptive(1.0) | {"algencan": AUTOMATIC},
+    )
+    mu_min = Positive(1e-14, "Floor of mu", by_method=_adaptive(1e-8) | {"algencan": 1e-20})
+    multiplier_max = Limit(
+        math.inf, "Bound on the multiplier estimate", used_by=ADAPTIVE + ALGENCAN, by_method={"algencan": 1e16}
+    )
 
     step = Choice(
         ("cg", "direct"), "Find steps by matrix-free conjugate gradients, or by factorising", used_by=ADAPTIVE
@@ -89,6 +97,12 @@ class Options(CommandOptions):
     opt_target_shrink = Fraction(0.1, "Factor on the optimality target at each update (gamma_T)", used_by=ADAPTIVE)
     target_power = Positive(0.5, "The violation target t falls to t^(1 + this) or less (epsilon)", used_by=ADAPTIVE)
     target_margin = Fraction(0.9, "Steering lets the violation rise to this share of t (kappa_t)", used_by=ADAPTIVE)
+
+    safeguard = Choice(
+        ("reset", "project", "none"), "Zero, clip or keep multipliers that pass multiplier_max", used_by=ALGENCAN
+    )
+    accelerate = Switch(True, "Try Newton's method on the KKT conditions before each subproblem", used_by=ALGENCAN)
+    violation_drop = Fraction(0.5, "mu falls unless a subproblem cuts the violation to this share", used_by=ALGENCAN)
 
     def __init__(self, **values: object) -> None:
         self._given = {name: option_named(name).parse(value) for name, value in values.items()}
