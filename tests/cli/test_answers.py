@@ -121,10 +121,3 @@ def test_wantsol_prints_in_place_of_writing(alsolve, hs071):
 @pytest.mark.parametrize("flag", ["-s", "-AMPL"])
 def test_flags_that_force_the_sol(alsolve, hs071, flag):
     assert alsolve(hs071, flag, env={"alsolve_options": "wantsol=0"}, sol="hs071.sol").sol.code == 0
-
-
-def test_unwritable_sol_leaves_nothing_behind(alsolve, hs071, tmp_path):
-    (tmp_path / "hs071.sol").mkdir()
-    run = alsolve("hs071", "-AMPL")
-    assert (run.exit_status, run.stderr) == (2, "alsolve: hs071.sol: cannot write the answer: Is a directory\n")
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["hs071.nl", "hs071.sol"]

@@ -48,9 +48,9 @@ def test_listing_has_every_option(alsolve):
 @pytest.mark.parametrize(
     ("name", "stub", "sol"),
     [
-        ("a.nl", "a", "a.sol"),
-        ("a.nl", "a.nl", "a.sol"),
         ("a.b.nl", "a.b", "a.b.sol"),
+        ("a.nl.gz", "a", "a.sol"),
+        ("a.nl.gz", "a.nl.gz", "a.sol"),
         ("A.NL", "A.NL", "A.sol"),
         ("a.txt", "a.txt", "a.txt.sol"),
         ("n=4.nl", "n=4", "n=4.sol"),
