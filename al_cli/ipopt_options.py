@@ -33,6 +33,8 @@ ALREADY_SO = {
 }
 """Settings that ask for what alsolve does anyway."""
 
+_PYOMO_PREFIX = "of_"
+"""Scripts for Pyomo's Ipopt interface put this before the options that must go through a file."""
 _OUTLEV = (0, 0, 0, 1, 1, 2)
 """By print_level. Ipopt adds its summary at 3 and its iterations at 5."""
 _SCALING_METHODS = ("gradient-based", "user-scaling", "equilibration-based", "none")
@@ -50,7 +52,7 @@ def translate(assignments: Iterable[Assignment]) -> Translation:
     translation = Translation([], {}, [])
     for assignment in assignments:
         try:
-            _translate(assignment, translation)
+            _translate(assignment._replace(name=assignment.name.removeprefix(_PYOMO_PREFIX)), translation)
         except OptionError as error:
             raise CommandError(f"{assignment.source}: {error}") from None
     return translation

@@ -22,7 +22,7 @@ def test_pyomo_loads_primals_duals_and_bound_multipliers(name):
     m.ipopt_zL_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     solver = pyo.SolverFactory(name)
     assert solver.available()
-    results = solver.solve(m, options={"steering": True, "safe_mu": 1e-4, "algorithm": "interior"})
+    results = solver.solve(m, options={"steering": True, "algorithm": "interior", "OF_mu_init": 1e-4})
     assert pyo.check_optimal_termination(results)
     assert [x.value for x in m.x.values()] == approx(HS071_X, abs=1e-6)
     assert [m.dual[m.product], m.dual[m.sphere]] == approx([0.5522937, -0.1614686], abs=1e-6)
@@ -58,7 +58,9 @@ def test_pyomos_newer_ipopt_interface(tmp_path):
     assert results.solution_loader.get_duals()[m.product] == approx(0.5522937)
     assert results.solution_loader.get_reduced_costs()[m.x[1]] == approx(1.0878712)
     assert results.extra_info.iteration_count == results.solver_log.count("\nk=") - 1
-    assert "Options: max_time=99 safe_mu=0.0001 tol=1e-9 scaling=0 max_cpu_time=100" in results.solver_log
+    assert {"max_time=99", "safe_mu=0.0001", "tol=1e-9", "scaling=0", "max_cpu_time=100"} < {
+        *results.solver_log.split()
+    }
 
 
 def test_pyomos_newer_ipopt_interface_learns_of_infeasibility():

@@ -25,6 +25,7 @@ def settings(tmp_path, monkeypatch):
     ("text", "given"),
     [
         ("max_wall_time=5 maxit=7", {"max_time": 5, "max_iter": 7}),
+        ("OF_max_wall_time=5", {"max_time": 5}),
         ("print_level=0", {"outlev": 0}),
         ("print_level=3", {"outlev": 1}),
         ("print_level=12", {"outlev": 2}),
