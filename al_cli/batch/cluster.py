@@ -1,0 +1,89 @@
+"""The backend of a Dask cluster. Files travel inside the tasks, and records come back, so no disk is shared."""
+
+import contextlib
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any, Self
+
+from al_cli import VERSION
+from al_cli.batch.task import CRASHED, BatchStopped, Task, failure
+from al_cli.batch.worker import Workers
+from al_cli.errors import CommandError
+from al_cli.results import Record
+
+_TASKS_PER_THREAD = 2
+_WORKERS = Workers()
+"""In a Dask worker: its child processes, one for each of its threads. They end when it does."""
+
+
+def run_on_worker(task: Task, version: str) -> Record:
+    """Solve in a child of the Dask worker, so that a crash or a limit costs the cluster nothing."""
+    if version != VERSION:
+        raise BatchStopped(f"a worker has alsolve {VERSION}, not {version}")
+    return _WORKERS.run(task)
+
+
+class Cluster:
+    """A connection to a scheduler, which itself repeats the tasks of a worker that it loses."""
+
+    def __init__(self, address: str, jobs: int | None, note: Callable[[str], None]) -> None:
+        self._address, self._jobs, self._note = address, jobs, note
+        self._client = _connect(address)
+        self._executor = self._client.get_executor(pure=False)
+        self._had_workers = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(OSError):
+            self._client.close(timeout=5)
+
+    def capacity(self) -> int:
+        with self._faults():
+            threads = sum(self._client.nthreads().values())
+        if self._had_workers and not threads:
+            self._note(f"waiting for a worker to join {self._address}")
+        self._had_workers = threads > 0
+        return self._jobs or max(1, _TASKS_PER_THREAD * threads)
+
+    def submit(self, task: Task) -> Future[Record]:
+        with self._faults(), warnings.catch_warnings():
+            # Dask advises scattering large data, but scattered data is lost with the worker that holds it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future: Future[Record] = self._executor.submit(run_on_worker, task, VERSION)
+        return future
+
+    def result(self, future: Future[Record], problem: str) -> Record:
+        from distributed import KilledWorker
+
+        with self._faults():
+            if not future.cancelled() and isinstance(future.exception(), KilledWorker):
+                return failure(problem, CRASHED, "each Dask worker that took this run died")
+            return future.result()
+
+    @contextlib.contextmanager
+    def _faults(self) -> Iterator[None]:
+        """A run's own failure comes back as a record, so any exception is the cluster's."""
+        try:
+            yield
+        except Exception as error:
+            raise BatchStopped(f"{self._address}: the cluster failed: {_cause(error)}") from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise CommandError("--scheduler needs Dask: pip install 'alsolve[cluster]'") from None
+    logging.disable()  # Dask logs a traceback for each fault that it also raises.
+    try:
+        return Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        raise CommandError(f"{address}: cannot reach the scheduler: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0] or "the scheduler is gone, or cancelled a run"

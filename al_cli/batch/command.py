@@ -1,0 +1,87 @@
+"""The entry point of alsolve-batch."""
+
+import math
+import os
+import signal
+from functools import partial
+
+import click
+
+from al_cli import VERSION
+from al_cli.batch.cluster import Cluster
+from al_cli.batch.configs import parse_configs
+from al_cli.batch.local import Local
+from al_cli.batch.plan import DEFAULT_FORM, FORMS
+from al_cli.batch.run import run_batch, tally
+from al_cli.batch.source import expand, is_case
+from al_cli.batch.task import BatchStopped, Limits
+from al_cli.console import HELP_FLAGS, Amount, note, run_command
+from al_cli.settings import IPOPT_FILE, IPOPT_VARIABLE, OUR_VARIABLE
+
+PROGRAM = "alsolve-batch"
+_FINISHED, _STOPPED = 0, 1
+_note = partial(note, PROGRAM)
+
+
+@click.command(context_settings=HELP_FLAGS, options_metavar="--out FILE [FLAGS]")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--out", required=True, metavar="FILE", help="The result file to add to, or - for standard output.")
+@click.option("--config", "configs", multiple=True, metavar="NAME=OPTIONS", help="A named option set. May be repeated.")
+@click.option(
+    "--form", "forms", multiple=True, type=click.Choice(FORMS), help="The model of each case: polar. May be repeated."
+)
+@click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Runs at a time. Default: one a core.")
+@click.option("--time-limit", type=Amount(), metavar="SECONDS", help="Wall-clock time for each run.")
+@click.option("--memory-limit", type=Amount(), metavar="MB", help="Resident memory for each run.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, and not on this machine.")
+@click.version_option(VERSION, "-v", "--version", message="%(prog)s %(version)s")
+def command(
+    *,
+    files: tuple[str, ...],
+    out: str,
+    configs: tuple[str, ...],
+    forms: tuple[str, ...],
+    jobs: int | None,
+    time_limit: float | None,
+    memory_limit: float | None,
+    scheduler: str | None,
+) -> int:
+    """Solve each FILE under each option set, and add one JSON line to the result file as each run ends.
+
+    A FILE is a .nl file, a MATPOWER case (.m) or a folder of them. Give the same command again to resume: runs that the
+    result file holds are not repeated. alsolve-report makes tables and plots of it.
+
+    \b
+    Example:
+      alsolve-batch examples/*.nl --out runs.jsonl \\
+          --config steer='steering=1' --config basic='steering=0'
+
+    Exit status: 0 every run has its record, solved or not; 1 stopped early; 2 bad usage.
+    """
+    paths, option_sets = expand(files), parse_configs(configs, _note)
+    for variable in filter(os.environ.get, (OUR_VARIABLE, IPOPT_VARIABLE)):
+        _note(f"warning: a batch ignores the variable {variable}; put the options in --config")
+    if os.path.isfile(IPOPT_FILE):
+        _note(f"warning: a batch ignores the file {IPOPT_FILE}; put the options in --config")
+    if forms and not any(map(is_case, paths)):
+        _note("warning: --form has no effect, as no file ends in .m")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        records = run_batch(
+            paths,
+            option_sets,
+            out,
+            lambda: Local(jobs) if scheduler is None else Cluster(scheduler, jobs, _note),
+            _note,
+            limits=Limits(time_limit or math.inf, memory_limit or math.inf),
+            forms=list(dict.fromkeys(forms)) or [DEFAULT_FORM],
+        )
+    except (BatchStopped, KeyboardInterrupt) as stop:
+        _note((str(stop) or "interrupted") + ("" if out == "-" else "; give the same command again to resume"))
+        return _STOPPED
+    _note(tally(records))
+    return _FINISHED
+
+
+def main() -> int:
+    return run_command(command, PROGRAM)

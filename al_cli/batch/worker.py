@@ -1,0 +1,153 @@
+"""Reusable child processes, each killed and replaced when a run crashes it or passes a limit.
+
+They are plain subprocesses because Dask's workers are daemons, which `multiprocessing` forbids to have children.
+"""
+
+import contextlib
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from queue import Empty, SimpleQueue
+from typing import IO
+
+from al_cli.batch.task import CRASHED, MEMORY_LIMIT, TIME_LIMIT, BatchStopped, Limits, Task, failure
+from al_cli.results import Record
+
+POLL_SECONDS = 0.02
+GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1
+"""Past its time limit, a run has this long and this share of the limit to stop by itself."""
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
+MEGABYTE = 2**20
+
+
+class _Lost(Exception):
+    """The process died, or must be killed."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class _Worker:
+    """One child process, as its parent sees it."""
+
+    def __init__(self, closing: threading.Event) -> None:
+        self._closing = closing
+        self.started = False
+        self._answers: SimpleQueue[Record | None] = SimpleQueue()
+        # In a session of its own, the child is spared the Ctrl-C that is meant for the batch. -P keeps the user's
+        # folder off its import path.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "al_cli.batch.child"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=ONE_THREAD | dict(os.environ),
+            start_new_session=True,
+        )
+        threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
+
+    def await_start(self) -> None:
+        if not self.started:
+            self._await_answer(Limits())
+            self.started = True
+
+    def run(self, task: Task) -> Record:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):  # The listener reports a dead child.
+            pickle.dump(task, self._process.stdin)
+            self._process.stdin.flush()
+        return self._await_answer(task.limits)
+
+    def kill(self) -> None:
+        assert self._process.stdin is not None
+        self._process.kill()
+        self._process.wait()
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+
+    def _listen(self, answers: IO[bytes]) -> None:
+        with answers, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                self._answers.put(pickle.load(answers))
+        self._answers.put(None)
+
+    def _await_answer(self, limits: Limits) -> Record:
+        deadline = time.monotonic() + (1 + GRACE_SHARE) * limits.seconds + GRACE_SECONDS
+        while not self._closing.is_set():
+            self._check_memory(limits.megabytes)
+            with contextlib.suppress(Empty):
+                if (answer := self._answers.get(timeout=POLL_SECONDS)) is None:
+                    raise _Lost(CRASHED, f"the worker {ending(self._process.wait())}")
+                return answer
+            if time.monotonic() > deadline and self._answers.empty():
+                raise _Lost(TIME_LIMIT, f"killed for passing the time limit of {limits.seconds:g} s")
+        raise BatchStopped("interrupted")
+
+    def _check_memory(self, megabytes: float) -> None:
+        if math.isfinite(megabytes):
+            import psutil
+
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if psutil.Process(self._process.pid).memory_info().rss > megabytes * MEGABYTE:
+                    raise _Lost(MEMORY_LIMIT, f"killed for passing the memory limit of {megabytes:g} MB")
+
+
+def ending(exit_status: int) -> str:
+    """How a process ended, in words."""
+    if exit_status < 0:
+        return f"died of signal {-exit_status} ({signal.strsignal(-exit_status)})"
+    return f"exited with status {exit_status}"
+
+
+class Workers:
+    """As many processes as there are threads that call `run` at once."""
+
+    def __init__(self) -> None:
+        self.closing = threading.Event()
+        """Set it to abandon the runs under way."""
+        self._idle: SimpleQueue[_Worker] = SimpleQueue()
+
+    def run(self, task: Task) -> Record:
+        """The record of one run, however it ends.
+
+        A crash or an excess of memory may be the legacy of earlier runs, or a kill from outside. So it is held against
+        the run only if it happens again in a new process.
+        """
+        try:
+            worker = self._idle.get_nowait()
+        except Empty:
+            worker = _Worker(self.closing)
+        record = self._attempt(worker, task)
+        if record["status"] not in (CRASHED, MEMORY_LIMIT):
+            return record
+        worker = _Worker(self.closing)
+        record = self._attempt(worker, task)
+        if not worker.started:
+            raise BatchStopped(f"cannot start a process to solve in: {record['message']}")
+        return record
+
+    def close(self) -> None:
+        """End the processes, once no thread is in `run`."""
+        while not self._idle.empty():
+            self._idle.get().kill()
+
+    def _attempt(self, worker: _Worker, task: Task) -> Record:
+        started, sound = time.monotonic(), False
+        try:
+            worker.await_start()
+            started = time.monotonic()
+            record = worker.run(task)
+            sound = record["status"] not in (CRASHED, MEMORY_LIMIT)
+            return record
+        except _Lost as loss:
+            return failure(task.problem, loss.status, str(loss), time.monotonic() - started)
+        finally:
+            if sound:
+                self._idle.put(worker)
+            else:
+                worker.kill()

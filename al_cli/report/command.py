@@ -1,0 +1,155 @@
+"""The entry point of alsolve-report."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+from al_cli import VERSION
+from al_cli.console import HELP_FLAGS, Amount, note, run_command
+from al_cli.errors import CommandError, ExitStatus, cannot_write
+from al_cli.report.comparison import MEASURES, Comparison
+from al_cli.report.spreadsheet import csv_text
+from al_cli.report.table import each_run, summary
+from al_cli.results import Record, parse_results
+from nl_io.whole_file import whole_file
+
+PROGRAM = "alsolve-report"
+DEFAULT_MEASURES = ("iterations", "seconds", "megabytes")
+"""Each is used if the records give it."""
+
+
+@click.command(context_settings=HELP_FLAGS, options_metavar="[FLAGS]")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option("--config", "configs", multiple=True, metavar="NAME", help="Show only these configs, in this order.")
+@click.option("--baseline", metavar="NAME", help="The config to set the others against. Default: the first.")
+@click.option(
+    "--measure",
+    "measures",
+    multiple=True,
+    type=click.Choice(list(MEASURES)),
+    metavar="NAME",
+    help=f"The cost to compare: {', '.join(MEASURES)}. May be repeated. Default: iterations and seconds.",
+)
+@click.option("--floor", type=Amount(), metavar="SECONDS", help="Take ratios only where the baseline ran this long.")
+@click.option("--each", is_flag=True, help="Also print a row for each run.")
+@click.option("--csv", metavar="FILE", help="Write a row for each run; - for standard output, in place of the table.")
+@click.option("--plot", metavar="FILE", help="Draw performance profiles in a .png, .svg or .pdf file.")
+@click.option("--factors", metavar="FILE", help="Draw outperforming factors against the baseline.")
+@click.version_option(VERSION, "-v", "--version", message="%(prog)s %(version)s")
+def command(
+    *,
+    files: tuple[str, ...],
+    configs: tuple[str, ...],
+    baseline: str | None,
+    measures: tuple[str, ...],
+    floor: float | None,
+    each: bool,
+    csv: str | None,
+    plot: str | None,
+    factors: str | None,
+) -> ExitStatus:
+    """Compare the runs in result files of alsolve-batch or of alsolve json=FILE. A FILE of - is standard input.
+
+    \b
+    Example:
+      alsolve-report runs.jsonl --plot profile.png --csv runs.csv
+
+    Exit status: 0 done, 2 bad usage or input.
+    """
+    _check_outputs(files, [path for path in (csv, plot, factors) if path and path != "-"])
+    comparison = _compare([record for path in files for record in _read(path)], configs, baseline)
+    baseline = baseline or comparison.configs[0]
+    chosen = list(dict.fromkeys(measures)) or list(filter(comparison.gives, DEFAULT_MEASURES))
+    if csv == "-":
+        click.echo(_encoded(csv_text(comparison)), nl=False)
+    else:
+        tables = [each_run(comparison)] * each + [summary(comparison, chosen, baseline, floor or 0.0)]
+        click.echo("\n\n".join(tables).encode(sys.stdout.encoding, "backslashreplace"))
+        if csv:
+            with _writing(csv, "the CSV file"), whole_file(csv) as file:
+                file.write(_encoded(csv_text(comparison)))
+    if plot or factors:
+        _draw(comparison, chosen, baseline, plot, factors)
+    return ExitStatus.OK
+
+
+def _check_outputs(inputs: Sequence[str], outputs: Sequence[str]) -> None:
+    for k, output in enumerate(outputs):
+        if any(_same_file(output, other) for other in [*inputs, *outputs[:k]]):
+            raise CommandError(f"{output}: this would overwrite another file of the same command")
+
+
+def _same_file(one: str, other: str) -> bool:
+    try:
+        return os.path.samefile(one, other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _read(path: str) -> list[Record]:
+    name = "standard input" if path == "-" else path
+    try:
+        with click.open_file(path, "rb") as file:
+            records, torn = parse_results(file.read(), name)
+    except OSError as error:
+        raise CommandError(f"{name}: cannot read the file: {error.strerror}") from None
+    if torn:
+        note(PROGRAM, f"warning: {name}: the last line is incomplete, and is left out")
+    if not records:
+        note(PROGRAM, f"warning: {name}: no records")
+    return records
+
+
+def _compare(records: Sequence[Record], configs: Sequence[str], baseline: str | None) -> Comparison:
+    """A baseline that is not among the chosen configs joins them."""
+    present = Comparison(records).configs
+    if not present:
+        raise CommandError("no runs to report")
+    named = [*configs, baseline] if baseline else list(configs)
+    for name in named:
+        if name not in present:
+            raise CommandError(f"no config is named {name!r}; the records have {', '.join(map(repr, present))}")
+    return Comparison(records, named if configs else ())
+
+
+def _draw(
+    comparison: Comparison, measures: Sequence[str], baseline: str, profiles: str | None, factors: str | None
+) -> None:
+    from al_cli.history_plot import check_plot
+
+    others = [config for config in comparison.configs if config != baseline]
+    if factors and not others:
+        raise CommandError(f"--factors compares two configs, and there is only {baseline!r}")
+    for measure in measures or DEFAULT_MEASURES:
+        if not comparison.gives(measure):
+            raise CommandError(f"nothing to draw: no solved problem that every config has run gives its {measure}")
+    for path in filter(None, (profiles, factors)):
+        check_plot(path)
+    from al_cli.report.plots import factor_figure, profile_figure, save
+
+    if profiles:
+        with _writing(profiles, "the plot"):
+            save(profile_figure([(comparison, measure) for measure in measures]), profiles)
+    if factors:
+        panels = [(comparison, measure, config, baseline) for config in others for measure in measures]
+        with _writing(factors, "the plot"):
+            save(factor_figure(panels), factors)
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode("utf-8", "backslashreplace")
+
+
+@contextmanager
+def _writing(path: str, what: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(path, what, error) from None
+
+
+def main() -> int:
+    return run_command(command, PROGRAM)
