@@ -1,5 +1,6 @@
 """The command's flags. Nothing here imports NumPy, so the version probes of modelling tools are answered at once."""
 
+import os
 import sys
 from collections.abc import Sequence
 
@@ -18,9 +19,17 @@ from al_cli.request import Request, make_request
 @click.option("-=", "list_options", is_flag=True, help="List the options and exit.")
 @click.option("-s", "write_sol", is_flag=True, help="The same as wantsol=1.")
 @click.option("-e", "no_echo", is_flag=True, help="Do not echo the options in the log.")
+@click.option("-i", "libraries", multiple=True, metavar="LIBRARY", help="Take imported functions from this library.")
 @click.option("-v", "--version", is_flag=True, help="Show the version and exit.")
 def command(
-    words: tuple[str, ...], *, ampl: bool, list_options: bool, write_sol: bool, no_echo: bool, version: bool
+    words: tuple[str, ...],
+    *,
+    ampl: bool,
+    list_options: bool,
+    write_sol: bool,
+    no_echo: bool,
+    libraries: tuple[str, ...],
+    version: bool,
 ) -> Request | None:
     """Solve the nonlinear program in STUB.nl and write the answer to STUB.sol. The stub - is standard input.
 
@@ -39,6 +48,8 @@ def command(
         return None
     if not words:
         raise click.UsageError("no model given")
+    if libraries:
+        os.environ["ampl_funclibs"] = "\n".join(libraries)  # noqa: SIM112
     return make_request(words, ampl=ampl, write_sol=write_sol, echo=not no_echo)
 
 

@@ -1,6 +1,7 @@
 """The entry point. Start-up is most of a small solve, so each module is imported only once it is needed."""
 
 import gc
+import os
 import sys
 
 from al_cli.errors import CommandError, ExitStatus, describe
@@ -27,6 +28,8 @@ def _command(interrupts: Interrupts) -> ExitStatus:
     if (request := parse_arguments(sys.argv[1:])) is None:
         return ExitStatus.OK
 
+    # The methods are serial. Idle BLAS threads would spin, at a third of a small solve's processor time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # imports make many objects and no garbage
     from al_cli.run import run
 
