@@ -45,7 +45,7 @@ def history_figure(name: str, history: Sequence[Progress], result: Result) -> "F
 
     figure = Figure(figsize=(8, 7.5), layout="constrained")
     errors, penalty, objective = figure.subplots(3, sharex=True, height_ratios=(3, 2.4, 1.8))
-    title = f"{printable(name)}: {result.status} after {result.counts.iterations} iterations"
+    title = f"{printable(os.path.basename(name))}: {result.status} after {result.counts.iterations} iterations"
     figure.suptitle(f"{title} of {result.variant or result.method}", parse_math=False)
 
     _curve(errors, history, "violation", [row.violation for row in history], "C0")

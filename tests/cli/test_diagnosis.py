@@ -1,9 +1,15 @@
 """What a failure tells the user, by name."""
 
+import dataclasses
 import re
+import sys
 
 import pyomo.environ as pyo
 from pytest import approx
+
+import alsolve
+from al_cli.log import Log
+from harness import EXAMPLES
 
 
 def with_names(tmp_path, rows, variables):
@@ -56,3 +62,18 @@ def test_names_of_another_model_are_warned_of_and_not_used(solve, tmp_path):
     message = solve(m).sol.message
     assert "row _scon[1] = 1" in message
     assert "warning: model.row" in message
+
+
+def test_a_broken_complementarity_names_both_sides(alsolve, tmp_path):
+    """The row x complements y >= 0, and the run stops at its start, where both are positive."""
+    header = "g3 1 1 0\n2 1 0 0 0\n0 0 1 0 0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0\n"
+    (tmp_path / "model.nl").write_text(header + "C0\nn0\nx2\n0 2\n1 3\nr\n5 1 2\nb\n3\n2 0\nk1\n1\nJ0 1\n0 1\n")
+    with_names(tmp_path, ["pair"], ["x", "y"])
+    sol = alsolve("model", "max_iter=0", sol="model.sol").sol
+    assert "  row pair = 2, but must complement y = 3, which is to be at least 0" in sol.message
+
+
+def test_the_summary_lists_the_attempts(capsys):
+    result = alsolve.solve(alsolve.read(EXAMPLES / "hs071.nl"))
+    Log(sys.stdout, 1).summary(dataclasses.replace(result, attempts=("first: stalled", "second: solved")), [])
+    assert re.search(r"^Attempts +\(1\) first: stalled\n +\(2\) second: solved$", capsys.readouterr().out, re.MULTILINE)
