@@ -72,6 +72,14 @@ class Point:
         self.c = form.problem.constraints(self.x) - form.right_side
         self.c[form.slack_rows] -= w[form.variables :]
 
+    def settle_slacks(self, goal: Vector) -> None:
+        """Move each slack within its bounds to bring c nearest to the goal. Only a new point may be moved."""
+        form, n = self.form, self.form.variables
+        if len(rows := form.slack_rows):
+            values = self.c[rows] + self.w[n:]
+            self.w[n:] = clipped(values - goal[rows], form.lower[n:], form.upper[n:])
+            self.c[rows] = values - self.w[n:]
+
     @cached_property
     def violation(self) -> float:
         """The largest entry of c."""

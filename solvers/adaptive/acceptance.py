@@ -60,6 +60,7 @@ def _try(local: LocalModels, mu: float, step: Vector) -> tuple[Point | None, flo
     old = local.point
     if (new := try_point(old.form, old.form.project(old.w + step))) is None:
         return None, 0.0
+    new.settle_slacks(mu * local.y)
     change = old.c - new.c
     decrease = mu * (old.f - new.f - float(local.y @ change)) + 0.5 * float(change @ (old.c + new.c))
     return new, decrease + 10 * EPSILON * (mu * abs(old.f) + float(old.c @ old.c))

@@ -12,6 +12,7 @@ from solvers.adaptive.updates import Targets, better_estimate
 from solvers.divergence import check_divergence
 from solvers.norms import largest
 from solvers.options import Options
+from solvers.problem import EPSILON
 from solvers.reformulations import Reformulation, scaled_by_gradients
 from solvers.result import Progress, Status
 from solvers.run import Candidate, Run
@@ -21,6 +22,8 @@ from solvers.start import defined_start
 FORCING = 1e-2
 """A subproblem is solved to this share of the optimality error."""
 LARGEST_DELTA = 1e30
+MEMORY = 5
+"""A step that had to be cut counts against the model for this many iterations."""
 MOST_IDLE = 30
 """The run has stalled after this many iterations in a row whose steps are lost in rounding."""
 
@@ -38,7 +41,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
     steering = Steering(run)
     solver = (ProjectedCg if options.step == "cg" else ProjectedNewton)(local.point.form, run)
     accept = line_search if options.method == "linesearch" else trust_region
-    mu, delta, idle, first_objective = options.mu0, 1.0, 0, local.point.f
+    mu, delta, idle, misled, first_objective = options.mu0, 1.0, 0, 0, local.point.f
 
     status = _report(run, local, mu, note=run.variant)
     while status is None:
@@ -47,11 +50,13 @@ def solve(problem: Reformulation, run: Run) -> Status:
         mu = steered.mu
         run.counts.steering_decreases += steered.decreases
 
-        trial = trial_step(local, steered, solver, options)
-        stationary = not trial.predicted > 0 or is_negligible(trial.step, local.point)
+        trial = trial_step(local, steered, solver, options, misled > 0)
+        noise = EPSILON * float(local.point.c @ local.point.c)
+        stationary = not trial.predicted > noise or is_negligible(trial.step, local.point)
         outcome = Outcome(local.point, 0.0, 1.0) if stationary else accept(local, trial, options)
         stationary |= accept is line_search and not outcome.length
         delta = max(delta, 1.0) if stationary else min(LARGEST_DELTA, delta * outcome.delta_factor)
+        misled = MEMORY if outcome.length < 1 else misled - 1
         if outcome.length:
             local = LocalModels(outcome.point, local.y)
 
@@ -77,24 +82,23 @@ def _start(problem: Reformulation, run: Run) -> tuple[LocalModels, Targets]:
     return local, Targets(local, run.options, float(scaled.row_scales.min(initial=1.0)), abs(scaled.objective_factor))
 
 
-def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, options: Options) -> Trial:
-    """An approximate solution of (10), or the Cauchy step if that fails (13a)."""
+def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, options: Options, misled: bool) -> Trial:
+    """An approximate solution of (10) that satisfies (13a); the Cauchy step at worst.
+
+    The paper's model lacks the curvature of the violated rows. If it misled the last step, the minimiser of the
+    Newton model is tried first. The test (13a) is on the paper's model either way.
+    """
     mu, model, cauchy = steered.mu, steered.model, steered.cauchy
-    newton = options.model == "newton"
-    multipliers = local.pi(mu) if newton else local.y
-    sub = Subproblem(
-        model,
-        local.box.within(steered.radius),
-        FORCING * min(largest(local.f_al(mu)), mu * largest(better_estimate(local, mu)[1])),
-        local.point,
-        multipliers,
-        hessian_operator(local.point, multipliers) if newton else local.hessian,
-    )
-    step = solver.improve(sub, cauchy.step)
-    predicted = model.decrease(step)
-    if not predicted >= options.step_share * cauchy.decrease:
-        step, predicted = cauchy
-    return Trial(step, predicted, mu, steered.radius)
+    box = local.box.within(steered.radius)
+    tolerance = FORCING * min(largest(local.f_al(mu)), mu * largest(better_estimate(local, mu)[1]))
+    for newton in [True] if options.model == "newton" else [True, False] if misled else [False]:
+        multipliers = local.pi(mu) if newton else local.y
+        hessian = hessian_operator(local.point, multipliers) if newton else local.hessian
+        sub = Subproblem(local.quadratic(mu, hessian), box, tolerance, local.point, multipliers, hessian)
+        step = solver.improve(sub, cauchy.step)
+        if (predicted := model.decrease(step)) >= options.step_share * cauchy.decrease:
+            return Trial(step, predicted, mu, steered.radius)
+    return Trial(*cauchy, mu, steered.radius)
 
 
 def _report(

@@ -82,11 +82,15 @@ class LocalModels:
 
     def q(self, mu: float, convexified: bool) -> Quadratic:
         """The model of L with the Hessian of the Lagrangian at y: q tilde if convexified, or else mu times q hat."""
-        return Quadratic(self.al_gradient(mu), self._matrix(self.hessian, mu), convexified)
+        return self.quadratic(mu, self.hessian, convexified)
 
     def q_newton(self, mu: float, convexified: bool) -> Quadratic:
         """mu times q_N of section 3.2.1, which has the true Hessian of L."""
-        return Quadratic(self.al_gradient(mu), self._matrix(hessian_operator(self.point, self.pi(mu)), mu), convexified)
+        return self.quadratic(mu, hessian_operator(self.point, self.pi(mu)), convexified)
+
+    def quadratic(self, mu: float, hessian: Operator | None, convexified: bool = False) -> Quadratic:
+        """A model of L with the given Hessian of the Lagrangian."""
+        return Quadratic(self.al_gradient(mu), self._matrix(hessian, mu), convexified)
 
     def _matrix(self, hessian: Operator | None, mu: float) -> Curvature:
         form, jacobian = self.point.form, self.point.jacobian.matrix

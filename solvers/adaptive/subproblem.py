@@ -22,7 +22,6 @@ PRODUCTS_PER_UNKNOWN = 4
 PROBES = 3
 MOST_FACES = 6
 MOST_FIXINGS = 6
-FOLLOW = False
 
 
 @dataclass(frozen=True)
@@ -91,10 +90,10 @@ class ProjectedCg:
                 budget, self.run.check_clock,
             )  # fmt: skip
             budget -= spent + 3
-            if ending == Ending.BLOCKED or (FOLLOW and ending == Ending.NEGATIVE_CURVATURE):
+            if ending in (Ending.BLOCKED, Ending.NEGATIVE_CURVATURE):
                 s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=1)
                 held |= (s <= box.lower) | (s >= box.upper)
-                if ending == Ending.NEGATIVE_CURVATURE and FOLLOW == 1:
+                if ending == Ending.NEGATIVE_CURVATURE:  # the paper stops short of this last move, and then crawls
                     break
             elif ending == Ending.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
                 held = kept
