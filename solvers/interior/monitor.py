@@ -55,7 +55,8 @@ class Monitor:
         near = progress.violation <= self.worth_checking * max(1.0, largest(it.point.x))
         near = near and progress.optimality <= self.worth_checking * max(1.0, largest(it.point.gradient))
         grade = self.run.grade_latest() if near else None
-        if grade is Status.SOLVED and progress.optimality <= self.opt_tol:
+        as_scaled = self.run.scaling is None or progress.violation <= self.feas_tol
+        if grade is Status.SOLVED and progress.optimality <= self.opt_tol and as_scaled:
             raise Converged(it)
         self.streaks[Status.SOLVED] = self.streaks[Status.SOLVED] + 1 if grade is Status.SOLVED else 0
         self.streaks[Status.ACCEPTABLE] = self.streaks[Status.ACCEPTABLE] + 1 if grade else 0

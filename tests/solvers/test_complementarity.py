@@ -27,14 +27,30 @@ def either_or():
     return finished(m)
 
 
-def projection():
-    """Each x is the projection of its target on [-1, 2], stated as a mixed complementarity problem."""
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(3))
-    m.pair = Complementarity(
-        range(3), rule=lambda m, i: complements(pyo.inequality(-1, m.x[i], 2), m.x[i] ** 3 - [-8, 0.125, 27][i])
-    )
-    return finished(m)
+PROJECTION = """g3 1 1 0
+ 3 3 0 0 0
+ 3 0 0 3 3 0
+ 0 0
+ 3 0 0
+ 0 0 0 1
+ 0 0 0 0 0
+ 3 0
+ 0 0
+ 0 0 0 0 0
+{}r
+5 3 1
+5 3 2
+5 3 3
+b
+0 -1 2
+0 -1 2
+0 -1 2
+k2
+1
+2
+""".format("".join(f"C{i}\no1\no5\nv{i}\nn3\nn{cube}\n" for i, cube in enumerate([-8, 0.125, 27])))
+PROJECTION += "".join(f"J{i} 1\n{i} 0\n" for i in range(3))
+"""x^3 - a^3 complements -1 <= x <= 2, so each x is the projection of its a. Pyomo cannot write two-sided pairs."""
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "linesearch"])
@@ -46,10 +62,10 @@ def test_the_condition_is_not_dropped(solve, algorithm):
     )
 
 
-def test_each_case_of_a_two_sided_pair(solve):
-    run = solve(m := projection())
-    assert run.sol.code == 0
-    assert [run.primal[x] for x in m.x.values()] == pytest.approx([-1, 0.5, 2], abs=1e-7)
+def test_each_case_of_a_two_sided_pair(alsolve, tmp_path):
+    (tmp_path / "m.nl").write_text(PROJECTION)
+    sol = alsolve("m.nl", sol="m.sol").sol
+    assert (sol.code, sol.primals) == (0, pytest.approx([-1, 0.5, 2], abs=1e-7))
 
 
 def test_a_corner_with_no_multipliers_for_the_nonlinear_program(solve):
@@ -78,7 +94,7 @@ def test_the_exit_check_measures_complementarity(tmp_path):
 
 
 def test_the_derivatives_of_the_relaxation_match_differences(tmp_path):
-    write_nl(projection(), tmp_path / "m.nl")
+    (tmp_path / "m.nl").write_text(PROJECTION)
     problem = api.read(tmp_path / "m.nl")
     relaxed = Relaxation(Pairs(problem, problem.complements), 0.1)
     n, random = len(relaxed.x_lower), np.random.default_rng(1)
