@@ -9,7 +9,8 @@ import numpy as np
 from nl_io.arrays import Vector
 from nl_io.opf.costs import add_costs
 from nl_io.opf.network import Branches, Generators, Network
-from nl_io.opf.voltages import Approximate, Cartesian, Polar, Voltages, angle_variables, limit_angles
+from nl_io.opf.start import start_dispatch
+from nl_io.opf.voltages import Approximate, Cartesian, Polar, Voltages, angle_variables
 from nl_io.writer import Expression, Model
 from nl_io.writer.expression import Integers
 
@@ -36,9 +37,8 @@ class Formulation:
 def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network) -> Formulation:
     model, buses, branches, generators = Model("cost"), network.buses, network.branches, network.generators
     voltages = coordinates(model, network)
-    pg = _output(model, "pg", generators, generators.p_limits)
-    qg = _output(model, "qg", generators, generators.q_limits)
-    add_costs(model, "pg", generators.number, pg, generators.p_costs)
+    pg = _real_output(model, network)
+    qg = model.variables("qg", generators.number, np.zeros(len(pg)), *generators.q_limits)
     if generators.q_costs:
         add_costs(model, "qg", generators.number, qg, generators.q_costs)
     _couple_outputs(model, generators, pg, qg)
@@ -59,14 +59,12 @@ def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network)
 
 def dc_form(network: Network) -> Formulation:
     """PGLib's baseline: |V| = 1, no losses, taps or shifts, and a flow of x/(r² + x²) times the angle difference."""
-    model, buses, branches, generators = Model("cost"), network.buses, network.branches, network.generators
-    va = angle_variables(model, network)
-    pg = _output(model, "pg", generators, generators.p_limits)
-    add_costs(model, "pg", generators.number, pg, generators.p_costs)
-
+    model, buses, branches = Model("cost"), network.buses, network.branches
+    va = angle_variables(model, network, buses.reference_angle)
+    pg = _real_output(model, network)
     difference = va[branches.from_bus] - va[branches.to_bus]
-    limit_angles(model, network, difference, *branches.angle_limits)
-    flow = _flow_variables(model, "p_from", branches, difference * -branches.admittance.imag)
+    _limit_dc_flows(model, branches, difference)
+    flow = difference * -branches.admittance.imag
     real = _balance(model, "p_balance", network, Expression(buses.load.real + buses.shunt.real), pg, flow, -flow)
     return Formulation(model, lambda x: (np.ones(len(va)), va.value(x)), real, None)
 
@@ -96,13 +94,30 @@ def _ac_flows(branches: Branches, voltages: Voltages) -> dict[str, Expression]:
 
 
 def _flow_variables(model: Model, name: str, branches: Branches, flow: Expression) -> Expression:
-    variables = model.variables(name, branches.number, np.zeros(len(flow)), -branches.rating, branches.rating)
+    """Substituted flows make a smaller model, but square each admittance in the ratings, which costs iterations."""
+    variables = model.variables(name, branches.number, np.zeros(len(flow)))
     model.rows(f"{name}_flow", branches.number, variables - flow, 0.0, 0.0)
     return variables
 
 
-def _output(model: Model, name: str, generators: Generators, limits: tuple[Vector, Vector]) -> Expression:
-    return model.variables(name, generators.number, np.zeros(len(generators.number)), *limits)
+def _real_output(model: Model, network: Network) -> Expression:
+    """The variables, with their costs."""
+    generators = network.generators
+    pg = model.variables("pg", generators.number, start_dispatch(network), *generators.p_limits)
+    add_costs(model, "pg", generators.number, pg, generators.p_costs)
+    return pg
+
+
+def _limit_dc_flows(model: Model, branches: Branches, difference: Expression) -> None:
+    """A rating is one more limit on the angle, so one row holds both. It is in units of flow, where those are finer."""
+    susceptance = np.abs(branches.admittance.imag)
+    widest = np.divide(branches.rating, susceptance, out=np.full(len(difference), np.inf), where=susceptance > 0)
+    lower, upper = np.maximum(branches.angle_limits[0], -widest), np.minimum(branches.angle_limits[1], widest)
+    limited = np.isfinite(lower) | np.isfinite(upper)
+    unit = np.maximum(susceptance[limited], 1.0)
+    model.rows(
+        "limit", branches.number[limited], difference[limited] * unit, lower[limited] * unit, upper[limited] * unit
+    )
 
 
 def _couple_outputs(model: Model, generators: Generators, pg: Expression, qg: Expression) -> None:

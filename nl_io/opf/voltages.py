@@ -9,6 +9,7 @@ import numpy as np
 
 from nl_io.arrays import Vector
 from nl_io.opf.network import Network
+from nl_io.opf.start import start_angles, start_magnitudes
 from nl_io.writer import Expression, Model, cos
 
 
@@ -23,15 +24,10 @@ class Voltages(Protocol):
         """The magnitudes and the angles."""
 
 
-def angle_variables(model: Model, network: Network) -> Expression:
+def angle_variables(model: Model, network: Network, start: Vector) -> Expression:
     buses = network.buses
     angle, play = buses.reference_angle, np.where(buses.is_reference, 0.0, np.inf)
-    return model.variables("va", buses.number, angle, angle - play, angle + play)
-
-
-def limit_angles(model: Model, network: Network, difference: Expression, lower: Vector, upper: Vector) -> None:
-    limited = np.isfinite(lower) | np.isfinite(upper)
-    model.rows("angle", network.branches.number[limited], difference[limited], lower[limited], upper[limited])
+    return model.variables("va", buses.number, start, angle - play, angle + play)
 
 
 class Polar:
@@ -39,10 +35,12 @@ class Polar:
 
     def __init__(self, model: Model, network: Network) -> None:
         buses, branches = network.buses, network.branches
-        self._va = angle_variables(model, network)
-        self._vm = model.variables("vm", buses.number, np.ones(len(buses.number)), *buses.vm_limits)
+        self._va = angle_variables(model, network, start_angles(network))
+        self._vm = model.variables("vm", buses.number, start_magnitudes(network), *buses.vm_limits)
         difference = self._va[branches.from_bus] - self._va[branches.to_bus]
-        limit_angles(model, network, difference, *branches.angle_limits)
+        lower, upper = branches.angle_limits
+        limited = np.isfinite(lower) | np.isfinite(upper)
+        model.rows("angle", branches.number[limited], difference[limited], lower[limited], upper[limited])
         self.squared = self._vm**2
         self._magnitude = self._vm[branches.from_bus] * self._vm[branches.to_bus]
         self._angle = difference - branches.shift
@@ -69,7 +67,7 @@ class Cartesian:
     def __init__(self, model: Model, network: Network) -> None:
         buses, branches = network.buses, network.branches
         lower, upper = buses.vm_limits
-        start = np.clip(1.0, lower, upper) * np.exp(1j * buses.reference_angle)
+        start = start_magnitudes(network) * np.exp(1j * start_angles(network))
         self._vr = vr = model.variables("vr", buses.number, start.real)
         self._vi = vi = model.variables("vi", buses.number, start.imag)
         self.squared = vr**2 + vi**2
