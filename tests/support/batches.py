@@ -64,6 +64,12 @@ class Folder:
     def report(self, *arguments, stdin=None):
         return self.finish(self.start("alsolve-report", *arguments, stdin=subprocess.PIPE), stdin)
 
+    def shell(self, script):
+        """Run a script, in which every command must succeed."""
+        done = self.finish(self.start(shutil.which("bash"), "-eo", "pipefail", "-c", script))
+        assert done.returncode == 0, done.stderr
+        return done
+
     def _lines(self, name):
         return (self.path / name).read_text().split("\n")[:-1] if (self.path / name).exists() else []
 
