@@ -5,13 +5,12 @@ Every later release must read what this one writes. So unknown fields are ignore
 """
 
 import json
-import re
 import sys
 from typing import Any, NamedTuple
 
 from al_cli.errors import CommandError
 from al_cli.record import FORMAT_VERSION
-from nl_io.text import encoding_of
+from nl_io.text import TextError, decode, encoding_of
 from solvers.command_options import COMMAND_OPTIONS
 
 Record = dict[str, Any]
@@ -34,15 +33,18 @@ class Contents(NamedTuple):
 
 def parse_results(data: bytes, name: str) -> Contents:
     """Anything but records, blank lines and a torn last line is a CommandError."""
-    text = data.decode(encoding_of(data), "replace").lstrip("\ufeff")
-    lines = re.split(r"\r\n|\r|\n", text)
-    if torn := _is_torn(lines[-1]):
+    written = data.rstrip(b"\0") if encoding_of(data) == "UTF-8" else data  # A power cut can leave zeros at the end.
+    try:
+        lines = decode(written, name).split("\n")
+    except TextError as error:
+        raise CommandError(str(error)) from None
+    if torn := _is_torn(lines[-1] + "\0" * (len(written) < len(data))):
         lines.pop()
     return Contents([_record(line, f"{name}: line {n}") for n, line in enumerate(lines, 1) if line.strip()], torn)
 
 
 def _is_torn(line: str) -> bool:
-    """Whether a line with no end is the start of a record. After a power cut, zero bytes may follow or replace it."""
+    """Whether a line with no end is the start of a record. A zero byte may follow or replace it."""
     if not line or not _OPENING.startswith(line.rstrip("\0")[: len(_OPENING)]):
         return False
     try:

@@ -52,7 +52,10 @@ def execute(job: Job, size: dict[str, int], limit: float) -> tuple[Record, Saved
             try:
                 answer = read_point(str(folder / "problem.sol"), **size)
             except nl_io.NlError as error:
-                status, message = "no_answer", f"the solver {ending(cost['exit_status'])}; {error}"
+                status, message = (
+                    "no_answer",
+                    f"the solver {ending(cost['exit_status'])}; {error}".replace(name + os.sep, ""),
+                )
         said = b"".join(path.read_bytes() for path in (folder / "log", folder / "problem.sol") if path.exists())
     record = failure(job.problem, status, message, cost["seconds"]) | {"size": size, "megabytes": cost["megabytes"]}
     if counts := ITERATIONS.findall(said):

@@ -54,7 +54,7 @@ def _draw_profile(axes: Axes, comparison: Comparison, measure: str) -> None:
     axes.set(xlim=(1, end), ylim=(0, 1.02), xlabel="within this factor of the best", ylabel="share of problems solved")
     axes.set_title(f"{_title(measure)}, {counted(count, 'problem')}")
     axes.grid(alpha=0.3)
-    axes.legend(axes.lines, list(map(_label, comparison.configs)), loc="lower right")
+    axes.legend(axes.lines, list(map(_label, comparison.configs)), loc="best")
 
 
 def factor_figure(panels: Sequence[tuple[Comparison, str, str, str]]) -> Figure:

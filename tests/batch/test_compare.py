@@ -28,12 +28,9 @@ def test_claims_are_judged_on_the_model(folder):
         (folder.path / name).write_text(f"#!/bin/sh\n{script}\n")
         (folder.path / name).chmod(0o755)
 
-    def compare(*arguments):
-        command = [ROOT / "benchmarks/compare.py", "set", "--out", "runs", *arguments]
-        return folder.finish(folder.start(sys.executable, *command))
-
-    compare("alsolve")
-    done = compare("alsolve", *(f"./{name}" for name in PEERS), "--limit", "1")
+    solvers = ["alsolve", *(f"./{name}" for name in PEERS)]
+    command = [ROOT / "benchmarks/compare.py", "set", *solvers, "--out", "runs", "--limit", "5"]
+    done = folder.finish(folder.start(sys.executable, *command))
     ours, *theirs = folder.records()
     assert (ours["status"], ours["objective"]) == ("solved", approx(HS071))
     assert ours["megabytes"] > theirs[0]["megabytes"] > 0

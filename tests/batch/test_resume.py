@@ -74,6 +74,7 @@ def test_a_file_cut_at_any_byte_keeps_every_whole_record(tmp_path):
     [
         (b"g3 1 1 0\n 4 2 1", "line 1: not a record"),
         (b"my notes", "line 1: not a record"),
+        (b"caf\xe9", "line 1: byte 0xE9 is not valid UTF-8"),
         (b'{"problem": "a"}', "format_version must be a whole number"),
         (b'{"format_version": 2}\n', "needs a later release"),
         (b'{"format_version": 1, "prob\n{"format_version": 1, "problem": "a", "status": "solved"}\n', "line 1"),
