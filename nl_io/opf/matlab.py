@@ -17,8 +17,8 @@ _STRING = r"""'[^'\n]*'|"[^"\n]*\""""
 _NUMBER = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:inf|nan))"
 _END = r"[ \t\r]*(?:[;,\n]|\Z)"
 
-_BLOCK_COMMENT_EDGE = re.compile(r"[%#]([{}])[ \t]*$", re.MULTILINE)
-_STRING_OR_COMMENT = re.compile(rf"{_STRING}|%.*|#.*|\.\.\..*\n?")
+_BLOCK_COMMENT_EDGE = re.compile(r"%([{}])[ \t]*$", re.MULTILINE)
+_STRING_OR_COMMENT = re.compile(rf"{_STRING}|%.*(?:\n%.*)*|#.*|\.\.\..*\n?")
 _GAP = re.compile(r"[\s;,]*")
 _FUNCTION = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?|(\[[^\]]*\]))\s*=[^\n;,]*")
 _ASSIGNMENT = re.compile(r"(\w+)\.([\w.]+)[ \t\r]*=[ \t\r]*")
@@ -132,8 +132,14 @@ def _not_an_assignment(text: str, start: int, struct: str) -> str:
 
 def _without_comments(text: str) -> str:
     """Every line keeps its number."""
-    text = _without_block_comments(text.replace("\xa0", " "))
-    return _STRING_OR_COMMENT.sub(lambda found: {"%": "", "#": "", ".": _CONTINUED}.get(found[0][0], found[0]), text)
+    text = _without_block_comments(text.replace("\xa0", " ").replace("#{", "%{").replace("#}", "%}"))
+    return _STRING_OR_COMMENT.sub(_replacement, text)
+
+
+def _replacement(found: re.Match[str]) -> str:
+    if found[0][0] in "%#":
+        return "\n" * found[0].count("\n")
+    return _CONTINUED if found[0][0] == "." else found[0]
 
 
 def _without_block_comments(text: str) -> str:

@@ -55,7 +55,8 @@ class Encoder:
         if numbers.dtype.kind != "f":
             return self._integers[np.asarray(numbers, np.int64), -len(str(numbers.max(initial=0))) :]
         distinct, places = np.unique(numbers + 0.0, return_inverse=True)
-        return _bytes(np.array([repr(value).removesuffix(".0") for value in distinct.tolist()], np.bytes_)[places])
+        words = " ".join([*map(repr, distinct.tolist()), ""]).replace(".0 ", " ").encode().split()
+        return _bytes(np.array(words, np.bytes_)[places])
 
 
 def _literal(text: str) -> Table:
@@ -68,7 +69,11 @@ def _bytes(items: NDArray[np.generic]) -> Table:
 
 def _decimals(largest: int) -> Table:
     """The numbers from 0 to `largest`, flush right."""
-    shifted = np.arange(largest + 1)[:, None] // 10 ** np.arange(len(str(largest)))[::-1]
-    digits: Table = np.where(shifted > 0, shifted % 10 + ord("0"), 0).astype(np.uint8)
+    width = len(str(largest))
+    digits = np.zeros((largest + 1, width), np.uint8)
+    for power in range(width):
+        step = 10**power
+        cycle = np.resize(np.frombuffer(b"0123456789", np.uint8), largest // step + 1)
+        digits[step:, -1 - power] = np.repeat(cycle, step)[step : largest + 1]
     digits[0, -1] = ord("0")
     return digits
