@@ -25,8 +25,8 @@ from solvers.run import Candidate, Run, Stop
 
 MOST_FAILURES = 3
 ACCELERATION_STEPS = 10
-ACCELERATION_MU = 1e-12
-"""Keeps the KKT matrix regular where the active rows are dependent."""
+ACCELERATION_MU = 1e-6
+"""This share of mu keeps the KKT matrix regular where the active rows are dependent."""
 
 SubproblemSolver = Callable[[State, float], tuple[State, Ending]]
 """Takes the start of a subproblem and its tolerance."""
@@ -88,7 +88,7 @@ def outer_iterations(
             if violation > feasible and not fell:
                 mu *= options.gamma_mu
             solved = ending is Ending.CONVERGED and tolerance > EPSILON * options.opt_tol
-            failures = 0 if solved or fell else failures + 1
+            failures = 0 if solved or fell or (violation > feasible and state.is_nearly_stationary()) else failures + 1
             # At a feasible point that the exit check turns down, opt_tol on the scaled problem was not enough.
             tolerance = 0.1 * tolerance if violation <= feasible else max(options.opt_tol, 0.1 * tolerance)
             previous = violation
@@ -106,7 +106,8 @@ def safeguarded(y: Vector, options: Options) -> Vector:
 def _accelerate(monitor: Monitor, outer: Outer) -> None:
     """Try for a KKT point by Newton's method. From afar it may be a poor one, so it is then only kept for the exit."""
     run, start = monitor.run, outer.sample
-    for newton in islice(semismooth_newton(monitor.system, start, outer.y, ACCELERATION_MU), ACCELERATION_STEPS):
+    steps = semismooth_newton(monitor.system, start, outer.y, max(1e-10, ACCELERATION_MU * outer.mu))
+    for newton in islice(steps, ACCELERATION_STEPS):
         sample, y = newton.sample, newton.y
         optimality = sample.optimality(y)
         if monitor.is_near(sample, optimality) and (

@@ -47,7 +47,7 @@ class FaceSystem:
     def __init__(self, hessian: Pattern, jacobian: Pattern, run: Run, condense: bool = False) -> None:
         self.patterns, self.run, self.condense = (hessian, jacobian), run, condense
         self.shift = 0.0
-        """The last shift that `solve_convexified` needed, of those that were not zero."""
+        """The last shift that `solve_convexified` needed. It fades while none is."""
         self._row_of = entry_rows(jacobian)
         self._face: Face
         self._active_jacobian: SparseMatrix | None = None
@@ -94,7 +94,7 @@ class FaceSystem:
         for shift in self._shifts():
             step = self.solve(a, b) if self.factorize(face, least + shift) else None
             if step is not None and largest(step[0]) <= reach:
-                self.shift = shift or self.shift
+                self.shift = shift or self.shift / 4
                 return step
         return None
 

@@ -136,6 +136,10 @@ class State:
         terms = abs(self.merit.objective_weight * self.sample.f) + float(np.abs(self.estimate) @ np.abs(self.sample.c))
         return 10 * EPSILON * (terms + abs(self.value))
 
+    def is_nearly_stationary(self) -> bool:
+        """Whether the error is small beside the terms of the gradient, whatever tolerance was asked."""
+        return self.error <= 1e-4 * max(1.0, largest(self.sample.gradient), largest(self.estimate))
+
     def is_differentiable(self) -> bool:
         try:
             return math.isfinite(self.error)
