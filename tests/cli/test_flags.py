@@ -1,11 +1,13 @@
 """Flags, stubs and usage errors."""
 
+import os
 import re
 import shutil
 
 import pytest
 
 from al_cli import VERSION
+from al_cli.request import parse_arguments
 from solvers.options import OPTIONS
 
 
@@ -37,6 +39,12 @@ def test_help(alsolve, flag):
     run = alsolve(flag)
     assert run.exit_status == 0
     assert run.stdout.startswith("Usage: alsolve [FLAGS] STUB[.nl] [-AMPL]")
+
+
+def test_i_replaces_the_libraries_of_the_environment(monkeypatch):
+    monkeypatch.setattr(os, "environ", {"ampl_funclibs": "old.so"})
+    assert parse_arguments(["-i", "a b.so", "-ic.so", "model"]).stub == "model"
+    assert os.environ == {"ampl_funclibs": "a b.so\nc.so"}
 
 
 def test_listing_has_every_option(alsolve):
