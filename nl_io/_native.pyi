@@ -4,8 +4,10 @@ from nl_io.arrays import Flags, Indices, Pattern, Vector
 from nl_io.header import Header
 
 _Entries = tuple[Indices, Indices, Vector]
+_Step = tuple[int, tuple[int, ...], float, int, list[tuple[int, float]], list[float]]
 
 BLOCK_SIZE: int
+LEND_ADDRESS: int
 
 class BadExpression(Exception): ...
 class TooLarge(Exception): ...
@@ -32,16 +34,17 @@ class Segments:
     y_start: Vector | None
     column_ends: Indices | None
     suffixes: dict[tuple[str, str], Vector]
-    functions: dict[int, tuple[str, int, int, int]]  # number: name, type, argument count, place in the file
-    complements: dict[int, tuple[int, int, int]]  # row: variable, flags of its finite bounds, place in the file
+    functions: dict[int, tuple[bytes, int]]  # number: name, place in the file
+    complements: dict[int, int]  # row: variable
     first_uses: dict[int, int]  # opcode: place in the file
-    strings: list[str]
     end: int
     def __init__(self, data: bytes, name: str, header: Header) -> None: ...
     def jacobian(self) -> _Entries: ...
     def gradients(self) -> _Entries: ...
 
 class Graph:
+    signatures: dict[tuple[int, tuple[bytes | None, ...]], tuple[int, int]]
+    failed_folds: dict[int, tuple[int, float, float]]
     def __init__(self, segments: Segments, objective: int) -> None: ...
 
 class Splitter:
@@ -56,11 +59,25 @@ class Splitter:
     def __init__(self, graph: Graph) -> None: ...
     def levels(self) -> Indices: ...
 
+class Callee:
+    name: str
+    arguments: tuple[bytes | None, ...]
+    def __init__(
+        self, name: str, arguments: tuple[bytes | None, ...], address: int, info: int, exports: int
+    ) -> None: ...
+
 class Elements:
+    has_calls: bool
     tape: Vector
     results: Indices
     def __init__(
-        self, split: Splitter, order: Indices, block_start: Indices, place_of_node: Indices, reserved: int
+        self,
+        split: Splitter,
+        order: Indices,
+        block_start: Indices,
+        place_of_node: Indices,
+        reserved: int,
+        callees: list[Callee],
     ) -> None: ...
     def differentiate(self) -> None: ...
     def gradient_entries(self) -> tuple[Indices, Indices, Indices]: ...
@@ -105,3 +122,7 @@ class Elimination:
     indices: Indices
     def __init__(self, n: int, partials: Pattern, curvature: Pattern, limit: int, budget: float) -> None: ...
     def values(self, partials: Vector, curvature: Vector) -> Vector: ...
+
+def trace(elements: Elements, element: int) -> list[_Step]: ...
+def trace_call(elements: Elements, element: int) -> tuple[Callee, list[tuple[float, int]], int, bytes] | None: ...
+def first_singular(elements: Elements, is_used: Flags, order: int) -> int: ...

@@ -1,5 +1,6 @@
 """The two ways in which a model can fail: in reading, and in evaluation."""
 
+from collections.abc import Callable
 from typing import Self
 
 from nl_io.text import printable
@@ -18,4 +19,22 @@ class NlError(ValueError):
 
 
 class EvaluationError(ArithmeticError):
-    """A value or a derivative is not finite at the given point. The problem remains usable."""
+    """A value or a derivative is not finite at the given point. The problem remains usable.
+
+    Line searches meet these routinely and drop them, so the text is worked out only when it is asked for.
+    """
+
+    def __init__(self, text: str | Callable[[], str]) -> None:
+        super().__init__()
+        self._text = text
+
+    def __str__(self) -> str:
+        if not isinstance(self._text, str):
+            self._text = self._text()
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self)!r})"
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        return type(self), (str(self),)

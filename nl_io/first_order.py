@@ -69,7 +69,7 @@ class FirstOrder:
         try:
             return Gradients(self.chain, wanted, MAX_CHAIN_NONZEROS)
         except TooLarge:
-            raise MemoryError(f"the Jacobian needs more than the limit of {MAX_CHAIN_NONZEROS:,} nonzeros") from None
+            raise TooLarge(f"the Jacobian needs more than the limit of {MAX_CHAIN_NONZEROS:,} nonzeros") from None
 
     def _check_objective(self, listed: Indices) -> None:
         used = self.gradient(np.ones(len(self._constant))) != 0

@@ -49,16 +49,18 @@ def parse_header(data: bytes, name: str) -> Header:
         raise NlError.at(name, False, 2, f"logical constraints are not supported, and the model has {sizes[5]}")
     if letter != "g" and extras[2] > 2:
         raise NlError.at(name, False, 6, f"the binary number format {extras[2]} is not IEEE arithmetic")
-    for line, count, what in (
-        (2, sizes[0], "variables"),
-        (2, sizes[1], "constraints"),
-        (2, sizes[2], "objectives"),
-        (6, extras[1], "functions"),
-        (8, nonzeros[0] + nonzeros[1], "nonzeros"),
-        (10, sum(defined[:5]), "defined variables"),
+    for line, count, least_bytes, what in (
+        (2, sizes[0], 1, "variables"),
+        (2, sizes[1], 8, "constraints"),
+        (2, sizes[2], 8, "objectives"),
+        (6, extras[1], 8, "functions"),
+        (8, nonzeros[0] + nonzeros[1], 4, "nonzeros"),
+        (10, sum(defined[:5]), 8, "defined variables"),
     ):
-        if count > len(data) - length:
+        if count * least_bytes > len(data) - length + 1:  # the last line's end may be missing
             raise NlError.at(name, False, line, f"{count} {what} cannot fit in the file; it may be truncated")
+    if sum(discrete[:5]) > sizes[0]:
+        raise NlError.at(name, False, 7, f"there are {sum(discrete[:5])} integer variables among {sizes[0]} variables")
     return Header(
         format=letter,
         options=options,

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nl_io._native import BLOCK_SIZE, Elements, ForwardSweep, Splitter, group
+from nl_io._native import BLOCK_SIZE, Callee, Elements, ForwardSweep, Splitter, group
 from nl_io.arrays import Indices, Vector, count_up
+
+Folds = dict[int, tuple[int, float, float]]
+"""For each expression with an undefined constant part, that operation's code and operands."""
 
 
 class Terms(NamedTuple):
@@ -40,7 +43,7 @@ class Layout:
         return self.inner + self.m + 1
 
 
-def lay_out(split: Splitter, n: int, listed: Terms) -> Layout:
+def lay_out(split: Splitter, n: int, listed: Terms, callees: list[Callee]) -> Layout:
     """`listed` holds the linear terms from the J and G segments, with the objective as the last row."""
     intermediates, offsets = split.intermediates.array(), split.offsets.array()
     inner, levels = len(intermediates), split.levels()
@@ -52,7 +55,7 @@ def lay_out(split: Splitter, n: int, listed: Terms) -> Layout:
     node_number[intermediates] = n + sum_number[m + 1 :]
 
     order, block_start = _blocks(split.element_levels.array(), split.element_shapes.array())
-    elements = Elements(split, order, block_start, node_number, n + len(offsets))
+    elements = Elements(split, order, block_start, node_number, n + len(offsets), callees)
     linear, quadratic, nonlinear = (
         Terms(sum_number[rows], item_number[items], scales)
         for (rows, items, scales), item_number in (

@@ -1,6 +1,7 @@
 """The operators of the .nl format: their names, how many operands each takes, and which we refuse."""
 
 LIST = -1  # the arity of an operator whose operands follow a count
+NUMBER = 81  # our own code for a constant in an element, as in native/operators.pxi
 
 _UNARY = {
     13: "floor", 14: "ceil", 15: "abs", 16: "negation", 34: "not", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh",

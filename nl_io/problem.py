@@ -10,7 +10,7 @@ from nl_io._native import HessianProduct, all_finite
 from nl_io.arrays import Pattern, Vector
 from nl_io.errors import EvaluationError
 from nl_io.first_order import FirstOrder
-from nl_io.layout import Layout
+from nl_io.layout import Folds, Layout
 from nl_io.second_order import Assembly, Curvature
 from nl_io.statement import Statement
 
@@ -25,7 +25,7 @@ class NlProblem:
     One problem must not be evaluated from two threads at once.
     """
 
-    def __init__(self, statement: Statement, layout: Layout, first_order: FirstOrder) -> None:
+    def __init__(self, statement: Statement, layout: Layout, first_order: FirstOrder, failed_folds: Folds) -> None:
         self.header = statement.header
         self.x_lower: Vector = statement.x_bounds[0]
         self.x_upper: Vector = statement.x_bounds[1]
@@ -39,6 +39,7 @@ class NlProblem:
         self.jacobian_pattern: Pattern = first_order.jacobian_pattern
 
         self._layout, self._first_order, self._names = layout, first_order, statement.names
+        self._failed_folds = failed_folds
         self._rows = layout.elements.tape[layout.n + layout.inner : layout.n + layout.sums]
         self._partials: Vector | None = None
 
@@ -60,39 +61,41 @@ class NlProblem:
         self._move_to(x)
         value = float(self._rows[-1])
         if not math.isfinite(value):
-            raise EvaluationError("the objective is not finite at this point")
+            raise self._failure(0, 1.0, 0.0)
         return value
 
     def constraints(self, x: Vector) -> Vector:
         """c(x)."""
         self._move_to(x)
-        return _finite(self._rows[:-1].copy(), "a constraint")
+        return self._finite(self._rows[:-1].copy(), 0, 0.0, 1.0)
 
     def gradient(self, x: Vector) -> Vector:
         """The gradient of f, dense."""
         self.objective(x)
-        return _finite(self._first_order.gradient(self._current_partials()), "the objective's gradient")
+        return self._finite(self._first_order.gradient(self._current_partials()), 1, 1.0, 0.0)
 
     def jacobian(self, x: Vector) -> Vector:
         """The Jacobian of c, in the order of `jacobian_pattern`."""
         self._move_to(x)
-        _finite(self._rows[:-1], "a constraint")
-        return _finite(self._first_order.jacobian(self._current_partials()), "the Jacobian")
+        self._finite(self._rows[:-1], 0, 0.0, 1.0)
+        return self._finite(self._first_order.jacobian(self._current_partials()), 1, 0.0, 1.0)
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         """The Hessian of objective_weight * f + row_weights @ c, in the order of `hessian_pattern`."""
-        return _finite(self._assembly.values(*self._factors(x, objective_weight, row_weights)), "the Hessian")
+        values = self._assembly.values(*self._factors(x, objective_weight, row_weights))
+        return self._finite(values, 2, objective_weight, row_weights)
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Callable[[Vector], Vector]:
         """The map v -> H v for the same Hessian, which is not formed. Later evaluations do not affect it."""
         partials, curvature = self._factors(x, objective_weight, row_weights)
-        indptr, indices = self._curvature.pattern
-        _finite(partials, "the Hessian")
-        return HessianProduct(self._first_order.chain, partials, indptr, indices, _finite(curvature, "the Hessian"))
+        for values in (partials, curvature):
+            self._finite(values, 2, objective_weight, row_weights)
+        return HessianProduct(self._first_order.chain, partials, *self._curvature.pattern, curvature)
 
     @cached_property
     def _curvature(self) -> Curvature:
-        return Curvature(self._layout, self._first_order)
+        with np.errstate(all="ignore"):
+            return Curvature(self._layout, self._first_order)
 
     @cached_property
     def _assembly(self) -> Assembly:
@@ -110,16 +113,32 @@ class NlProblem:
     def _factors(self, x: Vector, objective_weight: float, row_weights: Vector) -> tuple[Vector, Vector]:
         """Fresh copies of what the Hessian is made from: the intermediates' rows of D, and W."""
         self._move_to(x)
-        partials = self._current_partials() if self._layout.inner else _NO_PARTIALS
+        partials = self._current_partials() if self._layout.inner or self._layout.elements.has_calls else _NO_PARTIALS
         adjoints = self._curvature.adjoints(partials, objective_weight, row_weights)
         if not all_finite(self._rows):
-            _finite(self._rows[adjoints[-len(self._rows) :] != 0], "the Lagrangian")
+            self._finite(self._rows[adjoints[-len(self._rows) :] != 0], 0, objective_weight, row_weights)
         if self._layout.inner:
             partials = self._first_order.chain.effective_partials(partials, adjoints)
         return partials, self._curvature.values(adjoints)
 
+    def _finite(self, values: Vector, order: int, objective_weight: float, row_weights: Vector | float) -> Vector:
+        """The values, which are derivatives of some order of the rows that have a weight, if they are all finite."""
+        if not all_finite(values):
+            raise self._failure(order, objective_weight, row_weights)
+        return values
 
-def _finite(values: Vector, what: str) -> Vector:
-    if not all_finite(values):
-        raise EvaluationError(f"{what} is not finite at this point")
-    return values
+    def _failure(self, order: int, objective_weight: float, row_weights: Vector | float) -> EvaluationError:
+        """The error keeps copies of the point and the weights, so that it can return to them."""
+        x, weights = self._layout.elements.tape[: self._layout.n].copy(), np.array(row_weights)
+
+        def explain() -> str:
+            from nl_io.diagnosis import Diagnosis
+
+            self._move_to(x)
+            self._partials = None  # the diagnosis may call imported functions again
+            diagnosis = Diagnosis(
+                self._layout, self._first_order, self._names, self._failed_folds, self.objective_index
+            )
+            return diagnosis.explain(order, np.append(np.broadcast_to(weights, self._layout.m), objective_weight))
+
+        return EvaluationError(explain)

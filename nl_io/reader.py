@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nl_io._native import BadExpression, Graph, Segments, Splitter
+from nl_io._native import BadExpression, Callee, Graph, Segments, Splitter, TooLarge
 from nl_io.arrays import Indices
 from nl_io.contents import file_bytes, plain_bytes
 from nl_io.errors import NlError
@@ -53,7 +53,6 @@ def _scan(data: bytes, name: str) -> tuple[_Source, Segments]:
     segments = Segments(data, name, header)
     source = _Source(name, header, segments.places)
     _check_complete(source, segments)
-    _refuse_unsupported(source, segments)
     return source, segments
 
 
@@ -82,20 +81,24 @@ def _check_complete(source: _Source, segments: Segments) -> None:
         raise source.error(segments.end, "the column counts of the k segment disagree with the J segments")
 
 
-def _refuse_unsupported(source: _Source, segments: Segments) -> None:
-    for function, _, _, place in segments.functions.values():
-        raise source.error(place, f"imported functions are not supported: the model uses {function!r}")
-
-
 def _build(source: _Source, segments: Segments, objno: int, path: str | None) -> NlProblem:
     header = source.header
     if not 0 <= objno <= max(header.objectives, 1):
         raise NlError.at(source.name, False, 2, f"objno={objno}, but the model has {header.objectives} objective(s)")
     objective = objno - 1 if header.objectives else -1
     listed = _listed_terms(segments, header.constraints, objective)
+    statement = make_statement(header, segments, objective, path)
     try:
-        layout = lay_out(Splitter(Graph(segments, objective)), header.variables, listed)
-        first_order = FirstOrder(layout, listed)
+        graph = Graph(segments, objective)
+        callees, failed_folds = _callees(source, segments, graph), graph.failed_folds
+        split = Splitter(graph)
+        del graph  # each stage lets go of the one before, which bounds the peak of memory
+        layout = lay_out(split, header.variables, listed, callees)
+        del split
+        with np.errstate(all="ignore"):  # coefficients that overflow show when the model is evaluated
+            first_order = FirstOrder(layout, listed)
+    except TooLarge as error:
+        raise NlError(f"{source.name}: {error}") from None
     except BadExpression as error:
         expression, cause = error.args
         raise source.error(int(source.places[expression]), cause) from None
@@ -104,7 +107,25 @@ def _build(source: _Source, segments: Segments, objno: int, path: str | None) ->
         expression, letter = (row, "J") if row < header.constraints else (row + objective, "G")
         cause = f"{source.segment(expression)} uses variable {variable}, which its {letter} segment does not list"
         raise source.error(int(source.places[expression]), cause) from None
-    return NlProblem(make_statement(header, segments, objective, path), layout, first_order)
+    return NlProblem(statement, layout, first_order, failed_folds)
+
+
+def _callees(source: _Source, segments: Segments, graph: Graph) -> list[Callee]:
+    """The imported function for each of the graph's signatures. Libraries are loaded only if the model calls one."""
+    if not graph.signatures:
+        return []
+    from nl_io.imported import FunctionError, Libraries
+
+    libraries, callees = Libraries(), []
+    for (function, arguments), (_, expression) in graph.signatures.items():
+        name, place = segments.functions[function]
+        try:
+            found = libraries.find(name)
+            place = int(source.places[expression])
+            callees.append(found.bind(arguments))
+        except FunctionError as error:
+            raise source.error(place, str(error)) from None
+    return callees
 
 
 def _listed_terms(segments: Segments, constraints: int, objective: int) -> Terms:

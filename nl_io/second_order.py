@@ -77,8 +77,8 @@ class Assembly:
             self._elimination = self._plan(layout, first_order, curvature)
         except TooLarge:
             raise MemoryError(
-                f"the Hessian has more than the limit of {MAX_HESSIAN_NONZEROS:,} nonzeros, "
-                "as when a nonlinear function is applied to a very long sum"
+                f"the Hessian has more than the limit of {MAX_HESSIAN_NONZEROS:,} nonzeros, as when a nonlinear "
+                "function is applied to a very long sum; try algorithm=linesearch, which is matrix-free"
             ) from None
         self.pattern = row_range((self._elimination.indptr, self._elimination.indices), 0, layout.n)
 

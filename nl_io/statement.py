@@ -58,7 +58,7 @@ def _complements(segments: Segments, rows: int) -> Indices | None:
     if not segments.complements:
         return None
     complements = np.full(rows, -1, np.int32)
-    complements[list(segments.complements)] = [variable for variable, _, _ in segments.complements.values()]
+    complements[list(segments.complements)] = list(segments.complements.values())
     return complements
 
 

@@ -6,6 +6,10 @@ from libc.limits cimport INT_MAX
 import numpy as np
 
 
+class TooLarge(Exception):
+    """A pattern passed the limit that was set on its size or on the work to fill it."""
+
+
 cdef object enlarged(object store, Py_ssize_t size, Py_ssize_t expected):
     """A copy of a full array with room to grow. Room that is never written costs no memory."""
     if size >= INT_MAX // 2:

@@ -25,6 +25,10 @@ cdef inline uint64_t bit(int slot) noexcept:
     return (<uint64_t>1) << slot
 
 
+cdef inline bint is_call(const Block* block) noexcept:
+    return block.program[0].code == CALL
+
+
 cdef inline void accumulate(double* out, bint is_new, double factor, const double* a, const double* b,
                             int lanes) noexcept:
     cdef int k
@@ -129,13 +133,16 @@ cdef class Elements:
     cdef int[::1] sources
     cdef double[::1] values
     cdef ReverseSweep sweep
+    cdef Calls calls  # None if there are none
     cdef readonly object tape, results
+    cdef readonly bint has_calls
 
     def __init__(self, Splitter split not None, const int[::1] order, const int[::1] block_start,
-                 const int[::1] place_of_node, int reserved):
+                 const int[::1] place_of_node, int reserved, list callees):
         """Block k holds the elements order[block_start[k]:block_start[k + 1]], numbered from now on in that order.
 
         `place_of_node` maps the graph's nodes to the tape, of which the first `reserved` places are not ours.
+        `callees` has one for each of the graph's signatures.
         """
         cdef int k, slot, inputs = 0
         cdef long long offset = reserved
@@ -154,9 +161,11 @@ cdef class Elements:
                 block.has_choice |= is_choice(block.program[slot].code)
                 offset += block.lanes * (1 + has_spare(block.program[slot].code))
                 inputs += block.lanes * (block.program[slot].code == VARIABLE)
-            if offset > INT_MAX:
+            if offset + split.call_arguments > INT_MAX:
                 raise MemoryError("the model is too large for 32-bit indices")
-        self.values = self.tape = np.zeros(offset)
+        self.has_calls = split.call_shape >= 0
+        self.calls = Calls(split, order, place_of_node, callees, offset) if self.has_calls else None
+        self.values = self.tape = np.zeros(offset + split.call_arguments)
         self.sources = filled(inputs, 0)
         self.results = np.empty(order.shape[0], np.int32)
         self.fill(split, order, place_of_node, self.results)
@@ -197,6 +206,9 @@ cdef class Elements:
                     for lane in range(lanes):
                         rows[slot * lanes + lane] = tape[sources[lane]]
                     sources += lanes
+                elif step.code == CALL:
+                    for lane in range(lanes):
+                        rows[lane] = self.calls.call(self.blocks[k].element + lane, tape, 0)
                 elif step.code != NUMBER:
                     operate(
                         step.code, lanes, rows + step.a * lanes, rows + step.b * lanes, rows + step.extra * lanes,
@@ -216,6 +228,8 @@ cdef class Elements:
                         &self.values[block.offset + block.program[slot].extra * block.lanes],
                         self.sweep.adjoint(slot), block.lanes * sizeof(double),
                     )
+        if self.has_calls:
+            self.calls.differentiate(&self.values[0])
 
     cdef int list_inputs(self, const Block* block, int* slots) noexcept:
         cdef int slot, count = 0
@@ -241,6 +255,8 @@ cdef class Elements:
                     if self.sweep.reached & bit(slots[i]):
                         inputs.append(self.sources[block.inputs + i * block.lanes + lane])
                         places.append(block.offset + block.program[slots[i]].extra * block.lanes + lane)
+                if is_call(block):
+                    self.calls.list_gradient(block.element + lane, inputs, places)
                 start.append(inputs.size)
         return start.array(), inputs.array(), places.array()
 
@@ -261,10 +277,15 @@ cdef class Elements:
                             q = self.sources[block.inputs + j * block.lanes + lane]
                             rows.append(max(p, q))
                             columns.append(min(p, q))
+        if self.has_calls:
+            self.calls.list_hessians(rows, columns)
         return rows.array(), columns.array()
 
     def add_hessians(self, double[::1] out, const int[::1] places, const double[::1] weights):
-        """Add each element's weighted Hessian to out[places]. An element of weight zero may be undefined."""
+        """Add each element's weighted Hessian to out[places]. An element of weight zero may be undefined.
+
+        Calls must have been differentiated at this point.
+        """
         cdef const Block* block
         cdef const double* second
         cdef const double* weight
@@ -282,6 +303,8 @@ cdef class Elements:
                             if weight[lane] != 0:
                                 out[places[entry + lane]] += weight[lane] * second[lane]
                         entry += block.lanes
+        if self.has_calls:
+            self.calls.add_hessians(&out[0], &places[entry], &weights[0])
 
 
 BLOCK_SIZE = LANES

@@ -10,10 +10,6 @@ cdef enum:
     SHARED = -2
 
 
-class TooLarge(Exception):
-    """A pattern passed the limit that was set on its size or on the work to fill it."""
-
-
 cdef int compare_ints(const void* a, const void* b) noexcept nogil:
     return (<const int*>a)[0] - (<const int*>b)[0]
 

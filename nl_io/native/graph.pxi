@@ -1,7 +1,7 @@
 # From prefix tokens to one expression graph, in which equal subexpressions are one node.
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, isnan
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -9,6 +9,7 @@ import numpy as np
 
 cdef enum:
     ONE = -1  # the node of a constant, whose value is then its scale
+    TEXT = -2  # the node of a string on its way to a call, with its number as the scale
     PROBES = 8  # sharing is optional, so a crowded hash table costs a duplicate node and never a long search
 
 cdef enum:
@@ -31,23 +32,35 @@ cdef inline bint is_moderate(double scale) noexcept:
     return 1e-100 < fabs(scale) < 1e100
 
 
+cdef int count_strings(const Term* terms, int count) noexcept:
+    cdef int k, strings = 0
+    for k in range(count):
+        strings += terms[k].node == TEXT
+    return strings
+
+
 @cython.final
 cdef class Graph:
     """Nodes 0 to n - 1 are the variables. Node v applies codes[v] to the terms start[v] to start[v + 1] - 1.
 
-    Operands come before the nodes that use them. Only SUM has more than three. Operations on constants are
-    folded, and the operators that can be written with others are.
+    Operands come before the nodes that use them. Only SUM and CALL have more than three. Operations on constants
+    are folded, and the operators that can be written with others are. A CALL has the number of its signature and
+    then its real arguments.
     """
 
     cdef int n
     cdef Ints codes, start, operands
     cdef Reals scales
-    cdef int[::1] table, root_nodes
+    cdef int[::1] root_nodes
     cdef double[::1] root_scales
     cdef bint keep_divisions
+    cdef readonly dict signatures  # (function, arguments with None for each real): its number, an expression with it
+    cdef readonly dict failed_folds  # expression: the code and the two operands of an undefined constant in it
     # Only while building:
+    cdef int expression
     cdef Segments segments
-    cdef int[::1] nodes, state
+    cdef int[::1] nodes, state, table
+    cdef unsigned char[::1] tags  # a byte of the hash of each node in the table, which spares most looks at it; else 0
     cdef double[::1] factors
     cdef unsigned char[::1] stack
 
@@ -62,6 +75,7 @@ cdef class Graph:
             raise ValueError("these segments have already been made into a graph")
         self.codes, self.start = Ints(self.n + segments.codes.size // 2), Ints(self.n + segments.codes.size // 2)
         self.operands, self.scales = Ints(segments.codes.size), Reals(segments.codes.size)
+        self.signatures, self.failed_folds = {}, {}
         self.start.append(0)
         for k in range(self.n):
             self.codes.append(VARIABLE)
@@ -71,7 +85,8 @@ cdef class Graph:
         for k in range(expressions):
             longest = max(longest, segments.last[k] - segments.first[k])
         self.stack = np.empty((longest + 1) * sizeof(Term), np.uint8)
-        self.table = filled(1 << int(segments.codes.size // 4 + 256).bit_length(), ONE)
+        self.tags = np.zeros(1 << int(segments.codes.size // 4 + 256).bit_length(), np.uint8)
+        self.table = np.empty(self.tags.shape[0], np.int32)
         self.nodes, self.factors = filled(expressions + 1, ONE), np.zeros(expressions + 1)
         self.state = filled(expressions, WAITING)
         self.build_defined_variables()
@@ -82,7 +97,7 @@ cdef class Graph:
             self.build(segments.m + objective)
         self.root_nodes, self.root_scales = self.nodes.base[roots], self.factors.base[roots]
         self.segments = segments.codes = segments.arguments = None
-        self.table = self.stack = None
+        self.table = self.tags = self.stack = None
 
     cdef inline int definition(self, int token) noexcept:
         """The expression that defines the token's variable, or -1 if it is no defined variable."""
@@ -118,8 +133,9 @@ cdef class Graph:
         cdef int first = self.segments.first[expression], last = self.segments.last[expression]
         cdef Term* top = <Term*>&self.stack[0] + (last - first)
         cdef Term term
-        cdef int token, code, used
+        cdef int token, code, used, strings = 0
         cdef double argument
+        self.expression = expression
         for token in range(last - 1, first - 1, -1):
             code, argument = self.segments.codes.data[token], self.segments.arguments.data[token]
             if code == NUMBER:
@@ -127,16 +143,24 @@ cdef class Graph:
             elif code == VARIABLE:
                 used = self.definition(token)
                 term = Term(<int>argument, 1) if used < 0 else Term(self.nodes[used], self.factors[used])
-            elif code == STRING or code == CALL:
-                raise BadExpression(expression, "a string stands where a number is needed")
+            elif code == STRING:
+                term = Term(TEXT, argument)
+                strings += 1
             else:
-                if code == PIECEWISE:
-                    term = self.piecewise(top, <int>argument, expression)
+                if code == CALL:
+                    strings -= count_strings(top, <int>argument)
+                    term = self.call(top, <int>argument)
+                elif strings and count_strings(top, <int>argument):
+                    break
+                elif code == PIECEWISE:
+                    term = self.piecewise(top, <int>argument)
                 else:
                     term = self.combine(code, top, <int>argument)
                 top += <int>argument
             top -= 1
             top[0] = term
+        if strings:
+            raise BadExpression(expression, "a string stands where a number is needed")
         self.nodes[expression], self.factors[expression], self.state[expression] = top.node, top.scale, BUILT
         return 0
 
@@ -209,7 +233,7 @@ cdef class Graph:
         pair[0], pair[1] = base, exponent
         return self.node(POWER, pair, 2)
 
-    cdef Term piecewise(self, Term* terms, int count, int expression) except *:
+    cdef Term piecewise(self, Term* terms, int count) except *:
         """Slopes and breakpoints, then x. The result is the line through zero plus a hinge at each breakpoint."""
         cdef Term x = terms[count - 1]
         cdef Term[2] pair
@@ -217,7 +241,7 @@ cdef class Graph:
         cdef int k, hinges = count // 2 - 1
         for k in range(count - 1):
             if terms[k].node != ONE:
-                raise BadExpression(expression, "a piecewise-linear term has a slope or breakpoint that varies")
+                raise BadExpression(self.expression, "a piecewise-linear term has a slope or breakpoint that varies")
         for k in range(hinges):
             bend = terms[2 * k + 2].scale - terms[2 * k].scale
             if terms[2 * k + 1].scale < 0:
@@ -229,10 +253,23 @@ cdef class Graph:
         terms[hinges] = self.product(Term(ONE, slope_at_zero), x)
         return self.total(terms, hinges + 1)
 
+    cdef Term call(self, Term* terms, int count) except *:
+        """The function's number, then its arguments. Strings move from the terms into the signature."""
+        cdef int k, kept = 1
+        arguments = []
+        for k in range(1, count):
+            arguments.append(self.segments.strings[<int>terms[k].scale] if terms[k].node == TEXT else None)
+            if terms[k].node != TEXT:
+                terms[kept] = terms[k]
+                kept += 1
+        signature = (<int>terms[0].scale, tuple(arguments))
+        terms[0].scale = self.signatures.setdefault(signature, (len(self.signatures), self.expression))[0]
+        return self.node(CALL, terms, kept)
+
     cdef Term node(self, int code, const Term* terms, int count) except *:
         """The constant that the operation gives, or the node that already holds it, or a new node."""
         cdef uint64_t key = code, bits
-        cdef bint constant = True
+        cdef bint constant = code != CALL
         cdef double value, extra = terms[count - 1].scale
         cdef int k, slot = 0
         for k in range(count):
@@ -242,14 +279,17 @@ cdef class Graph:
             key ^= key >> 29
         if constant:
             operate(code, 1, &terms[0].scale, &terms[count > 1].scale, &extra, &value)
+            if isnan(value) and not isnan(terms[0].scale + terms[count > 1].scale):
+                self.failed_folds[self.expression] = (code, terms[0].scale, terms[count > 1].scale)
             return Term(ONE, value)
+        cdef unsigned char tag = (key >> 56) | 1
         for k in range(PROBES):
             slot = (key + k) & (self.table.shape[0] - 1)
-            if self.table[slot] == ONE:
+            if self.tags[slot] == 0:
                 break
-            if self.holds(self.table[slot], code, terms, count):
+            if self.tags[slot] == tag and self.holds(self.table[slot], code, terms, count):
                 return Term(self.table[slot], 1)
-        self.table[slot] = self.codes.size
+        self.table[slot], self.tags[slot] = self.codes.size, tag
         self.codes.append(code)
         for k in range(count):
             self.operands.append(terms[k].node)

@@ -19,6 +19,13 @@ cdef inline bint ends_field(unsigned char c) noexcept:
     return c in b" \t\r\n#"
 
 
+cdef inline bint ends_line(const unsigned char* p) noexcept:
+    """Whether only blanks and a comment are left."""
+    while p[0] in b" \t":
+        p += 1
+    return ends_field(p[0]) or p[0] == 0
+
+
 cdef inline bint plain_decimal(const unsigned char** cursor, double* value) noexcept:
     """Convert digits with an optional point, correctly rounded, or decline. Several times faster than strtod.
 
@@ -102,15 +109,22 @@ cdef class Scanner:
             self.at += 1
 
     cdef inline int end_line(self) except -1:
-        """Pass the rest of a text line, which is comment. A last line with no end may have lost digits."""
+        """Pass the rest of a text line, which is comment."""
         if self.binary:
             return 0
         while self.at[0] != c'\n' and self.at[0] != c'\r':
             if self.at == self.end:
-                self.fail("the file ends in the middle of a line; it may be truncated")
+                return 0
             self.at += 1
         self.at += 2 if self.at[0] == c'\r' and self.at[1] == c'\n' else 1
         self.line += 1
+        return 0
+
+    cdef inline int end_field(self, const unsigned char* stop) except -1:
+        """Move past a number or a name. One that touches the end of the file may have lost its last characters."""
+        if stop == self.end:
+            self.fail("the file ends in the middle of a line; it may be truncated (if not, end its last line)")
+        self.at = stop
         return 0
 
     cdef inline int letter(self, str what) except -1:
@@ -155,7 +169,7 @@ cdef class Scanner:
             p += 1
         if p == first or not (ends_field(p[0]) or p[0] == c':' or p == self.end):
             self.expected("an integer")
-        self.at = p
+        self.end_field(p)
         return -wide if negative else wide
 
     cdef inline int64_t integer(self) except? -1:
@@ -205,16 +219,16 @@ cdef class Scanner:
             stop = <char*>self.at
         if stop == <char*>self.at or not (ends_field(stop[0]) or stop == <char*>self.end):
             self.expected("a number")
-        self.at = <const unsigned char*>stop
+        self.end_field(<const unsigned char*>stop)
         return value
 
-    cdef str take(self, int64_t length):
+    cdef bytes take(self, int64_t length):
         if not 0 <= length <= self.end - self.at:
             self.fail(f"a string of {length} bytes does not fit in the file; it may be truncated")
         self.at += length
-        return (self.at - length)[:length].decode("utf-8", "replace")
+        return (self.at - length)[:length]
 
-    cdef str word(self):
+    cdef bytes word(self):
         """The name of a suffix or of a function."""
         if self.binary:
             return self.take(self.sized_integer(4))
@@ -224,9 +238,10 @@ cdef class Scanner:
             length += 1
         if length == 0:
             self.expected("a name")
-        return self.take(length)
+        self.end_field(self.at + length)
+        return (self.at - length)[:length]
 
-    cdef str string(self):
+    cdef bytes string(self):
         """A string argument, which may hold any bytes, line ends among them."""
         cdef int length = self.count()
         if self.binary:
@@ -234,6 +249,18 @@ cdef class Scanner:
         if self.at[0] != c':':
             self.expected("a colon")
         self.at += 1
+        if length <= self.end - self.at and not ends_line(self.at + length):
+            length = self.bytes_of(length)  # Pyomo counts characters, where the format counts bytes
         text = self.take(length)
-        self.line += text.count("\n")
+        if not ends_line(self.at):
+            self.expected("the end of the string")
+        self.line += text.count(b"\n")
         return text
+
+    cdef int bytes_of(self, int characters) noexcept:
+        """The length of the next characters in UTF-8."""
+        cdef const unsigned char* p = self.at
+        while p < self.end and (characters or p[0] & 0xC0 == 0x80):
+            characters -= p[0] & 0xC0 != 0x80
+            p += 1
+        return p - self.at

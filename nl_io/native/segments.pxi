@@ -216,8 +216,9 @@ cdef class Segments:
     cdef int read_function(self, Py_ssize_t functions) except -1:
         cdef int function = self.scanner.index(functions, "function")
         self.refuse_repeat(function in self.functions, c'F')
-        kind, arguments = self.scanner.integer(), self.scanner.integer()
-        self.functions[function] = (self.scanner.word(), kind, arguments, self.scanner.place())
+        self.scanner.integer()  # the type and the argument count; the library's own are the ones that matter
+        self.scanner.integer()
+        self.functions[function] = (self.scanner.word(), self.scanner.place())
         return self.scanner.end_line()
 
     cdef int read_linear_part(self, Entries entries, int row, int offset) except -1:
@@ -254,11 +255,11 @@ cdef class Segments:
         return result.reshape(2, size)
 
     cdef int read_complement(self, int row) except -1:
-        cdef int finite_bounds = self.scanner.index(4, "complementarity type")
+        self.scanner.index(4, "complementarity type")  # which bounds are finite, as the b segment also says
         cdef long long variable = self.scanner.integer()
         if not 1 <= variable <= self.n:
             self.scanner.fail(f"the complementary variable {variable} is not between 1 and {self.n}")
-        self.complements[row] = (variable - 1, finite_bounds, self.scanner.place())
+        self.complements[row] = variable - 1
         return 0
 
     cdef object read_vector(self, int count, int size, str what, bint real):
@@ -285,7 +286,7 @@ cdef class Segments:
     cdef int read_suffix(self) except -1:
         cdef int flags = self.scanner.index(128, "suffix kind"), count = self.scanner.count()
         kind, size = SUFFIX_KINDS[flags & 3], (self.n, self.m, self.objectives, 1)[flags & 3]
-        key = (kind, self.scanner.word())
+        key = (kind, self.scanner.word().decode("utf-8", "replace"))
         self.refuse_repeat(key in self.suffixes, c'S')
         self.suffix_room -= size
         if self.suffix_room < 0:

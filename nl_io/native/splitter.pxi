@@ -43,6 +43,7 @@ cdef class Splitter:
     cdef readonly Reals offsets, constants
     cdef readonly Entries linear, quadratic, nonlinear
     cdef readonly dict shapes
+    cdef int call_shape, call_arguments  # the shape that all calls have, or -1; their real arguments in all
     # The element being written:
     cdef Instruction[MAX_SLOTS] program
     cdef int[MAX_SLOTS] slot_input
@@ -58,9 +59,12 @@ cdef class Splitter:
         self.inputs, self.input_start, self.constants, self.constant_start = Ints(), Ints(), Reals(), Ints()
         self.linear, self.quadratic, self.nonlinear = Entries(), Entries(), Entries()
         self.offsets, self.quadratic_partners, self.shapes = Reals(), Ints(), {}
+        self.call_shape = -1
         self.count_uses()
         for k in range(graph.n, nodes):
-            if self.uses[k]:
+            if self.uses[k] and graph.codes.data[k] == CALL:
+                self.cut_around(k)
+            elif self.uses[k]:
                 self.choose_cuts(k)
         self.find_levels()
         for k in range(graph.root_nodes.shape[0]):
@@ -93,6 +97,15 @@ cdef class Splitter:
     cdef inline int slots(self, int node) noexcept:
         """An upper bound on the slots that a node takes as an operand."""
         return 1 if node == ONE or self.is_cut[node] else self.size[node]
+
+    cdef void cut_around(self, int call) noexcept:
+        """A call is an element by itself, and its arguments are inputs."""
+        cdef Graph graph = self.graph
+        cdef int k
+        self.is_cut[call] = True
+        for k in range(graph.start.data[call], graph.start.data[call + 1]):
+            if graph.operands.data[k] >= graph.n:
+                self.is_cut[graph.operands.data[k]] = True
 
     cdef void choose_cuts(self, int node) noexcept:
         """Size a node whose operands are sized, and cut it or them so that any element fits MAX_SLOTS."""
@@ -192,7 +205,11 @@ cdef class Splitter:
         self.input_start.append(self.inputs.size)
         self.constant_start.append(self.constants.size)
         self.length = 0
-        self.write_operation(node)
+        cdef bint is_call = self.graph.codes.data[node] == CALL
+        if is_call:
+            self.write_call(node)
+        else:
+            self.write_operation(node)
         cdef int slot, spare = self.length
         for slot in range(self.length):
             if has_spare(self.program[slot].code):
@@ -200,7 +217,22 @@ cdef class Splitter:
                 spare += 1
         shape = (<char*>self.program)[:self.length * sizeof(Instruction)]
         self.element_shapes.append(self.shapes.setdefault(shape, len(self.shapes)))
+        if is_call:
+            self.call_shape = self.shapes[shape]
         return self.element_levels.append(self.level[node])
+
+    cdef int write_call(self, int node) except -1:
+        """The inputs are the arguments' nodes. The constants are the signature and then the arguments' scales."""
+        cdef Graph graph = self.graph
+        cdef int k, first = graph.start.data[node]
+        self.constants.append(graph.scales.data[first])
+        for k in range(first + 1, graph.start.data[node + 1]):
+            self.inputs.append(graph.operands.data[k])
+            self.constants.append(graph.scales.data[k])
+            self.call_arguments += 1
+            if graph.operands.data[k] != ONE:
+                self.is_needed[graph.operands.data[k]] = True
+        return self.instruct(CALL, 0, 0, 0, 0)
 
     cdef int write_operation(self, int node) except -1:
         """Write a node's instructions and return its slot. The recursion is no deeper than MAX_SLOTS."""

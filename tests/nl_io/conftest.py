@@ -1,4 +1,4 @@
-"""The AMPL Solver Library as a fixture. Tests that use it skip where it is not installed."""
+"""The AMPL Solver Library and a library of imported functions. Tests that use them skip without the former."""
 
 import pytest
 
@@ -10,6 +10,21 @@ def shim(tmp_path_factory):
     if not asl_oracle.is_available():
         pytest.skip("needs a C compiler and libamplsolver-dev")
     return asl_oracle.build_shim(tmp_path_factory.mktemp("shim"))
+
+
+@pytest.fixture(scope="session")
+def library(tmp_path_factory):
+    """The path of support/function_library.c, compiled."""
+    if not asl_oracle.is_available():
+        pytest.skip("needs a C compiler and libamplsolver-dev")
+    return asl_oracle.build_function_library(tmp_path_factory.mktemp("functions"))
+
+
+@pytest.fixture
+def functions(library, monkeypatch):
+    """Make the library's functions available, here and to commands."""
+    monkeypatch.delenv("ampl_funclibs", raising=False)
+    monkeypatch.setenv("AMPLFUNC", str(library))
 
 
 @pytest.fixture

@@ -120,7 +120,7 @@ def test_a_failure_stays_within_its_own_row(width):
 def test_a_value_survives_an_infinite_slope():
     problem = load(Model(1, [(SQRT, v(0))]))
     assert problem.objective(np.zeros(1)) == 0
-    with pytest.raises(nl_io.EvaluationError, match="gradient"):
+    with pytest.raises(nl_io.EvaluationError, match="derivative of sqrt"):
         problem.gradient(np.zeros(1))
 
 
@@ -129,7 +129,7 @@ def test_a_dense_hessian_is_applied_but_not_formed():
     problem, x = load(Model(n, [(POWER, total(map(v, range(n))), 2)])), np.ones(n)
     assert_array_equal(problem.gradient(x), 2 * n)
     assert_array_equal(problem.hessian_operator(x, 1.0, NO_ROWS)(x), 2 * n)
-    with pytest.raises(MemoryError, match="limit of 100,000,000 nonzeros"):
+    with pytest.raises(MemoryError, match=r"limit of 100,000,000 nonzeros.*algorithm=linesearch"):
         problem.hessian(x, 1.0, NO_ROWS)
 
 

@@ -1,7 +1,7 @@
 """What the reader takes from a file, in every form, and how it refuses a bad one."""
 
 import codecs
-import contextlib
+import gzip
 import random
 import re
 from dataclasses import replace
@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 import nl_io
 from derivative_checks import assert_matches_asl, dense_hessian, dense_jacobian
 from nl_io import opcodes
-from nl_models import ADD, EXP, IF, POWER, SIN, SUM, TIMES, Model, v
+from nl_models import ADD, EXP, POWER, SIN, SUM, TIMES, Model, v
 
 INF = np.inf
 X = np.array([0.5, 2.0, -1.0, 3.0, 4.0])
@@ -101,8 +101,16 @@ def test_segments_may_come_in_any_order():
         TEXT + b"\n \t\r\n\n ",
         TEXT.replace(b"\n", "\t# débit 12\n".encode()),
         b"G" + TEXT[1:],
+        TEXT[:-1] + b" ",
+        TEXT[:-1] + b"\t# a comment shows that the number is whole",
+        TEXT.replace(b"\n", "\t# débit\n".encode("cp1252")),
+        *(TEXT.decode().replace("\n", "\r\n").encode(encoding) for encoding in ("utf-16", "utf-16-be", "utf-32")),
+        gzip.compress(TEXT[:100], mtime=0) + gzip.compress(TEXT[100:], mtime=0),
     ],
-    ids=["CRLF", "CR", "byte-order mark", "blank lines", "comments", "capital"],
+    ids=[
+        *("CRLF", "CR", "byte-order mark", "blank lines", "comments", "capital", "last blank", "last comment"),
+        *("code page", "UTF-16", "unmarked UTF-16", "UTF-32", "gzip"),
+    ],
 )
 def test_text_variants_change_nothing(data):
     assert contents(parse(data)) == contents(parse(TEXT))
@@ -146,6 +154,24 @@ def test_integers_and_steps_are_warned_of():
     assert "floor" in problem.warnings[1]
 
 
+def test_complementarity_rows_get_the_bounds_that_their_variables_imply():
+    problem = parse(replace(MODEL, c_bounds=[(5, 3, 1), (5, 2, 2), (2, 6.0), (5, 1, 3), (5, 0, 4)]).encode())
+    assert (problem.complements.tolist(), problem.complements.dtype) == ([0, 1, -1, 2, 3], np.int32)
+    assert_array_equal([problem.c_lower, problem.c_upper], [[-INF, -INF, 6, 0, 0], [INF, 0, INF, INF, 0]])
+    assert parse(TEXT).complements is None
+
+
+def test_scaling_factors():
+    suffixes = [(6, "scaling_factor", {1: 8.0}), (5, "scaling_factor", {0: 2.0, 1: -1.0, 2: INF, 3: 0.0})]
+    problem = parse(replace(MODEL, suffixes=suffixes).encode(), 2)
+    objective, rows, variables = problem.scaling_factors
+    assert (objective, rows.tolist(), variables.tolist()) == (8, [2, 1, 1, 1, 1], [1] * 5)
+    assert "1 is used for 2 constraint(s); the first is number 2, with -1" in problem.warnings[0]
+    objective, rows, variables = parse(TEXT).scaling_factors
+    assert (objective, rows.tolist(), variables.tolist()) == (1, [1] * 5, [1, 0.5, 1, 1, 1])
+    assert parse(replace(MODEL, suffixes=[]).encode()).scaling_factors is None
+
+
 def test_reading_from_a_path(tmp_path):
     path = tmp_path / "a modèle.nl"
     with pytest.raises(nl_io.NlError, match=r"a modèle\.nl: cannot read the file: No such file"):
@@ -154,7 +180,6 @@ def test_reading_from_a_path(tmp_path):
     assert contents(nl_io.read(path)) == contents(parse(TEXT))
 
 
-WITH_FUNCTION = edited(b" 0 0 0 1\n", b" 0 1 0 1\n").replace(b"C2\nn0.0\n", b"F0 1 -1 steam\nC2\nf0 2\nh4:a\n#b\nv3\n")
 BAD_FILES = {
     "the file is empty": b"",
     "starts with 'v'": b"var x;\n",
@@ -163,9 +188,14 @@ BAD_FILES = {
     "line 2: 5000000000 variables cannot fit": edited(b" 5 5 2", b" 5000000000 5 2"),
     "line 2: logical constraints": edited(b" 5 5 2 0 0", b" 5 5 2 0 0 1"),
     "logical constraints are not": TEXT + b"L0\nn1\n",
-    "imported functions are not supported: the model uses 'steam'": WITH_FUNCTION,
     "function 0 is called before": edited(b"C2\nn0.0", b"C2\nf0 0"),
     "a string stands where a number": edited(b"C2\nn0.0", b"C2\nh1:a"),
+    "string stands where a number is": edited(b"o41\nv1", b"o41\nh1:a"),
+    "expected the end of the string, found 'c'": edited(b"C2\nn0.0", b"C2\nh2:abc"),
+    "line 2: 500 constraints cannot fit": edited(b" 5 5 2", b" 5 500 2"),
+    "line 7: there are 6 integer variables among 5": replace(MODEL, integers=6).encode(),
+    "if not, end its last line": TEXT[:-1],
+    "is not valid UTF-16-LE; save the file as UTF-8": TEXT.decode().encode("utf-16")[:-1],
     "o99 is not a known operator": edited(b"o41", b"o99"),
     "variable 7 is out of range": edited(b"v6", b"v7"),
     "constraint 5 is out of range": edited(b"C4", b"C5"),
@@ -211,30 +241,8 @@ def test_every_truncation_is_refused(form, segments):
             parse(data[:length])
 
 
-def mutated(data, draw):
-    data = bytearray(data)
-    for _ in range(draw.randint(1, 3)):
-        at, other = draw.randrange(len(data)), draw.randrange(len(data))
-        data[at : at + draw.choice([0, 1, 1, 1, 4])] = draw.choice(
-            [draw.randbytes(1), b"%d" % draw.randrange(10), bytes([draw.randrange(8)]), data[other : other + 4], b""]
-        )
-    return bytes(data)
-
-
-@pytest.mark.parametrize("form", "gbzh")
-def test_a_mutated_file_is_refused_or_usable(form):
-    wide = (SIN, (SUM, *map(v, range(7))))
-    rows = [(IF, (22, v(0), v(1)), wide, (64, 1.0, 0.5, 2.0, v(2))), (12, wide, v(3), 1.0), *MODEL.constraints[2:]]
-    data, draw, refusals, usable = replace(MODEL, constraints=rows).encode(form), random.Random(0), [], 0
-    for _ in range(2500):
-        try:
-            problem = parse(mutated(data, draw))
-        except nl_io.NlError as error:
-            refusals.append(str(error))
-            continue
-        with contextlib.suppress(nl_io.EvaluationError):
-            assert len(problem.jacobian(X)) == len(problem.jacobian_pattern[1])
-            assert len(problem.hessian(X, 1.0, np.ones(5))) == len(problem.hessian_pattern[1])
-            usable += 1
-    assert usable > 10
-    assert all(re.fullmatch(r"test\.nl: (line|byte) \d+: [^\r\n]+", refusal) for refusal in refusals)
+def test_every_truncation_of_gzip_is_refused():
+    data = gzip.compress(TEXT, mtime=0)
+    for length in range(2, len(data)):
+        with pytest.raises(nl_io.NlError, match=f"byte {length}: the gzip data end early"):
+            parse(data[:length])

@@ -26,6 +26,13 @@ def build_shim(folder: Path) -> ctypes.CDLL:
     return shim
 
 
+def build_function_library(folder: Path) -> Path:
+    """Compile function_library.c into a folder. It needs the library's header only."""
+    source, target = Path(__file__).with_name("function_library.c"), folder / "functions.so"
+    subprocess.run(["cc", "-shared", "-fPIC", f"-I{HEADERS}", str(source), "-o", str(target), "-lm"], check=True)
+    return target
+
+
 def _pointers(*arrays: NDArray[np.generic]) -> list[ctypes.c_void_p]:
     return [ctypes.c_void_p(array.ctypes.data) for array in arrays]
 

@@ -1,6 +1,7 @@
 """Write .nl files from formulas, as text or in any binary form, for the reader's tests.
 
 An expression is a number, a variable `v(i)`, or a tuple of an opcode and its operands: (2, v(0), 3.0) is 3 x0.
+`call(name, ...)` calls an imported function, whose arguments may also be strings.
 """
 
 import struct
@@ -11,10 +12,15 @@ from dataclasses import dataclass, field
 ADD, SUBTRACT, TIMES, DIVIDE, POWER, NEGATE, IF, SUM = 0, 1, 2, 3, 5, 16, 35, 54
 ABOVE, SQRT, SIN, LOG, EXP, COS = 29, 39, 41, 43, 44, 46
 LISTS = (11, 12, 54, 70, 71)
+FUNCTIONS = ("growth", "norm", "tally", "root", "root_cubed", "wave", "setting", "label")  # of function_library.c
 
 
 def v(index):
     return ("v", index)
+
+
+def call(name, *arguments):
+    return ("f", name, *arguments)
 
 
 def tokens(expression):
@@ -22,8 +28,13 @@ def tokens(expression):
     pending = [expression]
     while pending:
         item = pending.pop()
-        if not isinstance(item, tuple):
+        if isinstance(item, str):
+            yield "h", ("string", item)
+        elif not isinstance(item, tuple):
             yield "n", ("real", item)
+        elif item[0] == "f":
+            yield "f", ("int", FUNCTIONS.index(item[1])), ("int", len(item) - 2)
+            pending.extend(reversed(item[2:]))
         elif item[0] in ("v", "s", "l"):
             yield item[0], ({"v": "int", "s": "short", "l": "long"}[item[0]], item[1])
         else:
@@ -49,12 +60,13 @@ class Model:
     y_start: dict = field(default_factory=dict)
     suffixes: list = field(default_factory=list)  # kind, name, {index: value}
     integers: int = 0
+    imports: bool = False  # whether to declare FUNCTIONS
 
-    def encode(self, form="g", order="=", segments="SVCOdxrbkJG"):
+    def encode(self, form="g", order="=", segments="FSVCOdxrbkJG"):
         """The file's bytes. `order` is a byte order as in `struct`."""
         return b"".join(self.pieces(form, order, segments))
 
-    def pieces(self, form="g", order="=", segments="SVCOdxrbkJG"):
+    def pieces(self, form="g", order="=", segments="FSVCOdxrbkJG"):
         """The header, and then each segment."""
         parts = self._segments()
         encode = _text if form == "g" else lambda line: _binary(line, form, order)
@@ -67,7 +79,7 @@ class Model:
         nonzeros = [sum(len(segment) - 1 for segment in parts[letter]) for letter in "JG"]
         return (
             f"{form}3 1 1 0\t# test\n {n} {m} {objectives} 0 0\n {m} {objectives}\n 0 0\n {n} {n} {n}\n"
-            f" 0 0 {0 if form == 'g' else 1 if little else 2} 1\n 0 0 {self.integers} 0 0\n"
+            f" 0 {len(parts['F'])} {0 if form == 'g' else 1 if little else 2} 1\n 0 0 {self.integers} 0 0\n"
             f" {nonzeros[0]} {nonzeros[1]}\n 0 0\n {len(self.defined)} 0 0 0 0\n"
         ).encode()
 
@@ -75,7 +87,7 @@ class Model:
         """The variables that an expression uses, directly or through defined variables."""
         seen, pending = set(), [expression]
         while pending:
-            for letter, (_, index) in tokens(pending.pop()):
+            for letter, (_, index), *_ in tokens(pending.pop()):
                 if letter == "v" and index not in seen:
                     seen.add(index)
                     if index >= self.n:
@@ -93,6 +105,7 @@ class Model:
             total += counts[j]
             ends.append(("", ("int", total)))
         return {
+            "F": [[(*_opening("F", i, 1, -1), ("name", name))] for i, name in enumerate(FUNCTIONS) if self.imports],
             "S": [
                 [(*_opening("S", kind, len(values)), ("name", name)), *_pairs(values, "real" if kind & 4 else "int")]
                 for kind, name, values in self.suffixes
@@ -129,16 +142,18 @@ def _bounds(letter, bounds):
 
 def _text(line):
     letter, *fields = line
+    if letter == "h":
+        return b"h%d:%b\n" % (len(fields[0][1].encode()), fields[0][1].encode())
     return (letter + " " * letter.isdigit() + " ".join(str(value) for _, value in fields) + "\n").encode()
 
 
 def _binary(line, form, order):
     letter, *fields = line
     codes = {"real": "d", "short": "h", "long": "i", "int": "q" if form == "h" else "i"}
-    codes["opcode"] = "i" if form == "b" else "h"
+    codes |= {"opcode": "i" if form == "b" else "h", "name": "i", "string": codes["int"]}
     return letter.encode() + b"".join(
-        struct.pack(order + "i", len(value.encode())) + value.encode()
-        if kind == "name"
+        struct.pack(order + codes[kind], len(value.encode())) + value.encode()
+        if kind in ("name", "string")
         else struct.pack(order + codes[kind], value)
         for kind, value in fields
     )
