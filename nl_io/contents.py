@@ -2,15 +2,17 @@
 
 import io
 import os
-from typing import IO
+from collections.abc import Iterable, Iterator
 
 from nl_io.errors import NlError
 from nl_io.text import TextError, decode, encoding_of
 
 MAX_FILE_BYTES = 2**30 - 1  # keeps every count and offset within a 32-bit index
+MAX_INFLATION = 200  # bytes from each byte of gzip data; models give 4 to 30, and the format allows 1032
 
 _GZIP_MARK = b"\x1f\x8b"
 _CHUNK = 2**20
+_FREE_BYTES = 2**26  # so much may be unpacked at any rate
 
 
 def file_bytes(path: str, name: str) -> bytes:
@@ -20,7 +22,9 @@ def file_bytes(path: str, name: str) -> bytes:
             size = os.fstat(file.fileno()).st_size
             if size > MAX_FILE_BYTES:
                 raise _too_large(name, "the file")
-            return file.read() if size else _drain(file, name, "the file")  # a pipe has no size, and may have no end
+            if size:
+                return file.read()
+            return _joined(iter(lambda: file.read(_CHUNK), b""), name, "the file")  # a pipe may have no end
     except OSError as error:
         raise NlError(f"{name}: cannot read the file: {error.strerror}") from error
 
@@ -28,7 +32,7 @@ def file_bytes(path: str, name: str) -> bytes:
 def plain_bytes(data: bytes, name: str) -> bytes:
     """The bytes as a modelling tool wrote them, before gzip packed them or a shell saved them as UTF-16."""
     if data.startswith(_GZIP_MARK):
-        data = _unpacked(data, name)
+        data = _joined(_unpacked(data, name), name, "unpacked, the file")
     if encoding_of(data) != "UTF-8":
         try:
             data = decode(data, name).encode()
@@ -39,23 +43,28 @@ def plain_bytes(data: bytes, name: str) -> bytes:
     return data
 
 
-def _unpacked(data: bytes, name: str) -> bytes:
+def _unpacked(data: bytes, name: str) -> Iterator[bytes]:
+    """In pieces, so that a small file that would fill the memory is refused early."""
     import gzip
     import zlib
 
     packed = io.BytesIO(data)
     try:
         with gzip.GzipFile(fileobj=packed) as file:
-            return _drain(file, name, "unpacked, the file")
+            while chunk := file.read(_CHUNK):
+                if file.tell() > _FREE_BYTES + MAX_INFLATION * packed.tell():
+                    cause = f"unpacked, the file passes the limit of 64 MiB plus {MAX_INFLATION} times its size"
+                    raise NlError(f"{name}: {cause}; if it is a model, unpack it first")
+                yield chunk
     except EOFError:
         raise NlError.at(name, True, len(data), "the gzip data end early; the file may be truncated") from None
     except (gzip.BadGzipFile, zlib.error) as error:
         raise NlError.at(name, True, packed.tell(), f"the gzip data are damaged before here ({error})") from None
 
 
-def _drain(stream: IO[bytes] | io.BufferedIOBase, name: str, what: str) -> bytes:
+def _joined(chunks: Iterable[bytes], name: str, what: str) -> bytes:
     whole = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
+    for chunk in chunks:
         if whole.tell() + len(chunk) > MAX_FILE_BYTES:
             raise _too_large(name, what)
         whole.write(chunk)

@@ -246,3 +246,12 @@ def test_every_truncation_of_gzip_is_refused():
     for length in range(2, len(data)):
         with pytest.raises(nl_io.NlError, match=f"byte {length}: the gzip data end early"):
             parse(data[:length])
+
+
+def test_the_limit_on_size_holds_for_unpacked_data_and_endless_streams(monkeypatch):
+    monkeypatch.setattr("nl_io.contents.MAX_FILE_BYTES", len(TEXT))
+    assert contents(parse(gzip.compress(TEXT))) == contents(parse(TEXT))
+    with pytest.raises(nl_io.NlError, match="unpacked, the file is larger than the limit"):
+        parse(gzip.compress(TEXT + b"\n"))
+    with pytest.raises(nl_io.NlError, match="the file is larger than the limit"):
+        nl_io.read("/dev/zero")
