@@ -28,7 +28,11 @@ _note = partial(note, PROGRAM)
 @click.option("--out", required=True, metavar="FILE", help="The result file to add to, or - for standard output.")
 @click.option("--config", "configs", multiple=True, metavar="NAME=OPTIONS", help="A named option set. May be repeated.")
 @click.option(
-    "--form", "forms", multiple=True, type=click.Choice(FORMS), help="The model of each case: polar. May be repeated."
+    "--form",
+    "forms",
+    multiple=True,
+    type=click.Choice(FORMS),
+    help="The model of each .m file. May be repeated. Default: polar.",
 )
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Runs at a time. Default: one a core.")
 @click.option("--time-limit", type=Amount(), metavar="SECONDS", help="Wall-clock time for each run.")
