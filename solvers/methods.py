@@ -5,4 +5,9 @@ METHODS = {
     "linesearch": "solvers.adaptive.method",
     "trustregion": "solvers.adaptive.method",
     "algencan": "solvers.active_set.algencan",
+    "pdbcl": "solvers.active_set.pdbcl",
+    "pdlcl": "solvers.active_set.pdlcl",
+    "pdsqp": "solvers.active_set.pdsqp",
+    "haleqo": "solvers.active_set.haleqo",
+    "homotopy": "solvers.active_set.homotopy",
 }

@@ -28,6 +28,10 @@ ADAPTIVE = ("linesearch", "trustregion")
 """The methods of Curtis, Gould, Jiang and Robinson (2016). Their defaults are that paper's Table 1."""
 STEERED = ("interior", *ADAPTIVE)
 ALGENCAN = ("algencan",)
+DUAL_BOUNDED = ("pdbcl", "pdlcl")
+HOMOTOPY = ("homotopy",)
+PENALISED = tuple(method for method in METHODS if method not in HOMOTOPY)
+"""The methods that set mu directly. In homotopy it follows from dt."""
 
 
 def _adaptive(value: T) -> dict[str, T]:
@@ -42,16 +46,20 @@ class Options(CommandOptions):
 
     algorithm = Choice(("auto", *METHODS), "The method. auto runs interior, then others if it fails")
 
-    tol = Positive(1e-8, "Sets both opt_tol and feas_tol", by_method=_adaptive(1e-5))
+    tol = Positive(1e-8, "Sets both opt_tol and feas_tol", by_method=_adaptive(1e-5) | {"pdsqp": 1e-6, "haleqo": 1e-6})
     opt_tol = Positive(
         1e-8, "Largest first-order optimality error of a solved model", follows="tol", by_method=tol.by_method
     )
     feas_tol = Positive(1e-8, "Largest constraint violation of a solved model", follows="tol", by_method=tol.by_method)
     acceptable_tol = NonNegative(1e-6, "Tolerance for the status acceptable, when no more progress is possible")
-    max_iter = Count(3000, "Most iterations", by_method=_adaptive(10_000) | {"algencan": 50_000})
+    max_iter = Count(3000, "Most iterations", by_method=_adaptive(10_000) | {"algencan": 50_000, "pdsqp": 500})
     max_time = Limit(math.inf, "Most wall-clock seconds")
     max_cpu_time = Limit(math.inf, "Most processor seconds")
-    scaling = Switch(True, "Scale down the objective and rows that have large gradients at the start")
+    scaling = Switch(
+        True,
+        "Scale down the objective and rows that have large gradients at the start",
+        by_method={"pdsqp": False, "haleqo": False},
+    )
     max_gradient = Positive(100.0, "Scaling leaves no gradient at the start larger than this (G)")
 
     steering = Switch(
@@ -59,19 +67,24 @@ class Options(CommandOptions):
     )
     safe_mu = NonNegative(0.0, "Steering shuts off once mu is at most this", used_by=STEERED)
     gamma_mu = Fraction(
-        0.01,
+        0.1,
         "Factor on mu in the classical update, made when the violation does not fall",
-        by_method=_adaptive(0.1) | {"algencan": 0.1},
+        used_by=PENALISED,
+        by_method={"interior": 0.01},
     )
     gamma_steer = Fraction(0.1, "Factor on mu in each steering decrease", used_by=STEERED, by_method=_adaptive(0.7))
     mu0 = Positive(
         1e-2,
         "First penalty parameter mu; the smaller, the heavier the penalty",
-        by_method=_adaptive(1.0) | {"algencan": AUTOMATIC},
+        used_by=PENALISED,
+        by_method=_adaptive(1.0) | {"algencan": AUTOMATIC, "pdsqp": 1.0, "haleqo": 1e-3},
     )
-    mu_min = Positive(1e-14, "Floor of mu", by_method=_adaptive(1e-8) | {"algencan": 1e-20})
+    mu_min = Positive(1e-14, "Floor of mu", by_method=_adaptive(1e-8) | {"algencan": 1e-20, "pdsqp": 1e-8})
     multiplier_max = Limit(
-        math.inf, "Bound on the multiplier estimate", used_by=ADAPTIVE + ALGENCAN, by_method={"algencan": 1e16}
+        math.inf,
+        "Bound on the multiplier estimate",
+        used_by=ADAPTIVE + ALGENCAN + DUAL_BOUNDED,
+        by_method={"algencan": 1e16} | dict.fromkeys(DUAL_BOUNDED, 1e5),
     )
 
     step = Choice(
@@ -102,7 +115,18 @@ class Options(CommandOptions):
         ("reset", "project", "none"), "Zero, clip or keep multipliers that pass multiplier_max", used_by=ALGENCAN
     )
     accelerate = Switch(True, "Try Newton's method on the KKT conditions before each subproblem", used_by=ALGENCAN)
-    violation_drop = Fraction(0.5, "mu falls unless a subproblem cuts the violation to this share", used_by=ALGENCAN)
+    violation_drop = Fraction(
+        0.5, "mu falls unless a subproblem cuts the violation to this share", used_by=("algencan", "haleqo")
+    )
+    nu = NonNegative(1.0, "Weight of the dual term in the primal-dual augmented Lagrangian", used_by=DUAL_BOUNDED)
+    hessian_shift = Positive(1e-3, "Least multiple of the identity added to the Hessian (sigma)", used_by=("haleqo",))
+
+    sigma_x = Positive(1.0, "Speed of the primal flow", used_by=HOMOTOPY)
+    sigma_y = Positive(1.0, "Speed of the dual flow", used_by=HOMOTOPY)
+    rho = NonNegative(1.0, "Weight of the penalty in the flow", used_by=HOMOTOPY)
+    dt = Positive(1.0, "First time step", used_by=HOMOTOPY)
+    adaptive_dt = Switch(True, "Lengthen the time step while steps are easy", used_by=HOMOTOPY)
+    dual_update = Switch(True, "Follow each time step by the first-order update of the duals", used_by=HOMOTOPY)
 
     def __init__(self, **values: object) -> None:
         self._given = {name: option_named(name).parse(value) for name, value in values.items()}

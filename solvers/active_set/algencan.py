@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.active_set.box import Ending, minimise
+from solvers.active_set.box import Ending, has_failed, minimise
 from solvers.active_set.faces import FaceSystem
 from solvers.active_set.merit import Merit, State
 from solvers.active_set.monitor import Monitor, scaled_start
@@ -18,15 +18,17 @@ from solvers.active_set.sample import Sample
 from solvers.active_set.semismooth import semismooth_newton
 from solvers.norms import largest
 from solvers.options import Options
-from solvers.problem import EPSILON, Vector
+from solvers.problem import Vector
 from solvers.reformulations import Reformulation
 from solvers.result import Status
 from solvers.run import Candidate, Run, Stop
 
 MOST_FAILURES = 3
 ACCELERATION_STEPS = 10
-ACCELERATION_MU = 1e-6
-"""This share of mu keeps the KKT matrix regular where the active rows are dependent."""
+ACCELERATION_MU = 1e-7
+"""This share of the Jacobian's largest entry keeps the KKT matrix regular where the active rows are dependent."""
+FLAT = 1e-8
+"""And this shift does so where the Hessian is only semidefinite."""
 
 SubproblemSolver = Callable[[State, float], tuple[State, Ending]]
 """Takes the start of a subproblem and its tolerance."""
@@ -56,7 +58,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
     outer = Outer(start, monitor.y_start, mu)
     iterations = outer_iterations(outer, monitor.system, solve_subproblem, options, monitor.feasible)
     while True:
-        if options.accelerate:
+        if options.accelerate and (len(start.c) or outer.sample is not start):
             _accelerate(monitor, outer)
         outer = next(iterations)
         monitor.report(outer.sample, outer.y, mu=outer.mu, note="update")
@@ -87,8 +89,7 @@ def outer_iterations(
             fell = feasible < violation <= options.violation_drop * previous  # (4)
             if violation > feasible and not fell:
                 mu *= options.gamma_mu
-            solved = ending is Ending.CONVERGED and tolerance > EPSILON * options.opt_tol
-            failures = 0 if solved or fell or (violation > feasible and state.is_nearly_stationary()) else failures + 1
+            failures = failures + 1 if has_failed(state, ending, tolerance, feasible) and not fell else 0
             # At a feasible point that the exit check turns down, opt_tol on the scaled problem was not enough.
             tolerance = 0.1 * tolerance if violation <= feasible else max(options.opt_tol, 0.1 * tolerance)
             previous = violation
@@ -106,7 +107,8 @@ def safeguarded(y: Vector, options: Options) -> Vector:
 def _accelerate(monitor: Monitor, outer: Outer) -> None:
     """Try for a KKT point by Newton's method. From afar it may be a poor one, so it is then only kept for the exit."""
     run, start = monitor.run, outer.sample
-    steps = semismooth_newton(monitor.system, start, outer.y, max(1e-10, ACCELERATION_MU * outer.mu))
+    mu = min(outer.mu, ACCELERATION_MU * max(1.0, largest(start.jacobian.values)))
+    steps = semismooth_newton(monitor.system, start, outer.y, mu, shifts=(FLAT,))
     for newton in islice(steps, ACCELERATION_STEPS):
         sample, y = newton.sample, newton.y
         optimality = sample.optimality(y)

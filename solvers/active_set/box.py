@@ -8,7 +8,7 @@ import numpy as np
 from solvers.active_set.merit import State
 from solvers.active_set.search import Step, backtrack, search_face
 from solvers.norms import clipped, largest, length
-from solvers.problem import Vector
+from solvers.problem import Mask, Vector
 
 STAY = 0.1
 """r: stay on a face while it holds this share of the projected gradient."""
@@ -16,6 +16,9 @@ SPECTRAL_RANGE = (1e-16, 1e16)
 TARGET = -1e12
 MOST_ITERATIONS = 50_000
 MOST_IDLE = 3
+MOST_RELEASES = 6
+ROUGH = 1e-4
+LEAST_TOLERANCE = 1e-24
 LINGERING = ((1 / 2, 100), (1 / 4, 5000), (1 / 8, 10_000))
 """Give up after so many iterations in a row with the error below the tolerance to such a power."""
 FAR_OUTSIDE = 1e-8
@@ -31,14 +34,18 @@ class Ending(Enum):
 
 
 def minimise(
-    state: State, tolerance: float, observe: Callable[[Step], None] | None, most: int = MOST_ITERATIONS
+    state: State,
+    tolerance: float,
+    observe: Callable[[Step], None] | None,
+    most: int = MOST_ITERATIONS,
+    take_step: Callable[[State, State], Step | None] | None = None,
 ) -> tuple[State, Ending]:
-    """Algorithm 4.1, until the projected gradient is within the tolerance. `observe` sees each step."""
+    """Take steps, by default those of Algorithm 4.1, until the projected gradient is within the tolerance."""
     previous, patience = state, Patience(state, tolerance)
     for _ in range(most):
         if state.error <= tolerance:
             break
-        if (step := _step(state, previous)) is None:
+        if (step := (take_step or active_set_step)(state, previous)) is None:
             return state, Ending.STALLED
         previous, state = state, step.state
         if patience.has_run_away(state):
@@ -50,13 +57,39 @@ def minimise(
     return state, Ending.CONVERGED if state.error <= tolerance else Ending.OUT_OF_ITERATIONS
 
 
-def _step(state: State, previous: State) -> Step | None:
+def has_failed(state: State, ending: Ending, tolerance: float, feasible: float) -> bool:
+    """Whether a subproblem's end is of no use to the outer loop. At an infeasible point, a rough solution will do."""
+    if largest(state.r) > feasible:
+        scale = max(1.0, largest(state.sample.gradient), largest(state.estimate))
+        return ending is not Ending.CONVERGED and state.error > ROUGH * scale
+    return ending is not Ending.CONVERGED or tolerance < LEAST_TOLERANCE
+
+
+def active_set_step(state: State, previous: State) -> Step | None:
     """A Newton step within the face or a gradient step out of it. If the one fails, the other."""
     lower, upper = state.merit.box
     free = (lower < state.v) & (state.v < upper)
     if length(state.projected_gradient[free]) >= STAY * length(state.projected_gradient):
         return search_face(state, state.newton_step(free)) or _leave_face(state, previous)
     return _leave_face(state, previous) or search_face(state, state.newton_step(free | (state.projected_gradient != 0)))
+
+
+def projected_newton_step(state: State, previous: State) -> Step | None:
+    """A Newton step that may leave the face. If it fails, a gradient step."""
+    return search_face(state, projected_direction(state, state.newton_step)) or _leave_face(state, previous)
+
+
+def projected_direction(state: State, newton: Callable[[Mask], Vector | None]) -> Vector | None:
+    """Release the entries that the gradient draws off their bounds, but not those that Newton's step sends back."""
+    lower, upper = state.merit.box
+    free = ((lower < state.v) & (state.v < upper)) | (state.projected_gradient != 0)
+    for _ in range(MOST_RELEASES):
+        if (d := newton(free)) is None:
+            break
+        if not (blocked := free & np.where(d < 0, state.v <= lower, (d > 0) & (state.v >= upper))).any():
+            break
+        free &= ~blocked
+    return d
 
 
 def _leave_face(state: State, previous: State) -> Step | None:

@@ -23,7 +23,7 @@ LEAST_SHIFT = 1e-20
 MOST_SHIFT = 1e40
 MOST_PRODUCTS = 20
 """(89) is considered only if forming it takes at most this many products for each entry of J."""
-LEAST_CONDENSED_MU = 1e-6
+LEAST_CONDENSED_MU = 1e-9
 """Under a heavier penalty, rounding would lose H in the sum (89)."""
 
 
@@ -97,6 +97,12 @@ class FaceSystem:
                 self.shift = shift or self.shift / 4
                 return step
         return None
+
+    def least_shift(self, face: Face) -> float:
+        """The first shift that makes the matrix definite."""
+        shift = next((shift for shift in self._shifts() if self.factorize(face, shift)), MOST_SHIFT)
+        self.shift = shift or self.shift / 4
+        return shift
 
     def _shifts(self) -> Iterator[float]:
         """Zero, then a rising sequence from just below the last shift."""

@@ -73,21 +73,18 @@ class State:
     def __init__(self, merit: Merit, sample: Sample, y: Vector) -> None:
         self.merit, self.sample, self.y = merit, sample, y
         self.v = np.concatenate([sample.x, y]) if merit.nu else sample.x
-        self.best_slacks = sample.c - self._slack_offset(merit.y_e, y - merit.y_e)
-        """The slacks that would minimise M if they had no bounds."""
-        self.slacks = self._slacks()
+        self.slacks = self._bounded_slacks(
+            sample.c - merit.mu / (1 + merit.nu) * (merit.y_e - merit.nu * (y - merit.y_e))
+        )
         self.r = sample.c - self.slacks
         f = merit.objective_weight * sample.f
         if merit.sigma:
             f += merit.sigma / 2 * float((sample.x - merit.centre) @ (sample.x - merit.centre))
         self.value = primal_dual_lagrangian(f, self.r, y, merit.y_e, merit.mu, merit.nu)
 
-    def _slack_offset(self, y_e: Vector, dy: Vector) -> Vector:
-        mu, nu = self.merit.mu, self.merit.nu
-        return mu / (1 + nu) * (y_e - nu * dy) if nu else mu * y_e
-
-    def _slacks(self) -> Vector:
-        return clipped(self.best_slacks, self.merit.problem.c_lower, self.merit.problem.c_upper)
+    def _bounded_slacks(self, best: Vector) -> Vector:
+        """The slacks, given those that would minimise M if they had no bounds."""
+        return clipped(best, self.merit.problem.c_lower, self.merit.problem.c_upper)
 
     @cached_property
     def active(self) -> Mask:
@@ -109,6 +106,11 @@ class State:
     def duals(self) -> Vector:
         """The multipliers in the Hessian: y on the active rows, or pi if y is not an unknown."""
         return self.y * self.active if self.merit.nu else self.estimate
+
+    @property
+    def multipliers(self) -> tuple[Vector, ...]:
+        """Estimates of the problem's multipliers: the first-order one, and then y if that is an unknown."""
+        return (self.estimate, self.duals) if self.merit.nu else (self.estimate,)
 
     def x_gradient(self, multipliers: Vector) -> Vector:
         merit, sample = self.merit, self.sample
@@ -136,10 +138,6 @@ class State:
         terms = abs(self.merit.objective_weight * self.sample.f) + float(np.abs(self.estimate) @ np.abs(self.sample.c))
         return 10 * EPSILON * (terms + abs(self.value))
 
-    def is_nearly_stationary(self) -> bool:
-        """Whether the error is small beside the terms of the gradient, whatever tolerance was asked."""
-        return self.error <= 1e-4 * max(1.0, largest(self.sample.gradient), largest(self.estimate))
-
     def is_differentiable(self) -> bool:
         try:
             return math.isfinite(self.error)
@@ -166,7 +164,11 @@ class State:
         """A descent direction on that face, from the convexified system."""
         reach = REACH * max(1.0, largest(self.sample.x))
         step = self.merit.system.solve_convexified(*self.newton_system(free), self.merit.sigma, reach)
-        return None if step is None else np.concatenate(step)[: len(free)] * free
+        return None if step is None else self.direction(*step) * free
+
+    def direction(self, p: Vector, q: Vector) -> Vector:
+        """The change in v, from a solution of the Newton system."""
+        return np.concatenate([p, q]) if self.merit.nu else p
 
     def correction(self, trial: "State") -> Vector | None:
         """A second-order correction to a trial along the last Newton step, for the curvature of the active rows."""
@@ -179,8 +181,11 @@ class State:
             > 0
         ):
             return None
-        step = self.merit.system.solve(np.zeros(len(s)), -error)
-        return None if step is None or largest(step[0]) > largest(s) else np.concatenate(step)[: len(self.v)]
+        step = self._row_correction(error)
+        return None if step is None or largest(step[0][: len(s)]) > largest(s) else self.direction(*step)
+
+    def _row_correction(self, error: Vector) -> tuple[Vector, Vector] | None:
+        return self.merit.system.solve(np.zeros(len(self.sample.x)), -error)
 
     def kink_length(self, d: Vector, slope: float) -> float:
         """The best length of the Newton step d, allowing for the linearised rows that it makes active."""

@@ -59,8 +59,7 @@ class Monitor:
     def observe(self, step: Step) -> None:
         """Report a step on a merit function."""
         state = step.state
-        estimates = (state.estimate, state.duals) if state.merit.nu else (state.estimate,)
-        self.report(state.sample, *estimates, mu=state.merit.mu, length=step.length, note=step.note)
+        self.report(state.sample, *state.multipliers, mu=state.merit.mu, length=step.length, note=step.note)
 
     def _report(
         self, sample: Sample, estimates: tuple[Vector, ...], mu: float, length: float | None, note: str

@@ -11,6 +11,7 @@ from solvers.problem import Vector
 ARMIJO = 1e-4
 STILL_FALLING = 0.5
 """A full step is extended if the slope at its end keeps this share of the slope at its start."""
+CANCELLATION = 1e-8
 MOST_TRIALS = 60
 MOST_DOUBLINGS = 20
 
@@ -63,6 +64,8 @@ def backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newt
             trial = _corrected(state, trial)
         if trial is not None and trial.value <= enough and trial.is_differentiable():
             return Step(trial, t)
+        if newton and not attempt and trial is not None and _is_better_to_rounding(trial, state):
+            return Step(trial, t)
         if newton and not attempt and (kink := state.kink_length(d, slope)) < 0.9 * t:
             t = kink
         elif halve or not rise > t * slope:
@@ -70,6 +73,12 @@ def backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newt
         else:
             t *= min(0.5, max(0.1, -0.5 * t * slope / (rise - t * slope)))
     return None
+
+
+def _is_better_to_rounding(trial: State, state: State) -> bool:
+    """Cancellation inside f can hide the last gains in value, but not those in the gradient."""
+    hidden = trial.value - state.value <= CANCELLATION * max(1.0, abs(state.value))
+    return hidden and trial.is_differentiable() and trial.error <= 0.1 * state.error
 
 
 def _corrected(state: State, trial: State) -> State | None:

@@ -11,9 +11,6 @@ from solvers.norms import clipped
 from solvers.problem import Vector
 from solvers.sparse import SparseMatrix
 
-FLAT = 1e-8
-"""The shift that makes a Hessian regular where it is only semidefinite."""
-
 
 @dataclass(frozen=True)
 class NewtonIterate:
@@ -24,12 +21,13 @@ class NewtonIterate:
 
 
 def semismooth_newton(
-    system: FaceSystem, sample: Sample, y: Vector, mu: float, y_e: Vector | None = None
+    system: FaceSystem, sample: Sample, y: Vector, mu: float, y_e: Vector | None = None, shifts: tuple[float, ...] = ()
 ) -> Iterator[NewtonIterate]:
     """Full steps, for as long as the inertia is right and the model is defined.
 
     The active rows are regularised to c - bound + mu (y - y_e) = 0; without y_e, it is the last y. A variable that
     crosses a bound is put on it and held for the next step, so the model is never evaluated outside its bounds.
+    The `shifts` are tried in turn on a Hessian that fails the inertia test.
     """
     problem = sample.problem
     lower, upper = np.append(problem.x_lower, problem.c_lower), np.append(problem.x_upper, problem.c_upper)
@@ -44,7 +42,7 @@ def semismooth_newton(
             a -= SparseMatrix(problem.hessian_pattern, hessian, n).symmetric_times(move)
         b = targets[n:] - sample.c - sample.jacobian.times(move) - (0.0 if y_e is None else mu * (y - y_e))
         face = Face(hessian, sample.jacobian, free, active, mus)
-        regular = system.factorize(face) or system.factorize(face, FLAT)
+        regular = system.factorize(face) or any(system.factorize(face, shift) for shift in shifts)
         if not regular or (step := system.solve(a, b * active)) is None:
             return
         x, y = np.where(free, sample.x + step[0], targets[:n]), (y + step[1]) * active
