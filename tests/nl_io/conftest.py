@@ -1,8 +1,18 @@
 """The AMPL Solver Library and a library of imported functions. Tests that use them skip without the former."""
 
+import gc
+
 import pytest
 
 import asl_oracle
+
+
+@pytest.fixture(autouse=True)
+def _no_cycle_collection():
+    """Large test models are millions of tuples, which the collector would scan again and again to no purpose."""
+    gc.disable()
+    yield
+    gc.enable()
 
 
 @pytest.fixture(scope="session")

@@ -29,17 +29,21 @@ def models(name):
 
 def check(name, problem, model):
     assert_array_equal(np.transpose([problem.x_lower, problem.x_upper]), model.x_bounds)
-    assert_array_equal(np.transpose([problem.c_lower, problem.c_upper]), model.c_bounds)
+    assert_array_equal(-1 if problem.complements is None else problem.complements, model.complements)
+    plain = model.complements < 0
+    assert_array_equal(np.transpose([problem.c_lower, problem.c_upper])[plain], model.c_bounds[plain])
     assert_array_equal(problem.x_start, model.x_start)
     assert_array_equal(0 if problem.y_start is None else problem.y_start, model.y_start)
     assert problem.maximize == model.maximize
     lower, upper, share = problem.x_lower, problem.x_upper, np.random.default_rng(0).random(len(problem.x_start))
     x = np.clip(problem.x_start, lower, upper)
     x += 0.05 * (share * np.minimum(upper - x, 1) - (1 - share) * np.minimum(x - lower, 0.1))
+    # The library moves the constant of a complementarity row into its one finite bound, where ours stays zero.
+    shift = np.where(plain, 0, np.where(np.isfinite(model.c_bounds), model.c_bounds, 0).sum(axis=1))
     if name in WRONG_IN_ASL:
         assert_matches_differences(problem, x)
     else:
-        assert_matches_asl(problem, model, x, TOLERANCES.get(name, 1e-9))
+        assert_matches_asl(problem, model, x, TOLERANCES.get(name, 1e-9), shift)
 
 
 @pytest.mark.parametrize("collection", ["cute", "cops", "process", "mpec"])
@@ -49,10 +53,7 @@ def test_corpus_matches_asl(asl, collection):
         seen += 1
         try:
             check(name, nl_io.parse(data, name), asl(data))
-        except nl_io.NlError as error:
-            if collection != "mpec" or "complementarity" not in str(error):
-                failures[name] = error
-        except (AssertionError, ArithmeticError) as error:
+        except (AssertionError, ArithmeticError, nl_io.NlError) as error:
             failures[name] = error
     assert seen
     assert not failures

@@ -50,6 +50,8 @@ class AslModel:
         self.x_bounds, self.c_bounds = np.zeros((n, 2)), np.zeros((m, 2))
         self.x_start, self.y_start = np.zeros(n), np.zeros(m)
         shim.shim_data(self._asl, *_pointers(self.x_bounds, self.c_bounds, self.x_start, self.y_start))
+        self.complements = np.zeros(m, np.int32)
+        shim.shim_complements(self._asl, *_pointers(self.complements))
         self.jacobian_entries = np.zeros((2, nonzeros), np.int32)
         shim.shim_jacobian_pattern(self._asl, *_pointers(*self.jacobian_entries))
         self.hessian_entries = np.zeros((2, shim.shim_hessian_setup(self._asl)), np.int32)

@@ -30,6 +30,11 @@ void shim_data(ASL *asl, double *x_bounds, double *c_bounds, double *x, double *
     if (pi0) memcpy(y, pi0, n_con * sizeof(double));
 }
 
+/* For each row, the variable that it complements, or -1. */
+void shim_complements(ASL *asl, int *variables) {
+    for (int i = 0; i < n_con; i++) variables[i] = n_cc ? cvar[i] - 1 : -1;
+}
+
 void shim_jacobian_pattern(ASL *asl, int *rows, int *columns) {
     for (int i = 0; i < n_con; i++)
         for (cgrad *entry = Cgrad[i]; entry; entry = entry->next) rows[entry->goff] = i, columns[entry->goff] = entry->varno;

@@ -1,7 +1,6 @@
 """Compare a problem's derivatives with the AMPL Solver Library's, or with finite differences."""
 
 import numpy as np
-from numpy.testing import assert_allclose
 
 
 def entries(pattern):
@@ -27,24 +26,28 @@ def dense_hessian(problem, x, weight=1.0, y=()):
 
 
 def assert_close(ours, theirs, tolerance, what):
-    assert_allclose(ours, theirs, rtol=0, atol=tolerance * np.abs(theirs).max(initial=1), err_msg=what)
+    assert np.shape(ours) == np.shape(theirs), what
+    error, scale = np.abs(np.subtract(ours, theirs)).max(initial=0), np.abs(theirs).max(initial=1)
+    assert error <= tolerance * scale < np.inf, f"{what}: an error of {error} in {scale}"
 
 
 def _assert_same_matrix(pattern, values, their_entries, their_values, tolerance, what):
     """The patterns may differ in entries that are zero."""
     rows, columns = np.concatenate([entries(pattern), their_entries], axis=1)
-    _, place = np.unique((rows << 32) + columns, return_inverse=True)
-    difference = np.bincount(place, np.concatenate([values, -their_values]))
+    keys = (rows << 32) + columns
+    order = np.argsort(keys, kind="stable")  # a merge of sorted runs
+    place = np.cumsum(np.diff(keys[order], prepend=-1) != 0)
+    difference = np.bincount(place, np.concatenate([values, -their_values])[order])
     assert np.abs(difference).max(initial=0) <= tolerance * np.abs(their_values).max(initial=1), what
 
 
-def assert_matches_asl(problem, model, x, tolerance=1e-11):
+def assert_matches_asl(problem, model, x, tolerance=1e-11, row_shift=0.0):
     """Values, all derivatives and a Hessian product agree, relative to the largest entry of each."""
     random = np.random.default_rng(1)
     y, direction = random.normal(size=len(model.c)), random.normal(size=len(x))
     assert model.evaluate(x, 0.7, y)
     assert_close(problem.objective(x), model.f[0], tolerance, "objective")
-    assert_close(problem.constraints(x), model.c, tolerance, "constraints")
+    assert_close(problem.constraints(x), model.c - row_shift, tolerance, "constraints")
     assert_close(problem.gradient(x), model.gradient, tolerance, "gradient")
     jacobian, hessian = problem.jacobian(x), problem.hessian(x, 0.7, y)
     _assert_same_matrix(problem.jacobian_pattern, jacobian, model.jacobian_entries, model.jacobian, tolerance, "J")

@@ -13,6 +13,7 @@ ADD, SUBTRACT, TIMES, DIVIDE, POWER, NEGATE, IF, SUM = 0, 1, 2, 3, 5, 16, 35, 54
 ABOVE, SQRT, SIN, LOG, EXP, COS = 29, 39, 41, 43, 44, 46
 LISTS = (11, 12, 54, 70, 71)
 FUNCTIONS = ("growth", "norm", "tally", "root", "root_cubed", "wave", "setting", "label")  # of function_library.c
+_LEAVES = {"v": "int", "s": "short", "l": "long"}
 
 
 def v(index):
@@ -35,8 +36,8 @@ def tokens(expression):
         elif item[0] == "f":
             yield "f", ("int", FUNCTIONS.index(item[1])), ("int", len(item) - 2)
             pending.extend(reversed(item[2:]))
-        elif item[0] in ("v", "s", "l"):
-            yield item[0], ({"v": "int", "s": "short", "l": "long"}[item[0]], item[1])
+        elif item[0] in _LEAVES:
+            yield item[0], (_LEAVES[item[0]], item[1])
         else:
             yield "o", ("opcode", item[0])
             if item[0] in LISTS or item[0] == 64:
@@ -87,12 +88,16 @@ class Model:
         """The variables that an expression uses, directly or through defined variables."""
         seen, pending = set(), [expression]
         while pending:
-            for letter, (_, index), *_ in tokens(pending.pop()):
-                if letter == "v" and index not in seen:
-                    seen.add(index)
-                    if index >= self.n:
-                        terms, body = self.defined[index - self.n]
-                        pending += [body, *map(v, terms)]
+            item = pending.pop()
+            if not isinstance(item, tuple):
+                continue
+            if item[0] != "v":
+                pending += item[1:]
+            elif item[1] not in seen:
+                seen.add(item[1])
+                if item[1] >= self.n:
+                    terms, body = self.defined[item[1] - self.n]
+                    pending += [body, *map(v, terms)]
         return {index: 0.0 for index in seen if index < self.n}
 
     def _segments(self):
@@ -141,10 +146,11 @@ def _bounds(letter, bounds):
 
 
 def _text(line):
-    letter, *fields = line
+    letter = line[0]
     if letter == "h":
-        return b"h%d:%b\n" % (len(fields[0][1].encode()), fields[0][1].encode())
-    return (letter + " " * letter.isdigit() + " ".join(str(value) for _, value in fields) + "\n").encode()
+        return b"h%d:%b\n" % (len(line[1][1].encode()), line[1][1].encode())
+    fields = line[1][1] if len(line) == 2 else " ".join([str(value) for _, value in line[1:]])
+    return f"{letter}{' ' * letter.isdigit()}{fields}\n".encode()
 
 
 def _binary(line, form, order):
