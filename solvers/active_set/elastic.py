@@ -74,8 +74,7 @@ class ElasticState(State):
 
     @cached_property
     def duals(self) -> Vector:
-        """y lags too far behind where the linearised rows hold the point off the true ones."""
-        return self.estimate
+        return self.y if self.merit.nu else self.estimate
 
     @property
     def multipliers(self) -> tuple[Vector, ...]:

@@ -1,5 +1,6 @@
 """Gill and Robinson (2012), Algorithm 5.1: regularised SQP steps, and a flexible line search on M."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,8 +20,9 @@ SUFFICIENT = 0.1
 """eta_S."""
 SHORT = 1e-2
 FIRST_DAMPING = 1e-2
-MOST_IDLE = 10
-"""The run has stalled after this many steps in a row that change M by no more than rounding."""
+STUCK = 1e-4
+MOST_IDLE = 15
+"""The run has stalled after this many idle steps in a row."""
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
@@ -35,7 +37,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
         sample, y, mu = step.state.sample, step.state.y, step.state.merit.mu
         monitor.report(sample, y, mu=mu, length=step.length, note=step.note)
         damping = _next_damping(damping, step.length)
-        idle = idle + 1 if regularised.gradient @ (regularised.v - step.state.v) <= regularised.noise else 0
+        idle = idle + 1 if _is_idle(regularised, step.state, monitor.feasible) else 0
         if mu <= mu_r and monitor.is_locally_infeasible(sample, options.opt_tol):
             break
     return monitor.give_up(sample, mu)
@@ -52,6 +54,14 @@ def _take_step(regularised: State, solutions: Iterator[tuple[Solution, str]], mu
     return None
 
 
+def _is_idle(before: State, after: State, feasible: float) -> bool:
+    """Whether a step was lost in rounding, or left the violation as it was under the heaviest penalty."""
+    if before.gradient @ (before.v - after.v) <= before.noise:
+        return True
+    old, new = before.sample.violation, after.sample.violation
+    return after.merit.mu <= before.merit.mu and new > feasible and abs(new - old) <= STUCK * old
+
+
 def _next_damping(damping: float, alpha: float) -> float:
     """Short steps mean a nearly singular model, as with linear objectives, so shift it. Full steps undo that."""
     if alpha < SHORT:
@@ -66,7 +76,7 @@ def _with_mu(state: State, mu: float) -> State:
 def _descending(regularised: State, d: Vector, mu: float, shrink: float) -> State:
     """The same point under the largest mu, from the last one down, that satisfies (5.6)."""
     enough = max(float(regularised.gradient @ d) / 4, -1e-3 * float(d @ d))
-    while mu > regularised.merit.mu:
+    while mu > regularised.merit.mu and not math.isclose(mu, regularised.merit.mu):
         if (state := _with_mu(regularised, mu)).gradient @ d <= enough:
             return state
         mu *= shrink

@@ -80,15 +80,15 @@ class QuadraticSolver:
     def solutions(self, sample: Sample, y: Vector, damping: float) -> Iterator[tuple[Solution, str]]:
         """Solutions with the exact Hessian first, and last one with a convex model, each with a note for the log.
 
-        A shift of at least `damping` is added, unless the paper's eigenvalue correction applies.
+        With `damping`, only the convex model is solved, and its curvature is at least that.
         """
         given = sample.hessian(y)
         values = np.zeros(len(self.pattern[1])) if given is None else np.insert(given, self.gaps, 0.0)
         exact = QuadraticModel(sample, SparseMatrix(self.pattern, values, self.n))
-        if (self.by_eigenvalues or not damping) and (found := self._by_guessing(exact, self.system, (sample.x, y), y)):
+        if not damping and (found := self._by_guessing(exact, self.system, (sample.x, y), y)):
             yield found, ""
         if self.by_eigenvalues:
-            model = QuadraticModel(sample, self._with_raised_eigenvalues(values))
+            model = QuadraticModel(sample, self._with_raised_eigenvalues(values, max(1.0, damping)))
             yield self._minimiser(model, self._dense_system, y), "modified"
             return
         face = Face(values, sample.jacobian, np.ones(self.n, bool), self.equations, np.full(len(y), self.mu))
@@ -126,10 +126,10 @@ class QuadraticSolver:
         pattern = row_starts(np.arange(1, self.n + 1, dtype=np.int32)), np.tril_indices(self.n)[1].astype(np.int32)
         return FaceSystem(pattern, self.problem.jacobian_pattern, self.run)
 
-    def _with_raised_eigenvalues(self, values: Vector) -> SparseMatrix:
-        """The paper's correction: no eigenvalue is left below 1, or below the largest over condmax."""
+    def _with_raised_eigenvalues(self, values: Vector, floor: float) -> SparseMatrix:
+        """The paper's correction: no eigenvalue is left below the floor, or below the largest over condmax."""
         dense = np.zeros((self.n, self.n))
         dense[entry_rows(self.pattern), self.pattern[1]] = values
         eigenvalues, vectors = np.linalg.eigh(dense)
-        raised = (vectors * np.maximum(eigenvalues, max(1.0, largest(eigenvalues) / CONDITION))) @ vectors.T
+        raised = (vectors * np.maximum(eigenvalues, max(floor, largest(eigenvalues) / CONDITION))) @ vectors.T
         return SparseMatrix(self._dense_system.patterns[0], raised[np.tril_indices(self.n)], self.n)
