@@ -120,12 +120,9 @@ cdef class Scanner:
         self.line += 1
         return 0
 
-    cdef inline int end_field(self, const unsigned char* stop) except -1:
-        """Move past a number or a name. One that touches the end of the file may have lost its last characters."""
-        if stop == self.end:
-            self.fail("the file ends in the middle of a line; it may be truncated (if not, end its last line)")
-        self.at = stop
-        return 0
+    cdef int cut_short(self) except -1:
+        """A number or a name that touches the end of the file may have lost its last characters."""
+        return self.fail("the file ends in the middle of a line; it may be truncated (if not, end its last line)")
 
     cdef inline int letter(self, str what) except -1:
         if self.at == self.end:
@@ -146,31 +143,46 @@ cdef class Scanner:
         self.at += size
         return 0
 
-    cdef int64_t sized_integer(self, int size) except? -1:
-        """An integer that takes `size` bytes if the file is binary."""
+    cdef int64_t binary_integer(self, int size) except? -1:
         cdef int16_t narrow
         cdef int32_t middle
         cdef int64_t wide = 0
-        if self.binary:
-            if size == 2:
-                self.raw(&narrow, 2)
-                return narrow
-            if size == 4:
-                self.raw(&middle, 4)
-                return middle
-            self.raw(&wide, 8)
-            return wide
+        if size == 2:
+            self.raw(&narrow, 2)
+            return narrow
+        if size == 4:
+            self.raw(&middle, 4)
+            return middle
+        self.raw(&wide, 8)
+        return wide
+
+    cdef int64_t text_integer(self) except? -1:
         self.skip_blanks()
+        cdef int64_t value = 0
         cdef bint negative = self.at[0] == c'-'
         cdef const unsigned char* first = self.at + (negative or self.at[0] == c'+')
         cdef const unsigned char* p = first
         while is_digit(p[0]) and p - first < 18:
-            wide = 10 * wide + (p[0] - c'0')
+            value = 10 * value + (p[0] - c'0')
             p += 1
-        if p == first or not (ends_field(p[0]) or p[0] == c':' or p == self.end):
-            self.expected("an integer")
-        self.end_field(p)
-        return -wide if negative else wide
+        if p == first or not (ends_field(p[0]) or p[0] == c':'):
+            return self.cut_short() if p == self.end else self.expected("an integer")
+        self.at = p
+        return -value if negative else value
+
+    cdef inline int64_t sized_integer(self, int size) except? -1:
+        """An integer that takes `size` bytes if the file is binary. In text, bare digits take a short cut."""
+        if self.binary:
+            return self.binary_integer(size)
+        cdef const unsigned char* p = self.at
+        cdef uint64_t value = 0
+        while is_digit(p[0]):
+            value = 10 * value + (p[0] - c'0')
+            p += 1
+        if not (0 < p - self.at <= 18 and (p[0] == c'\n' or p[0] == c' ')):
+            return self.text_integer()
+        self.at = p
+        return value
 
     cdef inline int64_t integer(self) except? -1:
         return self.sized_integer(self.integer_bytes)
@@ -178,10 +190,11 @@ cdef class Scanner:
     cdef inline int index(self, Py_ssize_t limit, str what) except -1:
         """An integer in [0, limit)."""
         cdef int64_t value = self.integer()
-        if not 0 <= value < limit:
-            allowed = f"the last is {limit - 1}" if limit else "the header declares none"
-            self.fail(f"{what} {value} is out of range: {allowed}")
-        return value
+        return value if 0 <= value < limit else self.out_of_range(value, limit, what)
+
+    cdef int out_of_range(self, int64_t value, Py_ssize_t limit, str what) except -1:
+        allowed = f"the last is {limit - 1}" if limit else "the header declares none"
+        return self.fail(f"{what} {value} is out of range: {allowed}")
 
     cdef inline int count(self) except -1:
         """A number of items to come, which cannot exceed the bytes that are left."""
@@ -217,9 +230,9 @@ cdef class Scanner:
             value = PyOS_string_to_double(<const char*>self.at, &stop, NULL)
         except ValueError:
             stop = <char*>self.at
-        if stop == <char*>self.at or not (ends_field(stop[0]) or stop == <char*>self.end):
-            self.expected("a number")
-        self.end_field(<const unsigned char*>stop)
+        if stop == <char*>self.at or not ends_field(stop[0]):
+            return self.cut_short() if stop == <char*>self.end else self.expected("a number")
+        self.at = <const unsigned char*>stop
         return value
 
     cdef bytes take(self, int64_t length):
@@ -238,8 +251,9 @@ cdef class Scanner:
             length += 1
         if length == 0:
             self.expected("a name")
-        self.end_field(self.at + length)
-        return (self.at - length)[:length]
+        if self.at + length == self.end:
+            self.cut_short()
+        return self.take(length)
 
     cdef bytes string(self):
         """A string argument, which may hold any bytes, line ends among them."""
