@@ -18,6 +18,7 @@ MOST_ITERATIONS = 50_000
 MOST_IDLE = 3
 MOST_RELEASES = 6
 ROUGH = 1e-4
+"""A rough solution has this error, relative to the terms of the gradient."""
 LEAST_TOLERANCE = 1e-24
 LINGERING = ((1 / 2, 100), (1 / 4, 5000), (1 / 8, 10_000))
 """Give up after so many iterations in a row with the error below the tolerance to such a power."""

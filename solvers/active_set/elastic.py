@@ -74,7 +74,9 @@ class ElasticState(State):
 
     @cached_property
     def duals(self) -> Vector:
-        return self.y if self.merit.nu else self.estimate
+        """Where a linearised row holds the point off the true one, y lags too far behind to serve."""
+        held = np.abs(self.dy) < self.merit.weight
+        return np.where(held, self.estimate, self.y) if self.merit.nu else self.estimate
 
     @property
     def multipliers(self) -> tuple[Vector, ...]:

@@ -23,7 +23,7 @@ NEAR = 100.0
 NUDGE = 1e-4
 MOST_FEASIBILITY_STEPS = 1000
 STATIONARY = 1e-5
-"""The violation is stationary if its projected gradient is this share of it."""
+"""The violation is stationary if its projected gradient is this share of it, relative to the Jacobian."""
 
 
 def scaled_start(problem: Reformulation, run: Run, upwards: bool = False) -> Sample:
@@ -118,11 +118,5 @@ class Monitor:
                 raise Stop(Status.STALLED)
 
         state, _ = minimise(state, 0.0, observe, MOST_FEASIBILITY_STEPS)
-        return (
-            Status.INFEASIBLE
-            if self.is_locally_infeasible(state.sample, self._stationary(state.sample))
-            else Status.STALLED
-        )
-
-    def _stationary(self, sample: Sample) -> float:
-        return STATIONARY * max(1.0, largest(sample.jacobian.values))
+        share = STATIONARY * max(1.0, largest(state.sample.jacobian.values))
+        return Status.INFEASIBLE if self.is_locally_infeasible(state.sample, share) else Status.STALLED

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.active_set.box import Ending, minimise, projected_newton_step
+from solvers.active_set.box import MOST_ITERATIONS, Ending, minimise, projected_newton_step
 from solvers.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.active_set.merit import State
 from solvers.active_set.monitor import Monitor, scaled_start
@@ -16,10 +16,14 @@ from solvers.run import Run
 
 FIRST_WEIGHT = 1e2
 MOST_WEIGHT = 1e4
+LEAST_WEIGHT = 1e-3
+"""A slow subproblem with a smaller sigma drops its linearised rows, which leaves that of pdbcl."""
 WEIGHT_SHRINK = 0.1
-SMOOTHING = 1e-2
+SMOOTHING = 0.1
 """eta, as a share of mu."""
 MOST_PASSES = 4
+MOST_STEPS = 15
+"""A pass that takes more has left the linearisation behind."""
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
@@ -35,21 +39,32 @@ class ElasticSubproblems:
         self.monitor, self.system = monitor, ElasticSystem(monitor.problem, monitor.run)
         self.weight, self.next_weight = 0.0, FIRST_WEIGHT
 
-    def solve(self, start: State, tolerance: float, missed: bool) -> tuple[State, Ending]:
-        """The method of multipliers on the rows linearised at the start, until they hold to the tolerance."""
-        self.weight = WEIGHT_SHRINK * self.weight if missed else self.next_weight / (1 + 1 / start.merit.mu)
-        m = start.merit
-        merit = ElasticMerit(
-            m.problem, self.system, m.y_e, m.mu, m.nu, m.dual_bound,
-            base=start.sample, weight=self.weight, eta=SMOOTHING * m.mu, dy=np.zeros(len(m.y_e)),
-        )  # fmt: skip
-        state = start
+    def solve(self, state: State, tolerance: float, missed: bool) -> tuple[State, Ending]:
+        """Linearise and solve. Whenever that proves slow, linearise again with a smaller sigma."""
+        outer = state.merit
+        self.weight = WEIGHT_SHRINK * self.weight if missed else self.next_weight / (1 + 1 / outer.mu)
+        while True:
+            merit = ElasticMerit(
+                outer.problem, self.system, outer.y_e, outer.mu, outer.nu, outer.dual_bound,
+                base=state.sample, weight=self.weight, eta=SMOOTHING * outer.mu, dy=np.zeros(len(outer.y_e)),
+            )  # fmt: skip
+            state, ending = self._impose_rows(merit, state, tolerance)
+            if ending is not Ending.OUT_OF_ITERATIONS:
+                return state, ending
+            if self.weight < LEAST_WEIGHT:
+                return self._minimise(outer.state(state.sample, state.y), tolerance, MOST_ITERATIONS)
+            self.weight *= WEIGHT_SHRINK
+
+    def _impose_rows(self, merit: ElasticMerit, state: State, tolerance: float) -> tuple[State, Ending]:
+        """The method of multipliers on the linearised rows, until they hold to the tolerance."""
         for _ in range(MOST_PASSES):
-            first = merit.state(state.sample, state.y)
-            state, ending = minimise(first, tolerance, self.monitor.observe, take_step=projected_newton_step)
+            state, ending = self._minimise(merit.state(state.sample, state.y), tolerance, MOST_STEPS)
             dy = merit.state(state.sample, state.y).dy
             if ending is not Ending.CONVERGED or merit.eta * largest(dy - merit.dy) <= tolerance:
                 break
             merit = replace(merit, dy=dy)
         self.next_weight = min(1 + largest(dy), MOST_WEIGHT)
         return state, ending
+
+    def _minimise(self, start: State, tolerance: float, most: int) -> tuple[State, Ending]:
+        return minimise(start, tolerance, self.monitor.observe, most, projected_newton_step)
