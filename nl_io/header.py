@@ -115,5 +115,6 @@ def _options(fields: list[bytes], name: str) -> tuple[tuple[int, ...], float | N
 def _counts(fields: list[bytes], required: int, name: str, line: int) -> list[int]:
     """A line's numbers, with zeros for the optional ones that it leaves out."""
     if len(fields) < required or not all(field.isdigit() and len(field) < 19 for field in fields):
-        raise NlError.at(name, False, line, f"expected {required} or more counts in this line of the header")
+        found = b" ".join(fields)[:40].decode("utf-8", "replace")
+        raise NlError.at(name, False, line, f"expected {required} or more counts in the header, found {found!a}")
     return [int(field) for field in fields] + [0] * 6
