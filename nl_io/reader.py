@@ -11,7 +11,7 @@ from nl_io.contents import file_bytes, plain_bytes
 from nl_io.errors import NlError
 from nl_io.first_order import FirstOrder, UnlistedVariable
 from nl_io.header import Header, parse_header
-from nl_io.layout import Terms, lay_out
+from nl_io.layout import Folds, Layout, Terms, lay_out
 from nl_io.problem import NlProblem
 from nl_io.statement import make_statement
 
@@ -89,12 +89,7 @@ def _build(source: _Source, segments: Segments, objno: int, path: str | None) ->
     listed = _listed_terms(segments, header.constraints, objective)
     statement = make_statement(header, segments, objective, path)
     try:
-        graph = Graph(segments, objective)
-        callees, failed_folds = _callees(source, segments, graph), graph.failed_folds
-        split = Splitter(graph)
-        del graph  # each stage lets go of the one before, which bounds the peak of memory
-        layout = lay_out(split, header.variables, listed, callees)
-        del split
+        layout, failed_folds = _plan(source, segments, objective, listed)
         with np.errstate(all="ignore"):  # coefficients that overflow show when the model is evaluated
             first_order = FirstOrder(layout, listed)
     except TooLarge as error:
@@ -108,6 +103,13 @@ def _build(source: _Source, segments: Segments, objno: int, path: str | None) ->
         cause = f"{source.segment(expression)} uses variable {variable}, which its {letter} segment does not list"
         raise source.error(int(source.places[expression]), cause) from None
     return NlProblem(statement, layout, first_order, failed_folds)
+
+
+def _plan(source: _Source, segments: Segments, objective: int, listed: Terms) -> tuple[Layout, Folds]:
+    graph = Graph(segments, objective)
+    callees, failed_folds, split = _callees(source, segments, graph), graph.failed_folds, Splitter(graph)
+    del graph  # each stage lets go of the one before, which lowers the peak of memory
+    return lay_out(split, source.header.variables, listed, callees), failed_folds
 
 
 def _callees(source: _Source, segments: Segments, graph: Graph) -> list[Callee]:

@@ -133,6 +133,13 @@ def test_a_dense_hessian_is_applied_but_not_formed():
         problem.hessian(x, 1.0, NO_ROWS)
 
 
+def test_a_jacobian_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("nl_io.first_order.MAX_CHAIN_NONZEROS", 1000)
+    rows = [(SIN, (ADD, v(50), v(i))) for i in range(50)]
+    with pytest.raises(nl_io.NlError, match=r"test\.nl: the Jacobian needs more than the limit of 1,000 nonzeros"):
+        load(Model(50, [], rows, [(dict.fromkeys(range(50), 1.0), 0.0)]))
+
+
 def test_nesting_100000_deep():
     problem = load(Model(1, [reduce(lambda inner, _: (SIN, inner), range(100_000), v(0))]))
     value, slope, curvature = 1.0, 1.0, 0.0
