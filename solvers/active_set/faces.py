@@ -68,6 +68,8 @@ class FaceSystem:
 
     def factorize(self, face: Face, shift: float = 0.0) -> bool:
         """Factorise, and say whether H + shift I + J' M^-1 J is positive definite on the face."""
+        if not shift and self._is_plainly_singular(face):
+            return False
         values, diagonal = face.jacobian.values * face.active[self._row_of], np.where(face.free, shift, FROZEN)
         self._face, self._active_jacobian = face, None
         if self.condense and face.mu.min(initial=1.0) >= LEAST_CONDENSED_MU and self._condensed is not None:
@@ -76,6 +78,14 @@ class FaceSystem:
             return self._condensed.matrix.factorize(diagonal, np.zeros(0))
         self._augmented.load(face.hessian, values)
         return self._augmented.factorize(diagonal, np.where(face.active, face.mu, 1.0))
+
+    def _is_plainly_singular(self, face: Face) -> bool:
+        """More free variables without curvature than rows. Factorising would gather them all in one dense front."""
+        flat = face.free
+        if face.hessian is not None:
+            sizes = SparseMatrix(self.patterns[0], np.abs(face.hessian), len(flat)).symmetric_times(flat.astype(float))
+            flat = flat & (sizes == 0)
+        return bool(np.count_nonzero(flat) > np.count_nonzero(face.active))
 
     def solve(self, a: Vector, b: Vector) -> tuple[Vector, Vector] | None:
         """p and q from the last factorisation; None if it is too near to singular."""
