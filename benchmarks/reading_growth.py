@@ -6,6 +6,7 @@ column is each figure per unit of size, relative to the smallest model's: 1 mean
 """
 
 import argparse
+import gc
 import subprocess
 import sys
 import tempfile
@@ -75,6 +76,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     print(f"{'family':<12}{'size':>9}{'file, MB':>10}{'time, s':>9}{'memory, MB':>12}{'per unit':>14}")
+    gc.disable()  # the models are millions of tuples with no cycles, and collecting would slow their writing
     with tempfile.TemporaryDirectory() as folder:
         for family in (network, recurrence, nest):
             report(family, arguments.smallest, arguments.repeats, Path(folder, "model.nl"))
