@@ -34,6 +34,7 @@ DUAL_FLOORS = (1e-11, 1e-8)
 LOOSE_SLACK = 1e10
 
 # The search for delta, after Waechter and Biegler (2006), Algorithm IC.
+SKIP = True
 FIRST_DELTA = 1e-4
 LEAST_DELTA = 1e-20
 MOST_DELTA = 1e40
@@ -76,6 +77,8 @@ class KktMatrix:
         """
         self.matrix.values[self.diagonal] = np.concatenate([self.hessian_diagonal + first, -second])
         negatives = self._refactorize()
+        if negatives is None:
+            self.threshold = max(FIRST_THRESHOLD, self.threshold / 100)
         for floor in DUAL_FLOORS:
             if (negatives is None or negatives < self.m) and (second < floor).any():
                 self.matrix.values[self.diagonal[self.n :]] = -np.maximum(second, floor)
@@ -86,7 +89,9 @@ class KktMatrix:
         self.run.check_clock()
         self.run.counts.factorizations += 1
         started = perf_counter()
-        negatives = 0 if self.factors is None else self.factors.factorize(self.matrix.values, self.threshold, self.m)
+        if self.factors is None:
+            return 0
+        negatives = self.factors.factorize(self.matrix.values, self.threshold, self.m, self.run.check_clock)
         self.run.timers.linear_algebra += perf_counter() - started
         return negatives
 
@@ -100,8 +105,9 @@ class KktMatrix:
                 return x
             if self.threshold >= LAST_THRESHOLD:
                 return None
-            self.threshold = min(LAST_THRESHOLD, 100 * self.threshold)
-            if self._refactorize() != self.m:
+            lower, self.threshold = self.threshold, min(LAST_THRESHOLD, 100 * self.threshold)
+            if (negatives := self._refactorize()) != self.m:
+                self.threshold = lower if negatives is None else self.threshold
                 return None
 
     def _refined(self, b: Vector) -> tuple[Vector, float]:
@@ -129,6 +135,8 @@ class KktSystem:
         self.delta = 0.0
         """The shift in the current factorisation."""
         self._last_shift = 0.0
+        self._shift_rose = False
+        """If the last search had to raise delta, the next does not waste a factorisation on zero."""
         self._slack_inverse, self._mu = np.zeros(0), 0.0
         self._jacobian = np.zeros(0)
 
@@ -161,10 +169,11 @@ class KktSystem:
 
     def solve_convexified(self, diagonal: Vector, mu: float, a: Vector, b: Vector) -> tuple[Vector, Vector]:
         """Factorise and solve, with the first delta of a rising sequence that makes the inertia right."""
-        self.delta = 0.0
+        self.delta, tries = self._last_shift / 3 if self._shift_rose else 0.0, 0
         while self.delta <= MOST_DELTA:
+            tries += self.delta > 0
             if self.factorize(diagonal + self.delta, mu) and (solution := self.solve(a, b)) is not None:
-                self._last_shift = self.delta or self._last_shift
+                self._last_shift, self._shift_rose = self.delta or self._last_shift, SKIP and tries > 1
                 return solution
             self.delta = self._next_delta()
         raise Stop(Status.STALLED, "no shift makes the Newton system solvable")

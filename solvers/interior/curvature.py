@@ -13,6 +13,8 @@ from solvers.start import irregular
 
 MOST_ITERATIONS = 12
 MOST_HALVINGS = 12
+FLAT = 1e-7
+"""Less negative curvature than this is not worth following."""
 SIGNIFICANT = 1e-7
 """An escape must lower the merit function by this much, relative to its size."""
 
@@ -40,8 +42,10 @@ def escape_saddle(kkt: KktSystem, it: Iterate, sub: Subproblem) -> Iterate | Non
 def _negative_curvature(newton: NewtonSystem, sub: Subproblem) -> tuple[Vector, float] | None:
     """Inverse iteration on the shifted system, for a unit vector with negative curvature and that curvature."""
     kkt, none = newton.kkt, np.zeros(len(newton.it.y))
+    if kkt.factorize(newton.sigma + FLAT, sub.mu):
+        return None
     direction = irregular(newton.it.barrier.size)
-    solution: tuple[Vector, Vector] | None = kkt.solve_convexified(newton.sigma, sub.mu, direction, none)
+    solution: tuple[Vector, Vector] | None = kkt.solve_convexified(newton.sigma + FLAT, sub.mu, direction, none)
     curvature = 0.0
     for _ in range(MOST_ITERATIONS):
         if solution is None or not kkt.delta or not (size := length(solution[0])) > 0:

@@ -132,8 +132,8 @@ class FastPhase:
             self.shortened = 0
             move = self._watchdog(search) or search.by_filter(None)
         else:
-            move = search.by_filter(newton)
-        if (move := move or _reduce_error(search)) is None:
+            move = (self.shortened and search.is_in_noise() and _reduce_error(search, 0.1)) or search.by_filter(newton)
+        if (move := move or _reduce_error(search, 0.999)) is None:
             return None
         self._report(search, move)
         self.shortened = self.shortened + 1 if move.backtracks else 0
@@ -168,11 +168,11 @@ class FastPhase:
         return None
 
 
-def _reduce_error(search: LineSearch) -> Move | None:
+def _reduce_error(search: LineSearch, share: float) -> Move | None:
     """The full step, if it reduces the primal-dual error: near a solution, rounding can blind the filter."""
     move = search.full_step()
     tau = search.sub.tau
-    if move is None or not _error(move.iterate, tau) <= 0.999 * _error(search.it, tau):
+    if move is None or not _error(move.iterate, tau) <= share * _error(search.it, tau):
         return None
     return move._replace(note="soft")
 

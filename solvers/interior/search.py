@@ -85,6 +85,10 @@ class LineSearch:
             return False
         return bool(np.all(np.abs(self.step.dw) <= 10 * EPSILON * np.abs(w) + 1e-30))
 
+    def is_in_noise(self) -> bool:
+        """Whether the step promises so little that cancellation within the objective could hide it."""
+        return self.theta <= 1e-6 and abs(self.slope) <= 1e-7 * max(1.0, abs(self.phi))
+
     def full_step(self) -> Move | None:
         """The longest step, whatever it does to theta and phi."""
         trial = self._trial(self.step, self.longest)

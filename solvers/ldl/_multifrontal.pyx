@@ -13,6 +13,17 @@ from libc.string cimport memcpy, memmove, memset
 include "_front.pxi"
 
 
+# Delayed pivots make fronts grow. Past this many times the planned work, plus an amount that is never felt, a shift
+# is the cheaper cure.
+cdef double MOST_GROWTH = 20, SMALL_WORK = 1e9
+cdef double BETWEEN_CHECKS = 1e8
+
+
+cdef inline double work_of(double size, double pivots) noexcept:
+    """Roughly the operations spent on a front. Moving its entries costs as much as some pivots do."""
+    return size * size * (pivots + 16)
+
+
 cdef struct Arena:
     char *data
     Py_ssize_t capacity
@@ -52,6 +63,7 @@ cdef class Multifrontal:
     cdef Arena work, stack, factor, unknowns, blocks, parts
     cdef Py_ssize_t stack_end, factor_end, unknowns_end
     cdef Front front
+    cdef double most_work
 
     def __init__(self, analysis):
         self.order, self.first, self.children = analysis.order, analysis.first, analysis.children
@@ -62,6 +74,11 @@ cdef class Multifrontal:
         self.local = np.empty(self.n, dtype=np.int32)
         self.values = np.empty(len(analysis.source))
         self.scale, self.coupling, self.x = np.zeros((3, self.n + 1))
+        cdef int k, pivots
+        self.most_work = SMALL_WORK
+        for k in range(self.fronts):
+            pivots = self.first[k + 1] - self.first[k]
+            self.most_work += MOST_GROWTH * work_of(pivots + self.border_starts[k + 1] - self.border_starts[k], pivots)
         reserve(&self.blocks, self.fronts * sizeof(Block))
         reserve(&self.parts, self.fronts * sizeof(Part))
 
@@ -78,11 +95,13 @@ cdef class Multifrontal:
         """How many entries L and D have."""
         return self.factor_end
 
-    def factorize(self, const double[::1] values, double threshold, int most_negatives):
-        """Return the number of negative eigenvalues, or None if the matrix is singular.
+    def factorize(self, const double[::1] values, double threshold, int most_negatives, check_clock=None):
+        """Return the number of negative eigenvalues, or None if the matrix is singular or delays too many pivots.
 
         As soon as there are more than `most_negatives`, the work stops and a count above that is returned.
+        `check_clock` is called now and then, and may raise.
         """
+        cdef double work = 0, checked = 0
         cdef int k, eliminated = 0
         cdef Py_ssize_t left
         if values.shape[0] != self.values.shape[0]:
@@ -98,6 +117,12 @@ cdef class Multifrontal:
             left = eliminate(&self.front)
             if self.front.negatives > most_negatives:
                 return self.front.negatives
+            work += work_of(self.front.size, self.front.size - left)
+            if work > self.most_work:
+                return None
+            if work > checked + BETWEEN_CHECKS and check_clock is not None:
+                checked = work
+                check_clock()
             self._store(k, left)
             eliminated += self.front.size - left
         return self.front.negatives if eliminated == self.n else None
