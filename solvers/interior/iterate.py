@@ -17,6 +17,8 @@ class Step(NamedTuple):
     dw: Vector
     dy: Vector
     dgaps: Vector
+    bias: Vector | float = 0.0
+    """The step aims at z * gap = tau + bias."""
 
 
 @dataclass

@@ -34,6 +34,12 @@ class NewtonSystem:
         solution = self.kkt.solve(self._descent(sub), -residual)
         return None if solution is None else self._as_step(*solution)
 
+    def biased_step(self, sub: Subproblem, bias: Vector) -> Step | None:
+        """Solve again with the last factorisation, aiming at z * gap = tau + bias."""
+        descent = self.it.barrier.less_multipliers(self._descent(sub), -bias / self.it.gaps)
+        solution = self.kkt.solve(descent, -sub.residual(self.it))
+        return None if solution is None else self._as_step(*solution)._replace(bias=bias)
+
     def _descent(self, sub: Subproblem) -> Vector:
         return -sub.tau * self.it.barrier_gradient - self.it.lagrangian_gradient
 

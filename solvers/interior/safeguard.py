@@ -13,6 +13,7 @@ from solvers.interior.iterate import Iterate, Subproblem
 from solvers.interior.monitor import Monitor
 from solvers.interior.newton import SOUND_MULTIPLIER, NewtonSystem, least_squares_multipliers
 from solvers.interior.penalty import Penalty
+from solvers.interior.schedule import LARGEST_TAU
 from solvers.interior.search import Filter, LineSearch, Move
 from solvers.kkt import KktSystem
 from solvers.norms import largest, total
@@ -33,8 +34,6 @@ GAMMA = 0.1
 """The factor on mu after a subproblem that did not halve the violation."""
 MULTIPLIER_BOUND = 1e12
 MOST_FAILURES = 8
-LARGEST_TAU = 1e3
-"""The fast phase resumes with the raised tau, which suits the multipliers better than its old one, up to this."""
 
 
 class Safeguard:
@@ -116,7 +115,7 @@ class Safeguard:
         return replace(sub, tau=GAMMA * sub.tau)
 
     def _leave(self, it: Iterate, sub: Subproblem, tau: float) -> tuple[Iterate, float]:
-        """Replace multipliers that belong to the penalty rather than to the problem."""
+        """Replace multipliers that belong to the penalty rather than to the problem. The raised tau suits them."""
         tau = max(tau, min(sub.tau, LARGEST_TAU))
         if sub.tau <= tau and largest(it.y) <= SOUND_MULTIPLIER:
             return it, tau

@@ -94,6 +94,14 @@ class LineSearch:
         trial = self._trial(self.step, self.longest)
         return None if trial is None else self._finish(trial, self.step, self.longest)
 
+    def whole_step(self) -> Move | None:
+        """The longest step, if the filter accepts it."""
+        trial = self._trial(self.step, self.longest)
+        if trial is None or not self.accepts(trial, self.longest):
+            return None
+        self.remember(trial, self.longest)
+        return self._finish(trial, self.step, self.longest)
+
     def by_filter(self, newton: NewtonSystem | None, or_merit: bool = False) -> Move | None:
         """Backtrack until the filter accepts; with `or_merit`, descent in the merit function is enough too.
 
@@ -189,5 +197,7 @@ class LineSearch:
         if not trial.point.is_differentiable():
             return None
         it = self.it
-        trial.z = it.barrier.stepped_multipliers(it.z, it.gaps, step.dgaps, trial.gaps, self.sub.tau, self.keep)
+        trial.z = it.barrier.stepped_multipliers(
+            it.z, it.gaps, step.dgaps - step.bias / it.z, trial.gaps, self.sub.tau, self.keep
+        )
         return Move(trial, alpha, note=note)

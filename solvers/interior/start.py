@@ -52,8 +52,8 @@ def warm_start(form: StandardForm, barrier: Barrier, run: Run) -> Start | None:
     error = max(point.violation, largest(point.projected_step(pull)))
     if not (tau := max(run.options.opt_tol / 10, WARM_SHARE * error)) < FIRST_TAU:
         return None
-    # Without duals, a start that rests on a bound for no reason is more often a flat corner than an answer.
-    idle = not y.any() and bool((((point.w == form.lower) | (point.w == form.upper)) & (pull == 0)).any())
+    # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
+    idle = not y.any() and bool(((point.w == form.lower) | (point.w == form.upper)).any())
     quality = run.quality(given := Candidate(form.problem, point.x, y))
     is_solved = not idle and run.grade(quality) is Status.SOLVED
     if not (is_solved or y.any()) or (it := _centred(barrier, point, y, tau)) is None:
