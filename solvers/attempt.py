@@ -16,6 +16,8 @@ from solvers.run import Run, Stop
 
 OUT_OF_PROGRESS = (Status.SOLVED, Status.ACCEPTABLE, Status.STALLED, Status.INFEASIBLE)
 """The reasons for stopping after which a nearly optimal point is called acceptable."""
+MOST_NOISE = 50
+"""No optimality error above this many times acceptable_tol is put down to the rounding of x."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +75,21 @@ def conclude(run: Run, stop: Stop, points: Iterable[Quality]) -> Outcome:
         start = np.nan_to_num(clipped(model.x_start, model.x_lower, model.x_upper))
         return Outcome(reason, measure(model, start, np.zeros(len(model.c_lower))), run, stop.detail)
 
-    if reason in OUT_OF_PROGRESS and (acceptable := [quality for quality in qualities if run.grade(quality)]):
+    if reason in OUT_OF_PROGRESS and (acceptable := [quality for quality in qualities if _is_acceptable(run, quality)]):
         return Outcome(Status.ACCEPTABLE, min(acceptable, key=lambda q: max(q.violation, q.optimality)), run)
     best = min(qualities, key=lambda quality: _rank(run, quality))
     claims_success = reason in (Status.SOLVED, Status.ACCEPTABLE)
     if claims_success or (reason is Status.INFEASIBLE and best.violation <= run.options.feas_tol):
         return Outcome(Status.STALLED, best, run)
     return Outcome(reason, best, run, stop.detail)
+
+
+def _is_acceptable(run: Run, quality: Quality) -> bool:
+    """Within acceptable_tol, or beyond it only by what floating-point numbers cannot resolve."""
+    noise = MOST_NOISE * run.options.acceptable_tol
+    if run.grade(quality) or not quality.optimality <= noise:
+        return run.grade(quality) is not None
+    return run.grade(measure(run.model, quality.x, quality.y, noise)) is not None
 
 
 def _rank(run: Run, quality: Quality) -> tuple[float, float]:

@@ -19,12 +19,12 @@ MESSAGES = {
     Status.ACCEPTABLE: "solved to acceptable_tol; no more progress was possible",
     Status.INFEASIBLE: "locally infeasible; check the constraints, or try another start",
     Status.UNBOUNDED: "the objective appears unbounded; check for a missing bound or constraint",
-    Status.INTERRUPTED: "interrupted; start=FILE goes on from this .sol file",
+    Status.INTERRUPTED: "interrupted; a solve started from this point and its duals goes on from here",
     Status.TIME_LIMIT: "time limit reached; raise max_time or max_cpu_time",
     Status.ITERATION_LIMIT: "iteration limit reached; raise max_iter, or try another start",
     Status.STALLED: "stalled short of the tolerances; rescale the model, or try another start or a larger tol",
     Status.EVALUATION_ERROR: "the model cannot be evaluated; give a start and bounds that keep it defined",
-    Status.ERROR: "internal error; try another algorithm, and please report this",
+    Status.ERROR: "the method failed; try another algorithm",
 }
 
 

@@ -34,7 +34,6 @@ DUAL_FLOORS = (1e-11, 1e-8)
 LOOSE_SLACK = 1e10
 
 # The search for delta, after Waechter and Biegler (2006), Algorithm IC.
-SKIP = True
 FIRST_DELTA = 1e-4
 LEAST_DELTA = 1e-20
 MOST_DELTA = 1e40
@@ -173,7 +172,7 @@ class KktSystem:
         while self.delta <= MOST_DELTA:
             tries += self.delta > 0
             if self.factorize(diagonal + self.delta, mu) and (solution := self.solve(a, b)) is not None:
-                self._last_shift, self._shift_rose = self.delta or self._last_shift, SKIP and tries > 1
+                self._last_shift, self._shift_rose = self.delta or self._last_shift, tries > 1
                 return solution
             self.delta = self._next_delta()
         raise Stop(Status.STALLED, "no shift makes the Newton system solvable")

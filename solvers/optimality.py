@@ -10,11 +10,13 @@ from solvers.extras import complements_of
 from solvers.norms import clipped, largest
 from solvers.problem import EPSILON, Problem, Vector
 from solvers.sparse import SparseMatrix
+from solvers.start import irregular
 
 ROUNDING = 8 * EPSILON
 """The error of a computed sum, relative to the magnitudes of its terms."""
 MOST_ROUNDING = 5e-7
 """No more than this, in the units of each measure, is ever put down to rounding."""
+NOISE_PROBES = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,10 +35,11 @@ class Quality:
         return self.violation <= feas_tol and self.optimality <= opt_tol
 
 
-def measure(problem: Problem, x: Vector, y: Vector) -> Quality:
+def measure(problem: Problem, x: Vector, y: Vector, most_noise: float = 0.0) -> Quality:
     """Evaluate the model at x, and measure the violation and the first-order error with the duals y.
 
     The bound multipliers are whatever is left of grad f - J'y, so the check takes no method's word for them.
+    With `most_noise`, up to that much of the error is forgiven where the last digit of x is seen to cause as much.
     """
     none = np.zeros(len(x))
     try:
@@ -55,13 +58,27 @@ def measure(problem: Problem, x: Vector, y: Vector) -> Quality:
     violation = _violation(bounds, x, c, ROUNDING * magnitudes.times(np.abs(x)))
     scales = _Scales(slope=max(1.0, largest(g)), value=max(1.0, min(largest(g), abs(f))))
     terms = np.abs(g) + magnitudes.transposed_times(np.abs(y))
+    rest = _less_noise(problem, x, y, z, most_noise * scales.slope) if most_noise else z
     optimality = max(
-        _variable_error(bounds, x, sense * z, terms, scales),
+        _variable_error(bounds, x, sense * rest, terms, scales),
         _row_error(bounds, c, sense * y, jacobian.row_maxima(), scales),
     )
     z_lower = np.where((sense * z > 0) & np.isfinite(bounds.x_lower), z, 0.0)
     z_upper = np.where((sense * z < 0) & np.isfinite(bounds.x_upper), z, 0.0)
     return Quality(x, y, z_lower, z_upper, f, violation, optimality)
+
+
+def _less_noise(problem: Problem, x: Vector, y: Vector, z: Vector, most: float) -> Vector:
+    """z, with each entry shrunk by the most that it changes when x moves to neighbouring floating-point numbers."""
+    noise = np.zeros(len(x))
+    for seed in range(NOISE_PROBES):
+        near = clipped(np.nextafter(x, np.copysign(np.inf, irregular(len(x), seed))), problem.x_lower, problem.x_upper)
+        try:
+            jacobian = SparseMatrix(problem.jacobian_pattern, problem.jacobian(near), len(x))
+            noise = np.maximum(noise, np.abs(problem.gradient(near) - jacobian.transposed_times(y) - z))
+        except ArithmeticError:
+            return z
+    return np.copysign(np.maximum(np.abs(z) - np.minimum(noise, most), 0.0), z)
 
 
 def _bounds(problem: Problem, x: Vector, c: Vector, y: Vector, z: Vector) -> Bounds:

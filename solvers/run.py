@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from solvers.extras import Scaling
+from solvers.headway import Headway
 from solvers.optimality import Quality, measure
 from solvers.options import Options
 from solvers.problem import Problem, Vector
@@ -51,6 +52,8 @@ class Run:
     attempts: list[str] = field(default_factory=list)
     scaling: Scaling | None = None
     """Applied to the model before the method sees it."""
+    patience: int | None = None
+    """The run stalls after this many iterations without headway."""
     note: str = ""
     """Goes with the first report."""
     mu: float = field(default=math.nan, init=False)
@@ -59,6 +62,9 @@ class Run:
     """The name that the method's paper gives to the chosen options, if any."""
     latest: Candidate | None = field(default=None, init=False)
     _best: dict[str, tuple[tuple[float, float], Candidate]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self._headway = Headway(self.counts.iterations)
 
     @classmethod
     def first(
@@ -91,12 +97,15 @@ class Run:
         self.check_clock()
         if self.counts.iterations >= self.last_iteration:
             raise Stop(Status.ITERATION_LIMIT)
+        if self.patience is not None and self.counts.iterations > self._headway.iteration + self.patience:
+            raise Stop(Status.STALLED)
         self.counts.iterations += 1
 
     def report(self, point: Candidate, progress: Progress) -> None:
         """Tell the callback of an iterate, and keep it if it is the best so far."""
         self.latest, self.mu = point, progress.mu
         objective = -progress.objective if self.model.maximize else progress.objective
+        self._headway.note(progress.iteration, objective, progress.violation, progress.optimality)
         self._keep("nearest to optimal", (max(progress.violation, progress.optimality), 0.0), point)
         self._keep("lowest feasible", (max(progress.violation, NEARLY_FEASIBLE), objective), point)
         if self.callback is not None:

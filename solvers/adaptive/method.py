@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from solvers.adaptive.acceptance import Outcome, Trial, is_negligible, line_search, trust_region
+from solvers.adaptive.direct import ProjectedNewton
 from solvers.adaptive.models import LocalModels, hessian_operator
 from solvers.adaptive.steering import Steered, Steering
-from solvers.adaptive.subproblem import ProjectedCg, ProjectedNewton, Subproblem, SubproblemSolver
+from solvers.adaptive.subproblem import ProjectedCg, Subproblem, SubproblemSolver
 from solvers.adaptive.updates import Targets, better_estimate
 from solvers.divergence import check_divergence
 from solvers.norms import largest
@@ -119,7 +120,8 @@ def _report(
     )
     run.report(Candidate(point.form.problem, point.x, y), progress)
     if point.violation <= options.feas_tol:
-        solved = progress.optimality <= options.opt_tol and run.grade_latest() is Status.SOLVED
+        slope = max(1.0, largest(point.gradient))
+        solved = progress.optimality <= options.opt_tol * slope and run.grade_latest() is Status.SOLVED
         return Status.SOLVED if solved else None
     infeasible = mu <= options.mu_min and largest(local.f_feas) <= options.opt_tol * min(1.0, point.violation)
     return Status.INFEASIBLE if infeasible else None

@@ -1,6 +1,6 @@
 """Improve on the Cauchy step: minimise the quadratic model, not convexified, over a box. Section 3.1.1.
 
-Both solvers keep a working set of entries held on their bounds, and move on the face that the others span.
+The solvers keep a working set of entries held on their bounds, and move on the face that the others span.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ import numpy as np
 
 from solvers.adaptive._kernels import Ending
 from solvers.adaptive.models import Box, Quadratic
-from solvers.kkt import FROZEN, KktSystem
 from solvers.norms import largest
 from solvers.problem import Mask, Operator, Vector
 from solvers.run import Run
@@ -20,8 +19,6 @@ from solvers.start import irregular
 PRODUCTS_PER_UNKNOWN = 4
 """Over all the faces of one subproblem."""
 PROBES = 3
-MOST_FACES = 6
-MOST_FIXINGS = 6
 
 
 @dataclass(frozen=True)
@@ -107,46 +104,3 @@ class ProjectedCg:
             return np.ones(len(sub.point.x))
         sizes: Vector = np.sqrt(sum(sub.hessian(probe) ** 2 for probe in self.probes) / PROBES)
         return sizes + 1e-8 * (largest(sizes) or 1.0) + 1e-3 * float(sizes.min(where=sizes > 0, initial=1.0))
-
-
-class ProjectedNewton:
-    """Newton steps on successive faces, from the shared KKT solver."""
-
-    def __init__(self, form: StandardForm, run: Run) -> None:
-        self.kkt = KktSystem(form, run)
-        self.no_rows = np.zeros(form.rows)
-
-    def improve(self, sub: Subproblem, s: Vector) -> Vector:
-        hessian = None if sub.hessian is None else sub.point.hessian(sub.hessian_multipliers)
-        self.kkt.load(hessian, sub.point.jacobian.matrix.values)
-        gradient = sub.gradient_at(s)
-        for _ in range(MOST_FACES):
-            held = sub.working_set(s, gradient)
-            if largest(gradient[~held]) <= sub.tolerance:
-                break
-            newton = self._newton_step(sub, gradient, held)
-            searched = sub.projected_move(s, gradient, newton, 1.0, tries=6)
-            fixed = self._fix_crossings(sub, s + newton, held)
-            s, gradient = min(searched, fixed, key=lambda pair: sub.value(*pair))
-            if self.kkt.delta:  # the model is not convex, and the shifted step is as far as it can be trusted
-                break
-        return s
-
-    def _fix_crossings(self, sub: Subproblem, target: Vector, held: Mask) -> tuple[Vector, Vector]:
-        """Hold the entries that crossed a bound there and solve for the rest, until none crosses.
-
-        Projection alone would spoil the linearised rows, which the model weighs most.
-        """
-        for _ in range(MOST_FIXINGS):
-            if not (crossed := (target < sub.box.lower) | (target > sub.box.upper)).any():
-                break
-            target, held = sub.box.project(target), held | crossed
-            target += self._newton_step(sub, sub.gradient_at(target), held)
-        target = sub.box.project(target)
-        return target, sub.gradient_at(target)
-
-    def _newton_step(self, sub: Subproblem, gradient: Vector, held: Mask) -> Vector:
-        mu = sub.model.matrix.mu
-        right_side = np.where(held, 0.0, -gradient / mu)
-        step, _ = self.kkt.solve_convexified(np.where(held, FROZEN, 0.0), mu, right_side, self.no_rows)
-        return np.where(held, 0.0, step)

@@ -13,7 +13,6 @@ LONG = 0.9
 """A step this long needs no corrector."""
 SPREAD = 10.0
 """Products z * gap within this factor of tau are left alone."""
-MOST = 2
 
 
 class Reach(NamedTuple):
@@ -28,7 +27,7 @@ class Reach(NamedTuple):
 def lengthened(newton: NewtonSystem, sub: Subproblem, step: Step) -> Step | None:
     """Apply each corrector in turn while it helps. None if the first does not."""
     best = first = _reach(newton.it, step, sub.tau)
-    for corrector in (_second_order, _centrality)[:MOST]:
+    for corrector in _second_order, _centrality:
         if min(best.primal, best.dual) >= LONG:
             break
         if (corrected := newton.biased_step(sub, corrector(newton.it, best, sub.tau))) is None:

@@ -21,14 +21,14 @@ MOST_ESCAPES = 20
 WATCHDOG_AFTER = 10
 """After this many shortened steps in a row, full steps are tried on trust."""
 WATCHDOG_STEPS = 3
+MOST_TRUSTED = 5
+NEXT_TO_SOLUTION = 1e-4
 EXPLODED = 1e10
 """A shift this large, at an infeasible point, comes from multipliers that have run away."""
 CRAWL_STEPS = 15
 CRAWL_LENGTH = 1e-2
 CRAWL_SHARE = 0.9
 """The fast phase crawls when so many steps in a row are that short, and leave this share of the violation."""
-ALWAYS = False
-FREE = True
 
 
 class FastPhase:
@@ -42,7 +42,7 @@ class FastPhase:
         """Whether the last step was too small to matter."""
         self.convex = False
         """Whether the last Newton system needed no shift."""
-        self.length, self.shortened, self.escapes = 0.0, 0, 0
+        self.length, self.shortened, self.escapes, self.trusted = 0.0, 0, 0, 0
         self.crawl: list[float] = []
         """The violation after each of the latest short steps."""
 
@@ -52,7 +52,7 @@ class FastPhase:
 
     def update_barrier(self, it: Iterate) -> None:
         tau = self.tau
-        if FREE and self.length and self.convex and not (self.shortened or self.at_rest):
+        if self.length and self.convex and not (self.shortened or self.at_rest):
             self.schedule.follow(it, self.length)
         if self.tau == tau:
             self.schedule.advance(it, self.at_rest)
@@ -64,7 +64,7 @@ class FastPhase:
         """Take a Newton step; None if no step along it is acceptable."""
         newton, search = self._direction(it)
         self.at_rest, self.convex = search.is_tiny(), not self.kkt.delta
-        if (move := self._search(newton, search) or _reduce_error(search, 0.999)) is None:
+        if (move := self._search(newton, search) or _reduce_error(search, 0.999) or self._on_trust(search)) is None:
             return None
         self.run.begin_iteration()
         self.monitor.observe(move, self.tau, search.sub.mu)
@@ -110,8 +110,18 @@ class FastPhase:
         if self.shortened:
             shortcut = _reduce_error(search, 0.1) if search.is_in_noise() else None
         else:
-            shortcut = _lengthen(newton, search) if self.convex or ALWAYS else None
+            shortcut = _lengthen(newton, search) if self.convex else None
         return shortcut or search.by_filter(newton)
+
+    def _on_trust(self, search: LineSearch) -> Move | None:
+        """Next to a solution, a few full steps are likelier to finish the run than the safeguarded phase is."""
+        it = search.it
+        if self.trusted >= MOST_TRUSTED or max(it.point.violation, it.optimality()) > NEXT_TO_SOLUTION:
+            return None
+        self.trusted += 1
+        self.filter.clear()
+        move = search.full_step()
+        return move and move._replace(note="on trust")
 
     def _watchdog(self, reference: LineSearch) -> Move | None:
         """Take a few full steps, and keep them if one is acceptable from where they began."""

@@ -1,16 +1,21 @@
 """Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
 
+import math
+
 from solvers.divergence import check_divergence
 from solvers.interior.iterate import Iterate
 from solvers.interior.search import Move
 from solvers.norms import largest
 from solvers.result import Progress, Status
-from solvers.run import Candidate, Run
+from solvers.run import Candidate, Run, Stop
 
 WORTH_CHECKING = 1e-4
 """The user's model is consulted only once the scaled errors are this small."""
 PATIENCE = {Status.SOLVED: 4, Status.ACCEPTABLE: 15}
 """A run ends after this many iterates in a row of each grade, even if its scaled errors exceed the tolerances."""
+STAGNANT = 1e-9
+MOST_IDLE = 30
+"""A run stalls after this many iterates whose objectives agree to that share, and whose errors do not halve."""
 
 
 class Converged(Exception):
@@ -26,6 +31,7 @@ class Monitor:
         self.feas_tol, self.opt_tol = run.options.feas_tol, run.options.opt_tol
         self.worth_checking = max(WORTH_CHECKING, self.feas_tol, self.opt_tol)
         self.first_objective = start.point.f
+        self.reference, self.idle = (start.point.f, math.inf), 0
         self.note = ""
         """For the next report."""
         self.streaks = dict.fromkeys(PATIENCE, 0)
@@ -50,6 +56,17 @@ class Monitor:
         self.run.report(Candidate(problem, it.point.x, it.y), progress)
         self._check_convergence(it, progress)
         check_divergence(self.run, it.point, self.first_objective)
+        self._check_progress(it.point.f, max(progress.violation, progress.optimality))
+
+    def _check_progress(self, objective: float, error: float) -> None:
+        """Stop when the iterates only wander within the noise of the evaluations."""
+        reference, least = self.reference
+        if error < 0.5 * least or abs(objective - reference) > STAGNANT * abs(reference):
+            self.reference, self.idle = (objective, error), 0
+        elif (idle := self.idle + 1) > (MOST_IDLE if least <= WORTH_CHECKING else 10 * MOST_IDLE):
+            raise Stop(Status.STALLED)
+        else:
+            self.idle = idle
 
     def _check_convergence(self, it: Iterate, progress: Progress) -> None:
         near = progress.violation <= self.worth_checking * max(1.0, largest(it.point.x))

@@ -77,7 +77,8 @@ class Safeguard:
     def _enter(self, it: Iterate, tau: float) -> tuple[Iterate, Subproblem]:
         """Keep the multipliers if they are sound, weigh the penalty above the objective, and recentre."""
         point = it.point
-        estimate = it.y if largest(it.y) <= SOUND_MULTIPLIER else np.zeros(len(it.y))
+        sound = largest(it.y) <= SOUND_MULTIPLIER or max(point.violation, it.dual_error) <= 100 * FEASIBLE
+        estimate = it.y if sound else np.zeros(len(it.y))
         pull = max(1.0, largest(estimate), largest(point.gradient))
         mu = max(self.penalty.floor, min(self.penalty.ceiling, DOMINANCE * max(point.violation, FEASIBLE) / pull))
         tau = max(tau, CENTRING * float(point.c @ point.c) / (mu * max(10, it.barrier.count)))
