@@ -51,3 +51,10 @@ def row_maxima(const int[::1] starts, const double[::1] a, double[::1] out):
         for k in range(starts[i], starts[i + 1]):
             top = max(top, fabs(a[k]))
         out[i] = top
+
+
+def scatter(const int[::1] places, const double[::1] values, double[::1] out):
+    """out[places] = values, several times faster than NumPy's indexing."""
+    cdef Py_ssize_t k
+    for k in range(places.shape[0]):
+        out[places[k]] = values[k]

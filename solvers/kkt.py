@@ -11,6 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
+from solvers._sparse import scatter
 from solvers.ldl._multifrontal import Multifrontal
 from solvers.ldl.analysis import analyse
 from solvers.norms import largest
@@ -21,7 +22,6 @@ from solvers.sparse import SparseMatrix, entry_rows, row_starts
 from solvers.standard_form import StandardForm
 
 ACCURATE = 1e-10
-"""Refinement ends at this relative residual."""
 USABLE = 1e-6
 """A solution is given up if refinement leaves more than this."""
 MOST_REFINEMENTS = 8
@@ -52,29 +52,33 @@ class KktMatrix:
         off_diagonal = rows != columns
         starts = row_starts(np.bincount(rows[off_diagonal], minlength=order).astype(np.int32) + 1)
         self.diagonal = starts[1:] - 1
-        self.places = np.where(off_diagonal, np.cumsum(off_diagonal) - 1 + rows, self.diagonal[rows])
+        self.places = np.where(off_diagonal, np.cumsum(off_diagonal) - 1 + rows, self.diagonal[rows]).astype(np.int32)
         merged = np.empty(starts[-1], dtype=np.int32)
         merged[self.places], merged[self.diagonal] = columns, np.arange(order)
         self.matrix = SparseMatrix((starts, merged), np.zeros(len(merged)), order)
         self.hessian_diagonal = np.zeros(self.n)
+        self._diagonal_entries, self._diagonal_rows = np.flatnonzero(~off_diagonal), rows[~off_diagonal].astype(np.intp)
         self.factors = Multifrontal(analyse(self.matrix.pattern)) if order else None
         run.timers.linear_algebra += perf_counter() - started
         self.threshold = FIRST_THRESHOLD
+        self.accuracy = ACCURATE
+        """Refinement ends at this relative residual."""
 
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
         """Set the values of H, where None stands for zero, and of J."""
         values, split = self.matrix.values, len(self.places) - len(jacobian)
-        values[self.diagonal] = 0.0
-        values[self.places[:split]] = 0.0 if hessian is None else hessian
-        values[self.places[split:]] = jacobian
-        self.hessian_diagonal = values[self.diagonal[: self.n]]
+        hessian = np.zeros(split) if hessian is None else hessian
+        assert len(hessian) == split
+        scatter(self.places[:split], hessian, values)
+        scatter(self.places[split:], jacobian, values)
+        self.hessian_diagonal[self._diagonal_rows] = hessian[self._diagonal_entries]
 
     def factorize(self, first: Vector, second: Vector) -> bool:
         """Factorise with the diagonals D = first and M = second, and say whether the inertia is right.
 
         Too few negative eigenvalues can only mean that rounding swamped M on dependent rows. M is raised then.
         """
-        self.matrix.values[self.diagonal] = np.concatenate([self.hessian_diagonal + first, -second])
+        scatter(self.diagonal, np.concatenate([self.hessian_diagonal + first, -second]), self.matrix.values)
         negatives = self._refactorize()
         if negatives is None:
             self.threshold = max(FIRST_THRESHOLD, self.threshold / 100)
@@ -94,12 +98,15 @@ class KktMatrix:
         self.run.timers.linear_algebra += perf_counter() - started
         return negatives
 
-    def solve(self, b: Vector) -> Vector | None:
-        """Solve with iterative refinement. None if the matrix is too near to singular for that."""
+    def solve(self, b: Vector, refine: bool = True) -> Vector | None:
+        """Solve, by default with iterative refinement. None if the matrix is too near to singular for that."""
         if not b.any():
             return b.copy()
         while True:
-            x, error = self._refined(b)
+            started = perf_counter()
+            assert self.factors is not None
+            x, error = self._refined(self.factors, b) if refine else (self.factors.solve(b), 0.0)
+            self.run.timers.linear_algebra += perf_counter() - started
             if error <= USABLE:
                 return x
             if self.threshold >= LAST_THRESHOLD:
@@ -109,20 +116,18 @@ class KktMatrix:
                 self.threshold = lower if negatives is None else self.threshold
                 return None
 
-    def _refined(self, b: Vector) -> tuple[Vector, float]:
-        assert self.factors is not None
-        size, started = largest(b), perf_counter()
-        x, residual, error = np.zeros(len(b)), b, np.inf
+    def _refined(self, factors: Multifrontal, b: Vector) -> tuple[Vector, float]:
+        size = largest(b)
+        x, residual, error = None, b, np.inf
         for _ in range(MOST_REFINEMENTS):
-            better = x + self.factors.solve(residual)
+            better = factors.solve(residual) if x is None else x + factors.solve(residual)
             residual = b - self.matrix.symmetric_times(better)
             previous, new_error = error, largest(residual) / (size + min(largest(better), 1e6 * size))
             if new_error < error:
                 x, error = better, new_error
-            if error <= ACCURATE or not new_error < 0.5 * previous:
+            if error <= self.accuracy or not new_error < 0.5 * previous:
                 break
-        self.run.timers.linear_algebra += perf_counter() - started
-        return x, error
+        return b if x is None else x, error
 
 
 class KktSystem:
@@ -152,12 +157,12 @@ class KktSystem:
         second[self.form.slack_rows] += self._slack_inverse
         return self.matrix.factorize(diagonal[:n], second)
 
-    def solve(self, a: Vector, b: Vector) -> tuple[Vector, Vector] | None:
+    def solve(self, a: Vector, b: Vector, refine: bool = True) -> tuple[Vector, Vector] | None:
         """u and v from the current factorisation; None if it is too near to singular."""
         n, slack_rows = self.form.variables, self.form.slack_rows
         right = np.concatenate([a[:n], b])
         right[n:][slack_rows] += self._slack_inverse * a[n:]
-        if (solution := self.matrix.solve(right)) is None:
+        if (solution := self.matrix.solve(right, refine)) is None:
             return None
         u, v = solution[:n], solution[n:]
         slack_step = self._slack_inverse * (a[n:] + v[slack_rows])

@@ -30,7 +30,7 @@ def lengthened(newton: NewtonSystem, sub: Subproblem, step: Step) -> Step | None
     for corrector in _second_order, _centrality:
         if min(best.primal, best.dual) >= LONG:
             break
-        if (corrected := newton.biased_step(sub, corrector(newton.it, best, sub.tau))) is None:
+        if (corrected := newton.biased_step(best.step, corrector(newton.it, best, sub.tau))) is None:
             break
         new = _reach(newton.it, corrected, sub.tau)
         if not (new.primal * new.dual > best.primal * best.dual and new.primal >= 0.9 * best.primal):

@@ -3,10 +3,13 @@
 import numpy as np
 
 from solvers.interior.iterate import Iterate, Step, Subproblem
-from solvers.kkt import KktSystem
+from solvers.kkt import ACCURATE, KktSystem
 from solvers.norms import largest
 from solvers.problem import Vector
 
+FAR = 1e-3
+ROUGH = 1e-8
+"""While the violation is above FAR, a step need only solve its equations this well."""
 LEAST_SQUARES_MU = 1e-8
 SOUND_MULTIPLIER = 1e3
 """Larger multipliers than this, in the scaled problem, are not trusted as an estimate."""
@@ -22,6 +25,7 @@ class NewtonSystem:
         except ArithmeticError:  # infinite curvature, as of x^1.5 at 0: a first-order step will leave the point
             hessian = None
         kkt.load(hessian, it.point.jacobian.matrix.values)
+        kkt.matrix.accuracy = ROUGH if it.point.violation > FAR else ACCURATE
         self.sigma = it.barrier.curvature(it.z, it.gaps)
 
     def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
@@ -34,11 +38,14 @@ class NewtonSystem:
         solution = self.kkt.solve(self._descent(sub), -residual)
         return None if solution is None else self._as_step(*solution)
 
-    def biased_step(self, sub: Subproblem, bias: Vector) -> Step | None:
-        """Solve again with the last factorisation, aiming at z * gap = tau + bias."""
-        descent = self.it.barrier.less_multipliers(self._descent(sub), -bias / self.it.gaps)
-        solution = self.kkt.solve(descent, -sub.residual(self.it))
-        return None if solution is None else self._as_step(*solution)._replace(bias=bias)
+    def biased_step(self, step: Step, bias: Vector) -> Step | None:
+        """Change the step so that it aims at z * gap = tau + bias. The change is small, and needs no refinement."""
+        it = self.it
+        pull = it.barrier.less_multipliers(np.zeros(len(step.dw)), (step.bias - bias) / it.gaps)
+        if (change := self.kkt.solve(pull, np.zeros(len(it.y)), refine=False)) is None:
+            return None
+        dw = step.dw + change[0]
+        return Step(dw, step.dy - change[1], it.barrier.gap_change(dw), bias)
 
     def _descent(self, sub: Subproblem) -> Vector:
         return -sub.tau * self.it.barrier_gradient - self.it.lagrangian_gradient

@@ -197,7 +197,6 @@ class LineSearch:
         if not trial.point.is_differentiable():
             return None
         it = self.it
-        trial.z = it.barrier.stepped_multipliers(
-            it.z, it.gaps, step.dgaps - step.bias / it.z, trial.gaps, self.sub.tau, self.keep
-        )
+        dgaps = step.dgaps if isinstance(step.bias, float) else step.dgaps - step.bias / it.z  # as z sees the bias
+        trial.z = it.barrier.stepped_multipliers(it.z, it.gaps, dgaps, trial.gaps, self.sub.tau, self.keep)
         return Move(trial, alpha, note=note)
