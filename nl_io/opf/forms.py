@@ -62,9 +62,7 @@ def dc_form(network: Network) -> Formulation:
     model, buses, branches = Model("cost"), network.buses, network.branches
     va = angle_variables(model, network, buses.reference_angle)
     pg = _real_output(model, network)
-    difference = va[branches.from_bus] - va[branches.to_bus]
-    _limit_dc_flows(model, branches, difference)
-    flow = difference * -branches.admittance.imag
+    flow = _dc_flows(model, branches, va[branches.from_bus] - va[branches.to_bus])
     real = _balance(model, "p_balance", network, Expression(buses.load.real + buses.shunt.real), pg, flow, -flow)
     return Formulation(model, lambda x: (np.ones(len(va)), va.value(x)), real, None)
 
@@ -108,16 +106,19 @@ def _real_output(model: Model, network: Network) -> Expression:
     return pg
 
 
-def _limit_dc_flows(model: Model, branches: Branches, difference: Expression) -> None:
-    """A rating is one more limit on the angle, so one row holds both. It is in units of flow, where those are finer."""
-    susceptance = np.abs(branches.admittance.imag)
-    widest = np.divide(branches.rating, susceptance, out=np.full(len(difference), np.inf), where=susceptance > 0)
+def _dc_flows(model: Model, branches: Branches, difference: Expression) -> Expression:
+    """A rating is one more limit on the angle difference, so the bounds of one variable hold both.
+
+    That variable is the difference times the susceptance, and so the flow, unless the susceptance is below 1.
+    """
+    susceptance = -branches.admittance.imag
+    size = np.abs(susceptance)
+    widest = np.divide(branches.rating, size, out=np.full(len(size), np.inf), where=size > 0)
     lower, upper = np.maximum(branches.angle_limits[0], -widest), np.minimum(branches.angle_limits[1], widest)
-    limited = np.isfinite(lower) | np.isfinite(upper)
-    unit = np.maximum(susceptance[limited], 1.0)
-    model.rows(
-        "limit", branches.number[limited], difference[limited] * unit, lower[limited] * unit, upper[limited] * unit
-    )
+    unit = np.maximum(size, 1.0)
+    scaled = model.variables("scaled_angle", branches.number, np.zeros(len(size)), lower * unit, upper * unit)
+    model.rows("angle", branches.number, scaled - difference * unit, 0.0, 0.0)
+    return scaled * (susceptance / unit)
 
 
 def _couple_outputs(model: Model, generators: Generators, pg: Expression, qg: Expression) -> None:
