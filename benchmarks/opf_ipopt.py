@@ -27,7 +27,7 @@ def compare(case: Case, form: str, binary: bool, ipopt: str, folder: Path) -> st
 
 
 def main() -> None:
-    parser = parser_with_cases(__doc__, only="case(14|118|300)_ieee$|case793_goc__api|case1354_pegase$")
+    parser = parser_with_cases(__doc__, only="case(14|118|300)_ieee$|case793_goc__api")
     parser.add_argument("--ipopt", default="ipopt", metavar="PATH")
     arguments = parser.parse_args()
     print(f"{'case':<22}{'form':<11}{'file':<7}{'Ipopt: code, objective':>23}{'alsolve':>23}{'difference':>12}")
