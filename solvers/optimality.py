@@ -30,6 +30,8 @@ class Quality:
     objective: float = math.nan
     violation: float = math.nan
     optimality: float = math.nan
+    indecision: float = math.nan
+    """The most by which both a multiplier and the distance to its bound are left above zero."""
 
     def within(self, feas_tol: float, opt_tol: float) -> bool:
         return self.violation <= feas_tol and self.optimality <= opt_tol
@@ -59,13 +61,14 @@ def measure(problem: Problem, x: Vector, y: Vector, most_noise: float = 0.0) -> 
     scales = _Scales(slope=max(1.0, largest(g)), value=max(1.0, min(largest(g), abs(f))))
     terms = np.abs(g) + magnitudes.transposed_times(np.abs(y))
     rest = _less_noise(problem, x, y, z, most_noise * scales.slope) if most_noise else z
-    optimality = max(
+    errors = (
         _variable_error(bounds, x, sense * rest, terms, scales),
         _row_error(bounds, c, sense * y, jacobian.row_maxima(), scales),
     )
+    optimality, indecision = map(max, *errors)
     z_lower = np.where((sense * z > 0) & np.isfinite(bounds.x_lower), z, 0.0)
     z_upper = np.where((sense * z < 0) & np.isfinite(bounds.x_upper), z, 0.0)
-    return Quality(x, y, z_lower, z_upper, f, violation, optimality)
+    return Quality(x, y, z_lower, z_upper, f, violation, optimality, indecision)
 
 
 def _less_noise(problem: Problem, x: Vector, y: Vector, z: Vector, most: float) -> Vector:
@@ -78,7 +81,8 @@ def _less_noise(problem: Problem, x: Vector, y: Vector, z: Vector, most: float) 
             noise = np.maximum(noise, np.abs(problem.gradient(near) - jacobian.transposed_times(y) - z))
         except ArithmeticError:
             return z
-    return np.copysign(np.maximum(np.abs(z) - np.minimum(noise, most), 0.0), z)
+    shrunk: Vector = np.copysign(np.maximum(np.abs(z) - np.minimum(noise, most), 0.0), z)
+    return shrunk
 
 
 def _bounds(problem: Problem, x: Vector, c: Vector, y: Vector, z: Vector) -> Bounds:
@@ -114,19 +118,21 @@ def _distance_to_bound(values: Vector, multipliers: Vector, lower: Vector, upper
     return np.maximum(distance - ROUNDING * np.abs(values), 0.0)
 
 
-def _variable_error(bounds: Bounds, x: Vector, z: Vector, terms: Vector, scales: _Scales) -> float:
+def _variable_error(bounds: Bounds, x: Vector, z: Vector, terms: Vector, scales: _Scales) -> tuple[float, float]:
     """Each z must be negligible beside the terms that it is the sum of, or belong to a bound that x is on."""
     size = np.abs(z)
     unexplained = np.maximum(size - np.minimum(ROUNDING * terms, MOST_ROUNDING * scales.slope), 0.0)
     stationarity = unexplained / np.clip(terms, 1.0, scales.slope)
-    complementarity = size * _distance_to_bound(x, z, bounds.x_lower, bounds.x_upper) / scales.value
-    return largest(np.fmin(stationarity, complementarity))
+    distance = _distance_to_bound(x, z, bounds.x_lower, bounds.x_upper)
+    error = np.fmin(stationarity, size * distance / scales.value)
+    return largest(error), largest(np.fmin(size / scales.slope, distance / np.maximum(1.0, np.abs(x))))
 
 
-def _row_error(bounds: Bounds, c: Vector, y: Vector, row_slopes: Vector, scales: _Scales) -> float:
+def _row_error(bounds: Bounds, c: Vector, y: Vector, row_slopes: Vector, scales: _Scales) -> tuple[float, float]:
     """The dual of each inequality must be negligible, or belong to a bound that the row is on."""
     size = np.abs(y)
     distance = _distance_to_bound(c, y, bounds.c_lower, bounds.c_upper)
     complementarity = size * np.maximum(row_slopes, 1.0) * distance / scales.value
-    error = np.fmin(np.fmin(size * row_slopes / scales.slope, distance / np.maximum(1.0, np.abs(c))), complementarity)
-    return largest(error[bounds.c_lower < bounds.c_upper])
+    indecision = np.fmin(size * row_slopes / scales.slope, distance / np.maximum(1.0, np.abs(c)))
+    inequalities = bounds.c_lower < bounds.c_upper
+    return largest(np.fmin(indecision, complementarity)[inequalities]), largest(indecision[inequalities])

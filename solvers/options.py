@@ -91,6 +91,7 @@ class Options(CommandOptions):
         ("cg", "direct"), "Find steps by matrix-free conjugate gradients, or by factorising", used_by=ADAPTIVE
     )
     precondition = Switch(True, "Precondition the conjugate gradients of step=cg", used_by=ADAPTIVE)
+    extensions = Switch(True, "Add the safeguards that go beyond the paper; 0 follows it strictly", used_by=ADAPTIVE)
     model = Choice(
         ("lagrangian", "newton"), "Take the step model's Hessian at the estimate y, or at y - c/mu", used_by=ADAPTIVE
     )

@@ -16,6 +16,8 @@ from solvers.result import Counts, Progress, Status, Timers
 
 NEARLY_FEASIBLE = 1e-6
 """Points this feasible compete on their objective for the title of best."""
+MOST_INDECISION = 50
+"""In units of acceptable_tol. A product of 1e-6 alone would let a multiplier and its distance both be 1e-3."""
 
 
 class Stop(Exception):
@@ -130,7 +132,8 @@ class Run:
         feas_tol, opt_tol, loose = self.options.feas_tol, self.options.opt_tol, self.options.acceptable_tol
         if quality.within(feas_tol, opt_tol):
             return Status.SOLVED
-        return Status.ACCEPTABLE if quality.within(max(feas_tol, loose), max(opt_tol, loose)) else None
+        decided = quality.indecision <= MOST_INDECISION * max(opt_tol, loose)
+        return Status.ACCEPTABLE if decided and quality.within(max(feas_tol, loose), max(opt_tol, loose)) else None
 
     def grade_latest(self) -> Status | None:
         """The claim that the last reported point supports, if any."""

@@ -32,7 +32,7 @@ def line_search(local: LocalModels, trial: Trial, options: Options) -> Outcome:
     """Backtrack until (14) holds."""
     alpha = 1.0
     while not is_negligible(alpha * trial.step, local.point):
-        point, decrease = _try(local, trial.mu, alpha * trial.step)
+        point, decrease = _try(local, trial.mu, alpha * trial.step, options)
         if point and decrease >= options.accept_ratio * alpha * trial.predicted and point.is_differentiable():
             return Outcome(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
         alpha *= options.step_shrink
@@ -41,7 +41,7 @@ def line_search(local: LocalModels, trial: Trial, options: Options) -> Outcome:
 
 def trust_region(local: LocalModels, trial: Trial, options: Options) -> Outcome:
     """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one."""
-    point, decrease = _try(local, trial.mu, trial.step)
+    point, decrease = _try(local, trial.mu, trial.step, options)
     if point and decrease >= options.accept_ratio * trial.predicted and point.is_differentiable():
         return Outcome(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
     factor = SHRINKAGE
@@ -55,12 +55,13 @@ def is_negligible(step: Vector, point: Point) -> bool:
     return not (abs(step) > EPSILON * abs(point.w) + 1e-30).any()
 
 
-def _try(local: LocalModels, mu: float, step: Vector) -> tuple[Point | None, float]:
+def _try(local: LocalModels, mu: float, step: Vector, options: Options) -> tuple[Point | None, float]:
     """The point after a step, and the decrease in L there, with the benefit of the doubt for rounding."""
     old = local.point
     if (new := try_point(old.form, old.form.project(old.w + step))) is None:
         return None, 0.0
-    new.settle_slacks(mu * local.y)
+    if options.extensions:
+        new.settle_slacks(mu * local.y)  # which minimises L over the slacks
     change = old.c - new.c
     decrease = mu * (old.f - new.f - float(local.y @ change)) + 0.5 * float(change @ (old.c + new.c))
     return new, decrease + 10 * EPSILON * (mu * abs(old.f) + float(old.c @ old.c))

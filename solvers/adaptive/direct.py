@@ -1,5 +1,7 @@
 """step=direct: minimise the quadratic model over its box by projected Newton steps from the shared KKT solver."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.adaptive.subproblem import Subproblem
@@ -11,7 +13,11 @@ from solvers.run import Run
 from solvers.standard_form import StandardForm
 
 MOST_PATH_STEPS = 25
+ENOUGH = 1e-4
+"""The path is left when this share of the first residual, and of the decrease in the model, remains."""
 MARGIN = 0.1
+PROXIMAL = 3e-3
+"""Steps are damped by this multiple of F_AL or mu, or they would roam where the model is flat."""
 
 
 class ProjectedNewton:
@@ -27,6 +33,7 @@ class ProjectedNewton:
     def improve(self, sub: Subproblem, s: Vector) -> Vector:
         hessian = None if sub.hessian is None else sub.point.hessian(sub.hessian_multipliers)
         self.kkt.load(hessian, sub.point.jacobian.matrix.values)
+        sub = replace(sub, proximal=PROXIMAL * min(sub.model.matrix.mu, largest(sub.box.project(-sub.model.gradient))))
         gradient = sub.gradient_at(s)
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
         if not _is_solved(sub, *found[0]):
@@ -51,7 +58,7 @@ class ProjectedNewton:
         )
         s = np.clip(s, lower + margin, upper - margin)
         gradient, gaps = sub.gradient_at(s), np.concatenate([s - lower, upper - s])
-        z, sigma = np.mean(np.abs(gradient) * margin) / gaps, 0.5
+        z, sigma, left = np.mean(np.abs(gradient) * margin) / gaps, 0.5, 1.0
         for _ in range(MOST_PATH_STEPS):
             pull = sigma * np.mean(z * gaps) / gaps
             step = self._newton_step(sub, gradient - pull[:n] + pull[n:], (z / gaps).reshape(2, n).sum(axis=0))
@@ -60,13 +67,16 @@ class ProjectedNewton:
             primal, dual = step_to_boundary(gaps, dgaps, 0.005), step_to_boundary(z, dz, 0.005)
             s, gaps, z = sub.box.project(s + primal * step), gaps + primal * dgaps, z + dual * dz
             gradient, sigma = sub.gradient_at(s), float(np.clip((1 - min(primal, dual)) ** 2, 0.02, 0.5))
-            if _is_solved(sub, s, gradient) and float(z @ gaps) <= 1e-2 * abs(sub.value(s, gradient)):
+            if (
+                max(left := left * (1 - min(primal, dual)), float(z @ gaps) / abs(sub.value(s, gradient) or 1))
+                <= ENOUGH
+            ):
                 break
         return s, (dgaps / gaps < dz / z - 0.3).reshape(2, n).any(axis=0)  # a gap that falls faster than its z
 
     def _newton_step(self, sub: Subproblem, gradient: Vector, diagonal: Vector) -> Vector:
         mu = sub.model.matrix.mu
-        return self.kkt.solve_convexified(diagonal / mu, mu, -gradient / mu, self.no_rows)[0]
+        return self.kkt.solve_convexified((diagonal + sub.proximal) / mu, mu, -gradient / mu, self.no_rows)[0]
 
 
 def _is_solved(sub: Subproblem, s: Vector, gradient: Vector) -> bool:

@@ -51,7 +51,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
         mu = steered.mu
         run.counts.steering_decreases += steered.decreases
 
-        trial = trial_step(local, steered, solver, options, misled > 0)
+        trial = trial_step(local, steered, solver, options, options.extensions and misled > 0)
         noise = EPSILON * float(local.point.c @ local.point.c)
         stationary = not trial.predicted > noise or is_negligible(trial.step, local.point)
         outcome = Outcome(local.point, 0.0, 1.0) if stationary else accept(local, trial, options)
@@ -59,7 +59,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
         delta = max(delta, 1.0) if stationary else min(LARGEST_DELTA, delta * outcome.delta_factor)
         misled = MEMORY if outcome.length < 1 else misled - 1
         if outcome.length:
-            local = LocalModels(outcome.point, local.y)
+            local = local.after(outcome.point, trial.step, mu, options.extensions)
 
         status = _report(run, local, mu, steered.decreases, outcome.length, "" if outcome.length else "no move")
         check_divergence(run, local.point, first_objective)
@@ -69,7 +69,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
         update = targets.adaptive_update if steering.is_on(mu) else targets.basic_update
         y, mu = update(local, mu, stationary)
         if y is not local.y:
-            local = LocalModels(local.point, y)
+            local = LocalModels(local.point, y, local.forecast)
     return status
 
 
@@ -92,8 +92,9 @@ def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, o
     mu, model, cauchy = steered.mu, steered.model, steered.cauchy
     box = local.box.within(steered.radius)
     tolerance = FORCING * min(largest(local.f_al(mu)), mu * largest(better_estimate(local, mu)[1]))
+    pi = local.pi(mu) if local.forecast is None or options.model == "newton" else local.forecast
     for newton in [True] if options.model == "newton" else [True, False] if misled else [False]:
-        multipliers = local.pi(mu) if newton else local.y
+        multipliers = pi if newton else local.y
         hessian = hessian_operator(local.point, multipliers) if newton else local.hessian
         sub = Subproblem(local.quadratic(mu, hessian), box, tolerance, local.point, multipliers, hessian)
         step = solver.improve(sub, cauchy.step)

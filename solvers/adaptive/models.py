@@ -49,8 +49,10 @@ class Quadratic:
 class LocalModels:
     """The models at one point and one multiplier estimate y."""
 
-    def __init__(self, point: Point, y: Vector) -> None:
+    def __init__(self, point: Point, y: Vector, forecast: Vector | None = None) -> None:
         self.point, self.y = point, y
+        self.forecast = forecast
+        """pi as the last step's linearised rows foretold it. Dividing by a small mu spoils pi itself, but not this."""
         self.box = Box(point.form.lower - point.w, point.form.upper - point.w)
         self.lagrangian_gradient = point.lagrangian_gradient(y)
         self.violation_gradient = point.jacobian.transposed_times(point.c)
@@ -58,6 +60,16 @@ class LocalModels:
     def pi(self, mu: float) -> Vector:
         """The first-order multiplier estimate."""
         return self.y - self.point.c / mu
+
+    def after(self, point: Point, step: Vector, mu: float, with_forecast: bool) -> "LocalModels":
+        """The models at the point that a search along the step reached."""
+        forecast = self.pi(mu) - self.point.jacobian.times(step) / mu if with_forecast else None
+        return LocalModels(point, self.y, forecast)
+
+    @cached_property
+    def f_l_of_forecast(self) -> Vector:
+        assert self.forecast is not None
+        return self.box.project(-self.point.lagrangian_gradient(self.forecast))
 
     def al_gradient(self, mu: float) -> Vector:
         return mu * self.lagrangian_gradient + self.violation_gradient

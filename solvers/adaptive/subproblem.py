@@ -32,9 +32,11 @@ class Subproblem:
     point: Point
     hessian_multipliers: Vector
     hessian: Operator | None
+    proximal: float = 0.0
+    """The weight of a term |s|^2 / 2 added to the model."""
 
     def gradient_at(self, s: Vector) -> Vector:
-        return self.model.gradient + self.model.matrix.times(s)
+        return self.model.gradient + self.model.matrix.times(s) + self.proximal * s
 
     def value(self, s: Vector, gradient: Vector) -> float:
         return 0.5 * float(s @ (self.model.gradient + gradient))
@@ -72,6 +74,8 @@ class ProjectedCg:
 
     def __init__(self, form: StandardForm, run: Run) -> None:
         self.run, self.precondition = run, run.options.precondition
+        self.follows_curvature = run.options.extensions
+        """Whether a direction of negative curvature is followed to the box. The paper stops before it."""
         self.budget = PRODUCTS_PER_UNKNOWN * form.size + 50
         self.probes = [np.sign(irregular(form.variables, seed)) for seed in range(PROBES)]
 
@@ -87,10 +91,10 @@ class ProjectedCg:
                 budget, self.run.check_clock,
             )  # fmt: skip
             budget -= spent + 3
-            if ending in (Ending.BLOCKED, Ending.NEGATIVE_CURVATURE):
+            if ending == Ending.BLOCKED or (ending == Ending.NEGATIVE_CURVATURE and self.follows_curvature):
                 s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=1)
                 held |= (s <= box.lower) | (s >= box.upper)
-                if ending == Ending.NEGATIVE_CURVATURE:  # the paper stops short of this last move, and then crawls
+                if ending == Ending.NEGATIVE_CURVATURE:
                     break
             elif ending == Ending.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
                 held = kept

@@ -1,5 +1,7 @@
 """What follows a step: new multipliers and targets, or a smaller mu."""
 
+import math
+
 from solvers.adaptive.models import LocalModels
 from solvers.norms import largest, length
 from solvers.options import Options
@@ -7,20 +9,31 @@ from solvers.problem import Vector
 
 LEAST_TARGET = 1e-2
 """The targets stop falling at this share of the user's tolerances, before rounding can put them out of reach."""
+EARLY_SHARE = 0.3
 
 
 def better_estimate(local: LocalModels, mu: float) -> tuple[Vector, Vector]:
     """y hat, the better of y and pi as (15) asks, and F_L there."""
     at_y = local.box.project(-local.lagrangian_gradient)
     at_pi = local.box.project(-local.al_gradient(mu) / mu)
-    return (local.pi(mu), at_pi) if length(at_pi) <= length(at_y) else (local.y, at_y)
+    best = (local.pi(mu), at_pi) if length(at_pi) <= length(at_y) else (local.y, at_y)
+    if local.forecast is not None and length(local.f_l_of_forecast) < length(best[1]):
+        return local.forecast, local.f_l_of_forecast
+    return best
+
+
+def _is_much_better(local: LocalModels, mu: float) -> bool:
+    """Whether pi leaves only a small share of the F_L that y does."""
+    return length(better_estimate(local, mu)[1]) < EARLY_SHARE * length(local.box.project(-local.lagrangian_gradient))
 
 
 class Targets:
     """t_j for the violation, T_j for optimality, and the bound Y_j on the multipliers."""
 
     def __init__(self, start: LocalModels, options: Options, row_scale: float, objective_scale: float) -> None:
-        self.options = options
+        self.options, self.extended = options, options.extensions
+        self.earlier = math.inf
+        """The violation at the last early update."""
         self.violation = self.previous = max(1e2, min(1e4, start.point.violation))  # (20)
         self.optimality = max(1.0, min(1e2, largest(start.box.project(-start.lagrangian_gradient))))  # (21)
         self.bound = max(options.multiplier_max, length(start.y))
@@ -31,10 +44,14 @@ class Targets:
         """Lines 28 to 40 of Algorithm 3, and then line 13. `stationary` says that F_AL is zero to rounding."""
         if length(local.point.c) <= self.violation:
             estimate, f_l = better_estimate(local, mu)
-            if stationary or min(length(f_l), length(local.f_al(mu))) <= self.optimality:
+            # At a small mu, F_AL passes long before pi is of use. Tightening t then would only drive mu down.
+            f_al = math.inf if self.extended and estimate is local.y else length(local.f_al(mu))
+            if stationary or min(length(f_l), f_al) <= self.optimality:
                 return self._advance(local.y, estimate, mu), mu
         elif stationary or (mu <= self.options.mu_min and length(local.f_al(mu)) <= mu * self.optimality):
             return self._penalise(local, mu)
+        elif self.extended and _is_much_better(local, mu):
+            return self._update_early(local, mu)
         return local.y, mu
 
     def basic_update(self, local: LocalModels, mu: float, stationary: bool) -> tuple[Vector, float]:
@@ -44,6 +61,12 @@ class Targets:
         if length(local.point.c) <= self.violation:
             return self._advance(local.y, local.pi(mu), mu), mu
         return self._penalise(local, mu)
+
+    def _update_early(self, local: LocalModels, mu: float) -> tuple[Vector, float]:
+        """Take a good estimate though the violation is above its target. Unless that is falling fast, lower mu too."""
+        slow, self.earlier = local.point.violation > 0.5 * self.earlier, local.point.violation
+        y = self._bounded(local.y, better_estimate(local, mu)[0])
+        return y, max(self.options.mu_min, self.options.gamma_steer * mu) if slow else mu
 
     def _penalise(self, local: LocalModels, mu: float) -> tuple[Vector, float]:
         """Lower mu. At its floor, only the multipliers can still bring the violation down."""
