@@ -13,9 +13,9 @@ from libc.string cimport memcpy, memmove, memset
 include "_front.pxi"
 
 
-# Delayed pivots make fronts grow. Past this many times the planned work, plus an amount that is never felt, a shift
-# is the cheaper cure.
-cdef double MOST_GROWTH = 20, SMALL_WORK = 1e9
+# Delayed pivots make fronts grow. Past this many times the planned work, plus an amount that is never felt, any
+# nonzero pivot is taken instead, and refinement judges the result.
+cdef double MOST_GROWTH = 20, SMALL_WORK = 3e8
 cdef double BETWEEN_CHECKS = 1e8
 
 
@@ -112,14 +112,14 @@ cdef class Multifrontal:
             return None
         for k in range(self.fronts):
             self._open(k)
+            work += work_of(self.front.size, self.front.size - self.front.border)
+            if work > self.most_work:
+                return self.factorize(values, 0.0, most_negatives, check_clock) if threshold > 0 else None
             self._assemble(k)
             self.front.coupling = &self.coupling[eliminated]
             left = eliminate(&self.front)
             if self.front.negatives > most_negatives:
                 return self.front.negatives
-            work += work_of(self.front.size, self.front.size - left)
-            if work > self.most_work:
-                return None
             if work > checked + BETWEEN_CHECKS and check_clock is not None:
                 checked = work
                 check_clock()
