@@ -1,4 +1,4 @@
-"""Lengthen a step that the bounds cut short, by solving again with the same factorisation."""
+"""Lengthen a step that the bounds cut short: solve again with the same factorisation, or bend it."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,12 @@ import numpy as np
 from solvers.interior.barrier import step_to_boundary
 from solvers.interior.iterate import Iterate, Step, Subproblem
 from solvers.interior.newton import NewtonSystem
+from solvers.norms import clipped
 from solvers.problem import Vector
 
 LONG = 0.9
 """A step this long needs no corrector."""
+BENT_KEEP = 0.1
 SPREAD = 10.0
 """Products z * gap within this factor of tau are left alone."""
 
@@ -37,6 +39,13 @@ def lengthened(newton: NewtonSystem, sub: Subproblem, step: Step) -> Step | None
             break
         best = new
     return None if best is first else best.step
+
+
+def bent_step(it: Iterate, step: Step, alpha: float) -> Step:
+    """alpha times the step, with each variable stopped on its own short of its bound."""
+    w, form = it.point.w, it.point.form
+    dw = clipped(alpha * step.dw, (1 - BENT_KEEP) * (form.lower - w), (1 - BENT_KEEP) * (form.upper - w))
+    return Step(dw, step.dy, it.barrier.gap_change(dw))
 
 
 def _reach(it: Iterate, step: Step, tau: float) -> Reach:

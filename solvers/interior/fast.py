@@ -1,6 +1,6 @@
 """The fast phase, in which the estimate y_e follows y at every step."""
 
-from solvers.interior.correctors import lengthened
+from solvers.interior.correctors import bent_step, lengthened
 from solvers.interior.curvature import escape_saddle
 from solvers.interior.iterate import Iterate, Subproblem
 from solvers.interior.monitor import Monitor
@@ -21,6 +21,9 @@ MOST_ESCAPES = 20
 WATCHDOG_AFTER = 10
 """After this many shortened steps in a row, full steps are tried on trust."""
 WATCHDOG_STEPS = 3
+LEASH = 0.1
+"""A shifted step may raise the violation tenfold, or to this share of the first. Flat directions would allow any."""
+BENT_LENGTHS = (1.0, 0.25)
 MOST_TRUSTED = 5
 NEXT_TO_SOLUTION = 1e-4
 EXPLODED = 1e10
@@ -38,6 +41,7 @@ class FastPhase:
         self.kkt, self.run = kkt, run
         self.schedule, self.penalty = Schedule(start.tau, run.options.opt_tol), Penalty(run)
         self.monitor, self.filter = Monitor(run, start.iterate), Filter(total(start.iterate.point.c))
+        self.first_violation = max(1.0, start.iterate.point.violation)
         self.at_rest = False
         """Whether the last step was too small to matter."""
         self.convex = False
@@ -64,6 +68,8 @@ class FastPhase:
         """Take a Newton step; None if no step along it is acceptable."""
         newton, search = self._direction(it)
         self.at_rest, self.convex = search.is_tiny(), not self.kkt.delta
+        if not self.convex:
+            search.most_violation = max(10 * it.point.violation, LEASH * self.first_violation)
         if (move := self._search(newton, search) or _reduce_error(search, 0.999) or self._on_trust(search)) is None:
             return None
         self.run.begin_iteration()
@@ -110,7 +116,7 @@ class FastPhase:
         if self.shortened:
             shortcut = _reduce_error(search, 0.1) if search.is_in_noise() else None
         else:
-            shortcut = _lengthen(newton, search) if self.convex else None
+            shortcut = _bend(search) or (_lengthen(newton, search) if self.convex else None)
         return shortcut or search.by_filter(newton)
 
     def _on_trust(self, search: LineSearch) -> Move | None:
@@ -136,6 +142,18 @@ class FastPhase:
                 break
             search = self._direction(move.iterate)[1]
         return None
+
+
+def _bend(search: LineSearch) -> Move | None:
+    """Where there are no rows to keep, the variables that meet a bound need not hold the others back."""
+    if len(search.it.y):
+        return None
+    for alpha in BENT_LENGTHS:
+        if alpha > 2 * search.longest:
+            bent = LineSearch(search.it, search.sub, bent_step(search.it, search.step, alpha), search.history)
+            if bent.slope < 0 and (move := bent.whole_step()) is not None:
+                return move._replace(length=alpha, note="bent")
+    return None
 
 
 def _lengthen(newton: NewtonSystem, search: LineSearch) -> Move | None:

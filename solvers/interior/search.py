@@ -3,6 +3,7 @@
 theta is the 1-norm of the subproblem's constraint residual, and phi is its objective.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -77,6 +78,7 @@ class LineSearch:
         self.theta, self.phi, self.slope = theta_of(sub, it), sub.objective(it), sub.slope(it, step)
         self.noise = 10 * EPSILON * abs(self.phi)
         self.blocked = False
+        self.most_violation = math.inf
 
     def is_tiny(self) -> bool:
         """Whether the step is lost in the rounding of w, so that no test can judge it."""
@@ -130,6 +132,7 @@ class LineSearch:
         else:
             progress = theta <= (1 - GAMMA_THETA) * self.theta or phi <= self.phi - GAMMA_PHI * self.theta + self.noise
             progress &= phi - self.phi <= 1e5 * max(10.0, abs(self.phi))
+        progress &= trial.point.violation <= self.most_violation
         allowed = progress and self.history.allows(theta, phi - self.noise)
         if not allowed:
             self.blocked = progress
