@@ -6,7 +6,7 @@ It runs the six variants on each problem with at least one constraint and at mos
 prints their failures and Table 2, draws the profiles of Figures 1 to 4 in OUT.png, and draws the outperforming factors
 (22) of Figures 5 to 8 in OUT-factors.png. The runs are kept in OUT.jsonl, which alsolve-report reads, and a second call
 with the same OUT and limit makes only those that are missing. As in the paper, ending by (19) counts as finishing, and
-only problems that some variant finishes are compared.
+only problems that some variant finishes are compared. The methods follow the paper strictly unless --extended is given.
 """
 
 import argparse
@@ -50,9 +50,9 @@ def is_eligible(path: Path) -> bool:
     return 1 <= len(problem.c_lower) <= LARGEST and len(problem.x_lower) <= LARGEST
 
 
-def collect(folder: Path, out: str, limit: float, jobs: int) -> list[Record]:
+def collect(folder: Path, out: str, common: dict[str, object], jobs: int) -> list[Record]:
     paths = [str(path) for path in sorted(folder.glob("*.nl")) if is_eligible(path)]
-    configs = [Config(name, options | {"max_cpu_time": limit}) for name, options in VARIANTS.items()]
+    configs = [Config(name, options | common) for name, options in VARIANTS.items()]
     return run_batch(paths, configs, out, lambda: Local(jobs), note, limits=Limits())
 
 
@@ -81,9 +81,11 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=Path("study"))
     parser.add_argument("--limit", type=float, default=30.0, help="CPU seconds for each run")
+    parser.add_argument("--extended", action="store_true", help="with the extensions and the preconditioner")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
-    records = collect(arguments.folder, f"{arguments.out}.jsonl", arguments.limit, arguments.jobs)
+    common = {"max_cpu_time": arguments.limit} | dict.fromkeys(["extensions", "precondition"], arguments.extended)
+    records = collect(arguments.folder, f"{arguments.out}.jsonl", common, arguments.jobs)
     finished = {record["problem"] for record in records if record["status"] in FINISHED}
     print(f"{len(records) // len(VARIANTS)} problems; some variant finishes {len(finished)}\n")
     if compared := [record for record in records if record["problem"] in finished]:

@@ -25,7 +25,7 @@ FIRST_ITERATIONS = 1500
 LATER_ITERATIONS = 500
 """The most for one attempt: these, or a half and a sixth of a larger max_iter."""
 NEARLY_SOLVED = 1e-3
-VERDICTS = 3
+VERDICTS = 4
 """This many attempts must end locally infeasible before the rest are skipped."""
 HEAVY_MU = 1e-12
 MOVE = 0.3

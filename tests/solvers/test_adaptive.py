@@ -54,7 +54,7 @@ def test_each_variant_is_named_and_solves(alsolve, hs071, variant):
 
 
 @pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
-@pytest.mark.parametrize("options", ["step=direct", "precondition=0", "model=newton cauchy=exact", "model=newton"])
+@pytest.mark.parametrize("options", ["step=direct", "precondition=0 extensions=0", "model=newton cauchy=exact", "model=newton"])
 def test_step_options(alsolve, hs071, algorithm, options):
     run = alsolve(hs071.name, f"algorithm={algorithm}", *options.split(), sol="hs071.sol")
     assert run.sol.code == 0
@@ -164,9 +164,9 @@ def at_least(left, right):
     return left >= right - 1e-7 * abs(right) - 1e-18
 
 
-@pytest.mark.parametrize("step", ["cg", "direct"])
+@pytest.mark.parametrize("options", [{}, {"step": "direct"}, {"extensions": 0, "precondition": 0}], ids=str)
 @pytest.mark.parametrize("model", ["hs071", "wavy", "drifting"])
-def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path, model, step):
+def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path, model, options):
     path = EXAMPLES / "hs071.nl"
     if model != "hs071":
         write_nl({"wavy": wavy, "drifting": drifting}[model](), path := tmp_path / "m.nl")
@@ -175,7 +175,7 @@ def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path
         for owner, name in [(Steering, "steer"), (CauchySearch, "feasibility"), (method, "trial_step")]
     ]
     searches = record(monkeypatch, method, "line_search")
-    result = api.solve(api.read(path), api.Options(algorithm="linesearch", step=step))
+    result = api.solve(api.read(path), api.Options(algorithm="linesearch", **options))
     assert result.status == "solved"
     assert len(logs[0]) == result.counts.iterations > 3
     assert result.counts.steering_decreases > 0 or model == "hs071"

@@ -63,3 +63,13 @@ def test_singular_and_undefined_matrices_are_reported(matrix):
 
 def test_work_stops_at_too_many_negative_eigenvalues():
     assert 3 < factorize(-np.eye(50), most_negatives=3)[1] < 50
+
+
+def test_pivots_that_would_all_be_delayed_are_taken_as_they_are():
+    """Tiny pivots beside one dense row: delaying them all would make a dense front."""
+    n = 1500
+    matrix = np.diag(np.full(n, -1e-6))
+    matrix[-1, :] = matrix[:, -1] = 1.0
+    factors, negatives = factorize(matrix, threshold=0.01)
+    assert (negatives, factors.entries < 5 * n) == (n - 1, True)
+    assert matrix @ factors.solve(np.ones(n)) == pytest.approx(np.ones(n))

@@ -1,0 +1,67 @@
+"""algorithm=auto goes on after a failure, within one budget."""
+
+import pyomo.environ as pyo
+import pytest
+
+import alsolve as api
+from harness import EXAMPLES
+
+
+def powell():
+    """Powell (1970): Newton steps with a line search stop short of the only root, which is 0."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=3)
+    m.y = pyo.Var(initialize=1)
+    m.a = pyo.Constraint(expr=m.x**2 == 0)
+    m.b = pyo.Constraint(expr=10 * m.x / (m.x + 0.1) + 2 * m.y**2 == 0)
+    return m
+
+
+def wrong_valley():
+    """From the start, the violation falls into a valley whose floor is above zero. The only root is x = 40."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=41.7)
+    m.c = pyo.Constraint(expr=(m.x - 40) * ((m.x - 42) ** 2 + 0.1) == 0)
+    return m
+
+
+def attempts(run):
+    return [row.notes for row in run.table if "next:" in row.notes]
+
+
+def test_a_later_attempt_solves_what_interior_alone_does_not(solve):
+    alone = solve(wrong_valley(), "algorithm=interior")
+    assert (alone.sol.code, attempts(alone)) == (200, [])
+    run = solve(wrong_valley())
+    assert (run.sol.code, run.sol.primals) == (0, pytest.approx([40]))
+    assert attempts(run)
+    assert "interior: infeasible" in run.stdout
+
+
+def test_a_singular_root_is_found(solve):
+    run = solve(powell())
+    assert (run.sol.code, run.sol.primals) == (0, pytest.approx([0, 0], abs=0.1))
+
+
+def test_infeasible_takes_four_verdicts_and_returns_the_least_violation():
+    problem = api.read(EXAMPLES / "infeasible.nl")
+    result, alone = api.solve(problem), api.solve(problem, api.Options(algorithm="interior"))
+    assert result.status == "infeasible"
+    assert sum(line.endswith("infeasible") for line in result.attempts) == 4
+    assert result.violation <= alone.violation
+
+
+def test_one_verdict_is_enough_for_linear_rows(solve):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(0, 1))
+    m.f = pyo.Objective(expr=m.x[0] ** 2)
+    m.c = pyo.Constraint(expr=m.x[0] + m.x[1] >= 3)
+    run = solve(m)
+    assert (run.sol.code, attempts(run)) == (200, [])
+
+
+def test_the_attempts_share_max_iter():
+    problem = api.read(EXAMPLES / "infeasible.nl")
+    budget = api.solve(problem, api.Options(algorithm="interior")).counts.iterations + 3
+    result = api.solve(problem, api.Options(max_iter=budget))
+    assert (result.counts.iterations, len(result.attempts)) == (budget, 2)
