@@ -26,10 +26,6 @@ class Amount(click.FloatRange):
         return self.fail("nan is not a number", param, ctx) if math.isnan(amount) else amount
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def note(program: str, message: str) -> None:
     with contextlib.suppress(OSError):
         print(f"{program}: {printable(message)}", file=sys.stderr)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from al_cli import VERSION
 from al_cli.option_help import value_text
-from nl_io.text import printable
+from nl_io.text import counted, printable
 
 if TYPE_CHECKING:
     from al_cli.settings import Settings
@@ -112,16 +112,12 @@ def _to_standard_error(text: str) -> None:
     Outlet(sys.stderr, "standard error").write(text)
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def _size(problem: Problem) -> str:
     equalities = int((problem.c_lower == problem.c_upper).sum())
     return (
-        f"{_counted(problem.x_lower.size, 'variable')}, "
-        f"{_counted(problem.c_lower.size, 'constraint')} ({_counted(equalities, 'equation')}), "
-        f"{_counted(problem.jacobian_pattern[1].size, 'Jacobian nonzero')}"
+        f"{counted(problem.x_lower.size, 'variable')}, "
+        f"{counted(problem.c_lower.size, 'constraint')} ({counted(equalities, 'equation')}), "
+        f"{counted(problem.jacobian_pattern[1].size, 'Jacobian nonzero')}"
     )
 
 
@@ -154,9 +150,9 @@ def _summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Objective", f"{result.objective:.12g}"),
         ("Violation", f"{result.violation:.2e}"),
         ("Optimality", f"{result.optimality:.2e}"),
-        ("Final mu", f"{result.mu:.1e}, after {_counted(counts.steering_decreases, 'steering decrease')}"),
+        ("Final mu", f"{result.mu:.1e}, after {counted(counts.steering_decreases, 'steering decrease')}"),
         ("Number of Iterations:", str(counts.iterations)),  # Ipopt's words, which Pyomo looks for
-        ("Evaluations", ", ".join(_counted(count, noun) for noun, count in evaluations.items() if count) or "none"),
+        ("Evaluations", ", ".join(counted(count, noun) for noun, count in evaluations.items() if count) or "none"),
         ("Factorisations", str(counts.factorizations)),
         ("Seconds", f"{result.seconds:.3f}"),
     ]

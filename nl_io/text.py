@@ -58,3 +58,7 @@ def _with_line_feeds(text: str) -> str:
 def _error(name: str, before: str, cause: str) -> TextError:
     line = before.count("\n") + 1
     return TextError(f"{printable(name)}: line {line}: {cause}; save the file as UTF-8")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -10,9 +10,10 @@ import numpy as np
 from solvers.methods import METHODS
 from solvers.norms import clipped
 from solvers.optimality import Quality, measure
-from solvers.reformulations import Counted, Reformulation, scaled_as, without_fixed_parts
+from solvers.reformulations import Counted, Reformulation, without_fixed_parts
 from solvers.result import Status
 from solvers.run import Run, Stop
+from solvers.scaling import scaled_as
 
 OUT_OF_PROGRESS = (Status.SOLVED, Status.ACCEPTABLE, Status.STALLED, Status.INFEASIBLE)
 """The reasons for stopping after which a nearly optimal point is called acceptable."""

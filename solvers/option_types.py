@@ -72,9 +72,10 @@ class Option(Generic[T]):
         if record is None:
             return self
         value: T | None = record.given.get(self.name, record.given.get(self.follows))
-        if value is not None:
-            return value
-        return self.by_method.get(record.method, self.default) if self.by_method else self.default
+        if value is None:
+            value = self.by_method.get(record.method, self.default) if self.by_method else self.default
+        vars(record)[self.name] = value  # the record cannot change, and loops read it often
+        return value
 
     def convert(self, value: object) -> T | None:
         """The value in this option's type, from that type or from text; None if it is not allowed."""

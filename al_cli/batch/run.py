@@ -11,8 +11,8 @@ from al_cli.batch.plan import DEFAULT_FORM, Config, Plan, make_plan
 from al_cli.batch.runner import Backend, run_jobs
 from al_cli.batch.store import Store, open_store
 from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, Limits
-from al_cli.console import counted
 from al_cli.results import Record
+from nl_io.text import counted
 
 Note = Callable[[str], None]
 _WIPE_LINE = "\r\x1b[K"

@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from al_cli.batch.source import ENDINGS
-from al_cli.console import counted
 from al_cli.report.comparison import Comparison
-from nl_io.text import printable
+from nl_io.text import counted, printable
 from nl_io.whole_file import whole_file
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes do the same for print.

@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from al_cli.console import counted
 from al_cli.report.comparison import SOLVED, Comparison, options_text
 from al_cli.results import Record, number
-from nl_io.text import printable
+from nl_io.text import counted, printable
 
 OBJECTIVE_TOLERANCE = 1e-3
 _NAMES_SHOWN = 5

@@ -12,9 +12,10 @@ from solvers.active_set.search import Step
 from solvers.divergence import HUGE, check_divergence
 from solvers.norms import clipped, largest
 from solvers.problem import Vector
-from solvers.reformulations import Reformulation, Scaled, scaled_by_gradients
+from solvers.reformulations import Reformulation
 from solvers.result import Progress, Status
 from solvers.run import Candidate, Run, Stop
+from solvers.scaling import Scaled, scaled_by_gradients
 from solvers.standard_form import Point, StandardForm
 from solvers.start import defined_start, irregular
 

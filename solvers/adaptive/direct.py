@@ -53,9 +53,8 @@ class ProjectedNewton:
     def _follow_path(self, sub: Subproblem, s: Vector) -> tuple[Vector, Mask]:
         """Primal-dual steps along the central path of the box. Returns the last point and the bounds that hold it."""
         lower, upper, n = sub.box.lower, sub.box.upper, len(s)
-        margin = MARGIN * np.minimum(
-            upper - lower, min(1.0, largest(s) + largest(sub.box.project(-sub.gradient_at(s))))
-        )
+        reach = min(1.0, largest(s) + largest(sub.box.project(-sub.gradient_at(s))))
+        margin = MARGIN * np.minimum(upper - lower, reach)
         s = np.clip(s, lower + margin, upper - margin)
         gradient, gaps = sub.gradient_at(s), np.concatenate([s - lower, upper - s])
         z, sigma, left = np.mean(np.abs(gradient) * margin) / gaps, 0.5, 1.0

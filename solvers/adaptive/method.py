@@ -14,9 +14,10 @@ from solvers.divergence import check_divergence
 from solvers.norms import largest
 from solvers.options import Options
 from solvers.problem import EPSILON
-from solvers.reformulations import Reformulation, scaled_by_gradients
+from solvers.reformulations import Reformulation
 from solvers.result import Progress, Status
 from solvers.run import Candidate, Run
+from solvers.scaling import scaled_by_gradients
 from solvers.standard_form import Point, StandardForm
 from solvers.start import defined_start
 

@@ -10,10 +10,11 @@ from solvers.problem import Vector
 LEAST_TARGET = 1e-2
 """The targets stop falling at this share of the user's tolerances, before rounding can put them out of reach."""
 EARLY_SHARE = 0.3
+"""An estimate that leaves only this share of the F_L that y does is taken before the target t is met."""
 
 
 def better_estimate(local: LocalModels, mu: float) -> tuple[Vector, Vector]:
-    """y hat, the better of y and pi as (15) asks, and F_L there."""
+    """y hat, the best of y, pi and its forecast as (15) asks, and F_L there."""
     at_y = local.box.project(-local.lagrangian_gradient)
     at_pi = local.box.project(-local.al_gradient(mu) / mu)
     best = (local.pi(mu), at_pi) if length(at_pi) <= length(at_y) else (local.y, at_y)
@@ -23,7 +24,6 @@ def better_estimate(local: LocalModels, mu: float) -> tuple[Vector, Vector]:
 
 
 def _is_much_better(local: LocalModels, mu: float) -> bool:
-    """Whether pi leaves only a small share of the F_L that y does."""
     return length(better_estimate(local, mu)[1]) < EARLY_SHARE * length(local.box.project(-local.lagrangian_gradient))
 
 

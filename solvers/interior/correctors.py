@@ -1,5 +1,6 @@
 """Lengthen a step that the bounds cut short: solve again with the same factorisation, or bend it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from solvers.problem import Vector
 LONG = 0.9
 """A step this long needs no corrector."""
 BENT_KEEP = 0.1
+"""A bent step leaves each variable this share of its gap."""
 SPREAD = 10.0
 """Products z * gap within this factor of tau are left alone."""
 
@@ -55,7 +57,7 @@ def _reach(it: Iterate, step: Step, tau: float) -> Reach:
 
 def _second_order(it: Iterate, reach: Reach, tau: float) -> Vector:
     """Mehrotra (1992): the term that linearising z * gap drops, weighted by how much of the step can be taken."""
-    return -np.sqrt(reach.primal * reach.dual) * reach.dz * reach.step.dgaps  # type: ignore[no-any-return]
+    return -math.sqrt(reach.primal * reach.dual) * reach.dz * reach.step.dgaps
 
 
 def _centrality(it: Iterate, reach: Reach, tau: float) -> Vector:

@@ -10,9 +10,10 @@ from solvers.interior.safeguard import Safeguard
 from solvers.interior.search import Move
 from solvers.interior.start import barrier_of, cold_start, warm_start
 from solvers.kkt import KktSystem
-from solvers.reformulations import Reformulation, scaled_by_gradients
+from solvers.reformulations import Reformulation
 from solvers.result import Status
 from solvers.run import Run
+from solvers.scaling import scaled_by_gradients
 from solvers.standard_form import StandardForm
 from solvers.start import PUSH, defined_start
 

@@ -54,7 +54,9 @@ def test_each_variant_is_named_and_solves(alsolve, hs071, variant):
 
 
 @pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
-@pytest.mark.parametrize("options", ["step=direct", "precondition=0 extensions=0", "model=newton cauchy=exact", "model=newton"])
+@pytest.mark.parametrize(
+    "options", ["step=direct", "precondition=0 extensions=0", "model=newton cauchy=exact", "model=newton"]
+)
 def test_step_options(alsolve, hs071, algorithm, options):
     run = alsolve(hs071.name, f"algorithm={algorithm}", *options.split(), sol="hs071.sol")
     assert run.sol.code == 0
