@@ -16,7 +16,7 @@ from solvers.options import Options
 from solvers.problem import EPSILON
 from solvers.reformulations import Reformulation
 from solvers.result import Progress, Status
-from solvers.run import Candidate, Run
+from solvers.run import Candidate, Run, Stop
 from solvers.scaling import scaled_by_gradients
 from solvers.standard_form import Point, StandardForm
 from solvers.start import defined_start
@@ -26,6 +26,8 @@ FORCING = 1e-2
 LARGEST_DELTA = 1e30
 MEMORY = 5
 """A step that had to be cut counts against the model for this many iterations."""
+RESTART = 1e-4
+"""The factor on mu0 for a second run from the start."""
 MOST_IDLE = 30
 """The run has stalled after this many iterations in a row whose steps are lost in rounding."""
 
@@ -37,15 +39,30 @@ def variant_name(options: Options) -> str:
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
+    """Run the method. If a light first penalty let the objective lead it into a trap, begin again with a heavy one."""
     options = run.options
     run.variant = variant_name(options)
-    local, targets = _start(problem, run)
-    steering = Steering(run)
-    solver = (ProjectedCg if options.step == "cg" else ProjectedNewton)(local.point.form, run)
-    accept = line_search if options.method == "linesearch" else trust_region
-    mu, delta, idle, misled, first_objective = options.mu0, 1.0, 0, 0, local.point.f
+    start = _start(problem, run)
+    solver = (ProjectedCg if options.step == "cg" else ProjectedNewton)(start.point.form, run)
+    try:
+        status = _iterate(run, start, solver, options.mu0, run.variant)
+    except Stop as stop:
+        if stop.status is not Status.STALLED:
+            raise
+        status = stop.status
+    heavier = max(options.mu_min, RESTART * options.mu0)
+    if status is not Status.SOLVED and options.extensions and len(start.y) and heavier < options.mu0:
+        return _iterate(run, start, solver, heavier, "restart")
+    return status
 
-    status = _report(run, local, mu, note=run.variant)
+
+def _iterate(run: Run, local: LocalModels, solver: SubproblemSolver, mu: float, note: str) -> Status:
+    """Algorithm 3."""
+    options, steering, targets = run.options, Steering(run), Targets(local, run.options)
+    accept = line_search if options.method == "linesearch" else trust_region
+    delta, idle, misled, first_objective = 1.0, 0, 0, local.point.f
+
+    status = _report(run, local, mu, note=note)
     while status is None:
         run.begin_iteration()
         steered = steering.steer(local, mu, delta, targets.violation)
@@ -74,14 +91,13 @@ def solve(problem: Reformulation, run: Run) -> Status:
     return status
 
 
-def _start(problem: Reformulation, run: Run) -> tuple[LocalModels, Targets]:
-    """Scale by G, add slacks, and set the first targets."""
+def _start(problem: Reformulation, run: Run) -> LocalModels:
+    """Scale by G, and add slacks."""
     x = defined_start(problem)
     scaled = scaled_by_gradients(problem, x, run.options.max_gradient if run.options.scaling else math.inf)
     form = StandardForm(scaled)
     y = np.zeros(form.rows) if scaled.y_start is None else scaled.y_start
-    local = LocalModels(Point(form, form.project(form.with_slacks(x))), y)
-    return local, Targets(local, run.options, float(scaled.row_scales.min(initial=1.0)), abs(scaled.objective_factor))
+    return LocalModels(Point(form, form.project(form.with_slacks(x))), y)
 
 
 def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, options: Options, misled: bool) -> Trial:
@@ -97,7 +113,8 @@ def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, o
     for newton in [True] if options.model == "newton" else [True, False] if misled else [False]:
         multipliers = pi if newton else local.y
         hessian = hessian_operator(local.point, multipliers) if newton else local.hessian
-        sub = Subproblem(local.quadratic(mu, hessian), box, tolerance, local.point, multipliers, hessian)
+        quadratic = local.quadratic(mu, hessian)
+        sub = Subproblem(quadratic, box, tolerance, local.point, multipliers, hessian, steered.most_violation)
         step = solver.improve(sub, cauchy.step)
         if (predicted := model.decrease(step)) >= options.step_share * cauchy.decrease:
             return Trial(step, predicted, mu, steered.radius)

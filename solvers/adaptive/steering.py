@@ -16,6 +16,8 @@ class Steered(NamedTuple):
     model: Quadratic
     radius: float
     cauchy: Cauchy
+    most_violation: float
+    """The largest value of the model q_v that (13c) allows."""
 
 
 class Steering:
@@ -54,4 +56,4 @@ class Steering:
         if self.newton:
             model = local.q_newton(mu, convexified=self.line_search)
             cauchy = self.search.lagrangian(model, local.box, radius, epsilon)
-        return Steered(mu, decreases, model, radius, cauchy)
+        return Steered(mu, decreases, model, radius, cauchy, violation - required)

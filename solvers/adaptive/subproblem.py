@@ -19,6 +19,8 @@ from solvers.start import irregular
 PRODUCTS_PER_UNKNOWN = 4
 """Over all the faces of one subproblem."""
 PROBES = 3
+DRIFT = 2.0
+"""Negative curvature is not followed to more than this multiple of the violation that steering allows."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Subproblem:
     point: Point
     hessian_multipliers: Vector
     hessian: Operator | None
+    most_violation: float
     proximal: float = 0.0
     """The weight of a term |s|^2 / 2 added to the model."""
 
@@ -40,6 +43,11 @@ class Subproblem:
 
     def value(self, s: Vector, gradient: Vector) -> float:
         return 0.5 * float(s @ (self.model.gradient + gradient))
+
+    def violation(self, s: Vector) -> float:
+        """The model q_v."""
+        linearised = self.point.c + self.point.jacobian.times(s)
+        return 0.5 * float(linearised @ linearised)
 
     def working_set(self, s: Vector, gradient: Vector) -> Mask:
         """The entries on a bound, less those whose multipliers are negative by more than the tolerance."""
@@ -91,11 +99,13 @@ class ProjectedCg:
                 budget, self.run.check_clock,
             )  # fmt: skip
             budget -= spent + 3
-            if ending == Ending.BLOCKED or (ending == Ending.NEGATIVE_CURVATURE and self.follows_curvature):
+            if ending == Ending.NEGATIVE_CURVATURE and self.follows_curvature:
+                further = sub.projected_move(s, gradient, direction, alpha, tries=1)[0]
+                undoes_steering = sub.violation(further) > DRIFT * max(sub.most_violation, sub.violation(s))
+                return s if undoes_steering else further
+            if ending == Ending.BLOCKED:
                 s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=1)
                 held |= (s <= box.lower) | (s >= box.upper)
-                if ending == Ending.NEGATIVE_CURVATURE:
-                    break
             elif ending == Ending.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
                 held = kept
             else:

@@ -30,15 +30,16 @@ def _is_much_better(local: LocalModels, mu: float) -> bool:
 class Targets:
     """t_j for the violation, T_j for optimality, and the bound Y_j on the multipliers."""
 
-    def __init__(self, start: LocalModels, options: Options, row_scale: float, objective_scale: float) -> None:
+    def __init__(self, start: LocalModels, options: Options) -> None:
+        scaled = start.point.form.problem
         self.options, self.extended = options, options.extensions
         self.earlier = math.inf
         """The violation at the last early update."""
         self.violation = self.previous = max(1e2, min(1e4, start.point.violation))  # (20)
         self.optimality = max(1.0, min(1e2, largest(start.box.project(-start.lagrangian_gradient))))  # (21)
         self.bound = max(options.multiplier_max, length(start.y))
-        self.least_violation = LEAST_TARGET * options.feas_tol * row_scale
-        self.least_optimality = LEAST_TARGET * options.opt_tol * objective_scale
+        self.least_violation = LEAST_TARGET * options.feas_tol * float(scaled.row_scales.min(initial=1.0))
+        self.least_optimality = LEAST_TARGET * options.opt_tol * abs(scaled.objective_factor)
 
     def adaptive_update(self, local: LocalModels, mu: float, stationary: bool) -> tuple[Vector, float]:
         """Lines 28 to 40 of Algorithm 3, and then line 13. `stationary` says that F_AL is zero to rounding."""

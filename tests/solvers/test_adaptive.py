@@ -91,18 +91,31 @@ def test_an_infeasible_problem_ends_by_test_19(solve, algorithm):
 
 @pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
 def test_the_basic_method_drifts_and_steering_does_not(solve, algorithm):
-    basic = solve(drifting(), f"algorithm={algorithm}", "steering=0")
+    basic = solve(drifting(), f"algorithm={algorithm}", "steering=0", "extensions=0")
     assert basic.sol.code >= 400
     assert max(row.violation for row in basic.table) > 1e10
-    steered = solve(drifting(), f"algorithm={algorithm}")
-    assert steered.sol.code == 0
-    assert max(row.violation for row in steered.table) < 1e3
-    assert steered.sol.primals == pytest.approx([1, 1], abs=1e-4)
+    for extensions in 0, 1:
+        steered = solve(drifting(), f"algorithm={algorithm}", f"extensions={extensions}")
+        assert steered.sol.code == 0
+        assert max(row.violation for row in steered.table) < 1e3
+        assert steered.sol.primals == pytest.approx([1, 1], abs=1e-4)
+
+
+def test_a_run_that_the_objective_traps_begins_again(solve):
+    """The objective draws x to 0, where the row has no slope."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, None), initialize=2)
+    m.f = pyo.Objective(expr=50 * m.x)
+    m.c = pyo.Constraint(expr=m.x**3 >= 1)
+    assert solve(m, "algorithm=linesearch", "extensions=0").sol.code != 0
+    run = solve(m, "algorithm=linesearch")
+    assert [row.mu for row in run.table if row.notes == "restart"] == [1e-4]
+    assert (run.sol.code, run.sol.primals) == (0, pytest.approx([1], abs=1e-4))
 
 
 def test_max_steer_and_safe_mu_limit_steering(solve):
-    assert max(row.steered for row in solve(wavy(), "algorithm=linesearch").table) > 1
-    assert max(row.steered for row in solve(wavy(), "algorithm=linesearch", "max_steer=1").table) == 1
+    assert max(row.steered for row in solve(drifting(), "algorithm=linesearch").table) > 1
+    assert max(row.steered for row in solve(drifting(), "algorithm=linesearch", "max_steer=1").table) == 1
     table = solve(wavy(), "algorithm=linesearch", "safe_mu=0.3").table
     assert any(row.steered for row in table)
     assert not any(now.steered for before, now in pairwise(table) if before.mu <= 0.3)
