@@ -15,7 +15,7 @@ from solvers.norms import clipped
 from solvers.reformulations import restarted
 from solvers.result import Status
 from solvers.run import Run
-from solvers.start import irregular
+from solvers.start import irregular, pushed_inside
 
 GIVES_UP = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ERROR)
 SETTLED = (Status.SOLVED, Status.ACCEPTABLE, Status.UNBOUNDED, *GIVES_UP)
@@ -67,6 +67,13 @@ def _moved_start(run: Run, best: Outcome) -> dict[str, object]:
     return {"model": restarted(model, x + MOVE * np.maximum(1.0, np.abs(x)) * irregular(len(x)))}
 
 
+def _plain_start(run: Run, best: Outcome) -> dict[str, object]:
+    """For a start that is far out, or next to a pole, as the default of zero often is. This one is near 1."""
+    model = run.model
+    x = 1 + 0.1 * irregular(len(model.x_start))
+    return {"model": restarted(model, pushed_inside(x, model.x_lower, model.x_upper, MOVE))}
+
+
 def _from_best(run: Run, best: Outcome) -> dict[str, object]:
     """For a run that was only slow: it gets all that is left, however little headway it makes."""
     return {"model": restarted(run.model, best.quality.x, best.quality.y), "patience": None}
@@ -77,6 +84,7 @@ ALGENCAN = Plan("algencan", _algencan)
 POLISH = Plan("algencan from the best point", _algencan_from_best)
 RESCALED = Plan("interior rescaled at the best point", _rescaled)
 MOVED = Plan("interior from a moved start", _moved_start)
+PLAIN = Plan("interior from a start near 1", _plain_start)
 LAST = Plan("interior from the best point", _from_best)
 
 
@@ -104,8 +112,8 @@ def best_attempt(run: Run) -> Outcome:
 def _plans(run: Run, first: Outcome) -> list[Plan]:
     """The plans in the order that suits the first failure."""
     if first.status is Status.INFEASIBLE:
-        return [ALGENCAN, RESCALED, MOVED, HEAVY]
-    plans = [HEAVY, ALGENCAN, RESCALED, MOVED] if len(run.model.c_lower) else [RESCALED, MOVED, ALGENCAN]
+        return [ALGENCAN, MOVED, PLAIN, RESCALED, HEAVY]
+    plans = [HEAVY, ALGENCAN, RESCALED, MOVED, PLAIN] if len(run.model.c_lower) else [RESCALED, MOVED, ALGENCAN, PLAIN]
     if first.quality.within(NEARLY_SOLVED, NEARLY_SOLVED):
         return [POLISH, *plans, LAST]
     return [*plans, POLISH, LAST]

@@ -37,6 +37,7 @@ class Quality:
         return self.violation <= feas_tol and self.optimality <= opt_tol
 
 
+@np.errstate(all="ignore")
 def measure(problem: Problem, x: Vector, y: Vector, most_noise: float = 0.0) -> Quality:
     """Evaluate the model at x, and measure the violation and the first-order error with the duals y.
 

@@ -10,6 +10,8 @@ LONG_STEP = 0.5
 SHORT_STEP = 0.15
 RISE = 4.0
 SIGMA = 0.2
+SLOW = 6
+"""tau leads only once a barrier problem has taken this many steps. Until then, the central path finds better minima."""
 ERROR_SHARE = 1e-4
 """Ahead of the central path, tau stays above this share of the other errors, or the iterates would jam on a bound."""
 
@@ -21,7 +23,9 @@ class Schedule:
         self.tau = tau
         self.rest = opt_tol / 10
         """tau goes below this only if the user's model needs more than the scaled one."""
-        self.has_fallen = False
+        self.has_fallen = self.may_lead = False
+        self.steps = 0
+        """Since tau last fell."""
 
     def is_centred(self, it: Iterate) -> bool:
         """Whether the barrier problem for tau is solved."""
@@ -34,7 +38,7 @@ class Schedule:
         """
         if not it.z.size or self.tau <= self.rest:
             return
-        if length > LONG_STEP:
+        if length > LONG_STEP and self.may_lead:
             mean = float(it.z @ it.gaps) / len(it.z)
             sigma = min(SIGMA / 2, mean**0.3) if length > 0.99 else max(SIGMA, (1 - length) ** 2)
             self._fall(max(self.rest, sigma * mean, ERROR_SHARE * max(it.dual_error, it.point.violation)))
@@ -46,7 +50,8 @@ class Schedule:
 
         `at_rest` says that the last step was too small to matter, which counts as solving it.
         """
-        first = self.tau
+        first, self.steps = self.tau, self.steps + 1
+        self.may_lead |= self.steps >= SLOW
         if at_rest and first <= LEAST_TAU:
             raise Stop(Status.STALLED)
         while at_rest or self.is_centred(it):
@@ -58,4 +63,4 @@ class Schedule:
 
     def _fall(self, tau: float) -> None:
         if tau < self.tau:
-            self.tau, self.has_fallen = tau, True
+            self.tau, self.has_fallen, self.steps = tau, True, 0

@@ -59,7 +59,8 @@ def test_every_option_that_pyomo_knows_is_known():
 def test_only_these_names_are_shared_with_ipopt():
     """A new option of ours must not take a name to which Ipopt gives another meaning."""
     same_meaning = {"tol", "acceptable_tol", "max_iter", "max_cpu_time", "option_file_name", "output_file"}
-    assert set(filter(is_ipopt_option, OPTIONS)) == {*same_meaning, "mu_min"}
+    assert set(filter(is_ipopt_option, OPTIONS)) == {*same_meaning, "mu_min", "rho"}
+    assert OPTIONS["rho"].used_by == ("homotopy",)  # so a script written for Ipopt gets a warning, and no effect
 
 
 @pytest.mark.parametrize(

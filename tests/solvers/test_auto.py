@@ -1,5 +1,7 @@
 """algorithm=auto goes on after a failure, within one budget."""
 
+import math
+
 import pyomo.environ as pyo
 import pytest
 
@@ -65,3 +67,12 @@ def test_the_attempts_share_max_iter():
     budget = api.solve(problem, api.Options(algorithm="interior")).counts.iterations + 3
     result = api.solve(problem, api.Options(max_iter=budget))
     assert (result.counts.iterations, len(result.attempts)) == (budget, 2)
+
+
+def test_a_start_too_far_out_for_any_method_is_replaced(solve):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=650)
+    m.f = pyo.Objective(expr=pyo.exp(m.x) - 2 * m.x)
+    run = solve(m)
+    assert (run.sol.code, run.sol.primals) == (0, pytest.approx([math.log(2)]))
+    assert "a start near 1" in attempts(run)[-1]
