@@ -71,8 +71,9 @@ def test_the_attempts_share_max_iter():
 
 def test_a_start_too_far_out_for_any_method_is_replaced(solve):
     m = pyo.ConcreteModel()
-    m.x = pyo.Var(initialize=650)
-    m.f = pyo.Objective(expr=pyo.exp(m.x) - 2 * m.x)
+    m.x = pyo.Var(initialize=-300)
+    m.y = pyo.Var(initialize=2)
+    m.f = pyo.Objective(expr=sum((m.y * pyo.exp(-t * m.x) - 3 * math.exp(-t)) ** 2 for t in (0, 0.5, 1)))
     run = solve(m)
-    assert (run.sol.code, run.sol.primals) == (0, pytest.approx([math.log(2)]))
+    assert (run.sol.code, sorted(run.sol.primals)) == (0, pytest.approx([1, 3]))
     assert "a start near 1" in attempts(run)[-1]
