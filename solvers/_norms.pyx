@@ -1,16 +1,29 @@
 """Norms that the methods take many times an iteration, each in one pass and without a temporary."""
 
-from libc.math cimport NAN, fabs
+from libc.math cimport fabs
+from libc.stdint cimport INT64_MAX, int64_t
+
+
+cdef union Number:
+    double value
+    int64_t bits
+
+
+cdef inline int64_t magnitude(double value) noexcept:
+    """An integer that orders as |value| does, with NaN above infinity."""
+    cdef Number number
+    number.value = value
+    return number.bits & INT64_MAX
 
 
 def largest(const double[:] v):
     """The infinity norm: zero for an empty vector, NaN if an entry is."""
     cdef Py_ssize_t i, n = v.shape[0]
-    cdef double even = 0, odd = fabs(v[n - 1]) if n else 0, total = odd
+    cdef Number even, odd
+    even.bits, odd.bits = 0, magnitude(v[n - 1]) if n else 0
     for i in range(1, n, 2):
-        even, odd = max(even, fabs(v[i - 1])), max(odd, fabs(v[i]))
-        total += fabs(v[i - 1]) + fabs(v[i])
-    return max(even, odd) if total == total else NAN
+        even.bits, odd.bits = max(even.bits, magnitude(v[i - 1])), max(odd.bits, magnitude(v[i]))
+    return even.value if even.bits > odd.bits else odd.value
 
 
 def total(const double[:] v):

@@ -58,3 +58,10 @@ def scatter(const int[::1] places, const double[::1] values, double[::1] out):
     cdef Py_ssize_t k
     for k in range(places.shape[0]):
         out[places[k]] = values[k]
+
+
+def add_products(const Py_ssize_t[::1] places, const double[:] u, const double[:] v, double[::1] out):
+    """out[places] += u * v."""
+    cdef Py_ssize_t k
+    for k in range(places.shape[0]):
+        out[places[k]] += u[k] * v[k]

@@ -11,7 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
-from solvers._sparse import scatter
+from solvers._sparse import add_products, scatter
 from solvers.ldl._multifrontal import Multifrontal
 from solvers.ldl.analysis import analyse
 from solvers.norms import largest
@@ -100,7 +100,7 @@ class KktMatrix:
 
     def solve(self, b: Vector, refine: bool = True) -> Vector | None:
         """Solve, by default with iterative refinement. None if the matrix is too near to singular for that."""
-        if not b.any():
+        if largest(b) == 0:
             return b.copy()
         while True:
             started = perf_counter()
@@ -121,7 +121,8 @@ class KktMatrix:
         x, residual, error = None, b, np.inf
         for _ in range(MOST_REFINEMENTS):
             better = factors.solve(residual) if x is None else x + factors.solve(residual)
-            residual = b - self.matrix.symmetric_times(better)
+            residual = self.matrix.symmetric_times(better)
+            np.subtract(b, residual, out=residual)
             previous, new_error = error, largest(residual) / (size + min(largest(better), 1e6 * size))
             if new_error < error:
                 x, error = better, new_error
@@ -161,11 +162,11 @@ class KktSystem:
         """u and v from the current factorisation; None if it is too near to singular."""
         n, slack_rows = self.form.variables, self.form.slack_rows
         right = np.concatenate([a[:n], b])
-        right[n:][slack_rows] += self._slack_inverse * a[n:]
+        add_products(slack_rows, self._slack_inverse, a[n:], right[n:])
         if (solution := self.matrix.solve(right, refine)) is None:
             return None
         u, v = solution[:n], solution[n:]
-        slack_step = self._slack_inverse * (a[n:] + v[slack_rows])
+        slack_step = self._slack_inverse * (a[n:] + v.take(slack_rows))
         if largest(self._slack_inverse) > LOOSE_SLACK:  # that sum cancels, so such slacks follow their rows instead
             rows = SparseMatrix(self.form.problem.jacobian_pattern, self._jacobian, n).times(u) - self._mu * v - b
             slack_step = np.where(self._slack_inverse > LOOSE_SLACK, rows[slack_rows], slack_step)

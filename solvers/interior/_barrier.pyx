@@ -19,6 +19,46 @@ def step_to_boundary(const double[::1] values, const double[::1] change, double 
     return min(1.0, reach * (1 - keep)) if reach < 1 / (1 - keep) else 1.0
 
 
+def multiplier_change(
+    const double[::1] z, const double[::1] gaps, const double[::1] dgaps, double tau, const double[::1] bias,
+):
+    """The Newton step in z on z * gap = tau + bias, where None stands for no bias."""
+    cdef Py_ssize_t k
+    result = np.empty(z.shape[0])
+    cdef double[::1] out = result
+    if bias is None:
+        for k in range(z.shape[0]):
+            out[k] = (tau - z[k] * dgaps[k]) / gaps[k] - z[k]
+    else:
+        for k in range(z.shape[0]):
+            out[k] = (tau + bias[k] - z[k] * dgaps[k]) / gaps[k] - z[k]
+    return result
+
+
+def stepped_multipliers(
+    const double[::1] z, const double[::1] dz, const double[::1] new_gaps, double tau, double keep,
+):
+    """z after its own longest step, held near tau / gap: Waechter and Biegler's (16)."""
+    cdef Py_ssize_t k
+    cdef double central, alpha = step_to_boundary(z, dz, keep)
+    result = np.empty(z.shape[0])
+    cdef double[::1] out = result
+    for k in range(z.shape[0]):
+        central = tau / new_gaps[k]
+        out[k] = min(max(z[k] + alpha * dz[k], central * (1 / KAPPA_SIGMA)), central * KAPPA_SIGMA)
+    return result
+
+
+def penalty_terms(const double[:] c, const double[:] y, const double[:] estimate, double mu):
+    """The 1-norm of c + mu (y - y_e), and mu/2 (|y|^2 - |y_e|^2)."""
+    cdef Py_ssize_t i
+    cdef double residual = 0, squares = 0
+    for i in range(c.shape[0]):
+        residual += fabs(c[i] + mu * (y[i] - estimate[i]))
+        squares += (y[i] - estimate[i]) * (y[i] + estimate[i])
+    return residual, 0.5 * mu * squares
+
+
 cdef class Barrier:
     """The conditions gap = sign * (w[index] - bound) > 0, and the function sum(damping * gap - log gap)."""
 
@@ -102,19 +142,3 @@ cdef class Barrier:
             least = min(least, z[k] * gaps[k])
             greatest = max(greatest, z[k] * (gaps[k] - RESOLUTION * fabs(self.bound[k])))
         return least, greatest
-
-    def stepped_multipliers(
-        self, const double[::1] z, const double[::1] gaps, const double[::1] dgaps, const double[::1] new_gaps,
-        double tau, double keep,
-    ):
-        """z after its own longest Newton step on z * gap = tau, held near tau / gap: Waechter and Biegler's (16)."""
-        cdef Py_ssize_t k
-        result = np.empty(self.count)
-        cdef double[::1] out = result
-        for k in range(self.count):
-            out[k] = (tau - z[k] * dgaps[k]) / gaps[k] - z[k]
-        cdef double central, alpha = step_to_boundary(z, out, keep)
-        for k in range(self.count):
-            central = tau / new_gaps[k]
-            out[k] = min(max(z[k] + alpha * out[k], central * (1 / KAPPA_SIGMA)), central * KAPPA_SIGMA)
-        return result

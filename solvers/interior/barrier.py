@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solvers.interior._barrier import Barrier, step_to_boundary
+from solvers.interior._barrier import Barrier, multiplier_change, penalty_terms, step_to_boundary, stepped_multipliers
 from solvers.problem import Vector
 
-__all__ = ["Barrier", "barrier_for", "step_to_boundary"]
+__all__ = ["Barrier", "barrier_for", "multiplier_change", "penalty_terms", "step_to_boundary", "stepped_multipliers"]
 
 DAMPING = 1e-5
 """The slope added to a one-sided barrier, which would otherwise push its variable away for ever."""

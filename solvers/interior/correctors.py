@@ -51,7 +51,7 @@ def bent_step(it: Iterate, step: Step, alpha: float) -> Step:
 
 
 def _reach(it: Iterate, step: Step, tau: float) -> Reach:
-    dz = (tau + step.bias - it.z * step.dgaps) / it.gaps - it.z
+    dz = it.multiplier_change(step, tau)
     return Reach(step, dz, step_to_boundary(it.gaps, step.dgaps, 0.01), step_to_boundary(it.z, dz, 0.01))
 
 
@@ -64,4 +64,5 @@ def _centrality(it: Iterate, reach: Reach, tau: float) -> Vector:
     """Gondzio (1996): pull the products that a longer step would leave far from tau back towards it."""
     primal, dual = (min(1.0, 1.5 * length + 0.3) for length in (reach.primal, reach.dual))
     products = (it.gaps + primal * reach.step.dgaps) * (it.z + dual * reach.dz)
-    return reach.step.bias + np.maximum(np.clip(products, tau / SPREAD, tau * SPREAD) - products, -SPREAD * tau)
+    pull: Vector = np.maximum(np.clip(products, tau / SPREAD, tau * SPREAD) - products, -SPREAD * tau)
+    return pull

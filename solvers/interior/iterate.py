@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from solvers.interior.barrier import Barrier
+from solvers.interior.barrier import Barrier, multiplier_change, penalty_terms
 from solvers.norms import largest, total
 from solvers.problem import Vector
 from solvers.standard_form import Point
@@ -17,7 +17,7 @@ class Step(NamedTuple):
     dw: Vector
     dy: Vector
     dgaps: Vector
-    bias: Vector | float = 0.0
+    bias: Vector | None = None
     """The step aims at z * gap = tau + bias."""
 
 
@@ -37,6 +37,10 @@ class Iterate:
 
     def barrier_objective(self, tau: float) -> float:
         return self.point.f + tau * self.barrier_value
+
+    def multiplier_change(self, step: Step, tau: float) -> Vector:
+        """The change in z that goes with the step."""
+        return multiplier_change(self.z, self.gaps, step.dgaps, tau, step.bias)
 
     @cached_property
     def barrier_gradient(self) -> Vector:
@@ -85,16 +89,15 @@ class Subproblem:
     def residual(self, it: Iterate) -> Vector:
         return it.point.c if it.y is self.estimate else it.point.c + self.mu * (it.y - self.estimate)
 
-    def objective(self, it: Iterate) -> float:
-        """The objective, less the constant mu/2 |y_e|^2."""
-        shift = 0.0 if it.y is self.estimate else float((it.y - self.estimate) @ (it.y + self.estimate))
-        return it.barrier_objective(self.tau) + 0.5 * self.mu * shift
+    def measures(self, it: Iterate) -> tuple[float, float]:
+        """theta, the 1-norm of the residual, and phi, the objective less the constant mu/2 |y_e|^2."""
+        theta, dual_term = penalty_terms(it.point.c, it.y, self.estimate, self.mu)
+        return theta, it.barrier_objective(self.tau) + dual_term
 
     def slope(self, it: Iterate, step: Step) -> float:
         """The derivative of the objective along the step."""
-        return float(it.point.gradient @ step.dw + self.tau * (it.barrier_gradient @ step.dw)) + self.mu * float(
-            it.y @ step.dy
-        )
+        primal = it.point.gradient @ step.dw + self.tau * (it.barrier_gradient @ step.dw)
+        return float(primal + self.mu * (it.y @ step.dy))
 
     def merit(self, it: Iterate) -> float:
         """Gill and Robinson's primal-dual augmented Lagrangian, with nu = 1, plus the barrier."""

@@ -8,7 +8,7 @@ from solvers.norms import largest
 from solvers.problem import Vector
 
 FAR = 1e-3
-ROUGH = 1e-8
+ROUGH = 1e-6
 """While the violation is above FAR, a step need only solve its equations this well."""
 LEAST_SQUARES_MU = 1e-8
 SOUND_MULTIPLIER = 1e3
@@ -39,13 +39,13 @@ class NewtonSystem:
         return None if solution is None else self._as_step(*solution)
 
     def biased_step(self, step: Step, bias: Vector) -> Step | None:
-        """Change the step so that it aims at z * gap = tau + bias. The change is small, and needs no refinement."""
+        """Add the bias to the products z * gap that the step aims at. The change is small, and needs no refinement."""
         it = self.it
-        pull = it.barrier.less_multipliers(np.zeros(len(step.dw)), (step.bias - bias) / it.gaps)
+        pull = it.barrier.less_multipliers(np.zeros(len(step.dw)), bias / it.gaps)
         if (change := self.kkt.solve(pull, np.zeros(len(it.y)), refine=False)) is None:
             return None
-        dw = step.dw + change[0]
-        return Step(dw, step.dy - change[1], it.barrier.gap_change(dw), bias)
+        dw = step.dw - change[0]
+        return Step(dw, step.dy + change[1], it.barrier.gap_change(dw), bias if step.bias is None else step.bias + bias)
 
     def _descent(self, sub: Subproblem) -> Vector:
         return -sub.tau * self.it.barrier_gradient - self.it.lagrangian_gradient

@@ -9,6 +9,8 @@ from solvers.run import Run
 
 KAPPA = 1e-5
 """A steered step leaves at most this share of the violation. At 0.1, power flow models trade feasibility for cost."""
+AIM = 0.03
+"""Steering aims at this share of what it must attain, so that the next steps need not factorise twice."""
 CLASSICAL_SHARE = 0.1
 """The classical rule lowers mu unless a step leaves at most this share of the violation."""
 NEGLIGIBLE = 1e-6
@@ -46,7 +48,7 @@ class Penalty:
             left = self.mu * largest(step.dy)
             if left <= target or self.mu <= self.steering_floor:
                 return sub, step
-            self.mu = self.steered_down(self.mu, target / left)
+            self.mu = self.steered_down(self.mu, AIM * target / left)
 
     def steered_down(self, mu: float, factor: float) -> float:
         """Apply gamma_steer until mu has fallen by the factor, or steering shuts off.

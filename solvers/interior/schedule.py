@@ -6,13 +6,13 @@ from solvers.run import Stop
 
 LEAST_TAU = 1e-25
 LARGEST_TAU = 1e3
-LONG_STEP = 0.5
+LONG_STEP = 0.35
 SHORT_STEP = 0.15
 RISE = 4.0
-SIGMA = 0.2
-SLOW = 6
+SIGMA = 0.1
+SLOW = 4
 """tau leads only once a barrier problem has taken this many steps. Until then, the central path finds better minima."""
-ERROR_SHARE = 1e-4
+ERROR_SHARE = 1e-7
 """Ahead of the central path, tau stays above this share of the other errors, or the iterates would jam on a bound."""
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.interior.barrier import step_to_boundary
+from solvers.interior.barrier import step_to_boundary, stepped_multipliers
 from solvers.interior.iterate import Iterate, Step, Subproblem
 from solvers.interior.newton import NewtonSystem
-from solvers.norms import largest, total
+from solvers.norms import largest
 from solvers.problem import EPSILON
 from solvers.standard_form import try_point
 
@@ -64,10 +64,6 @@ class Filter:
             self.clear()
 
 
-def theta_of(sub: Subproblem, it: Iterate) -> float:
-    return total(sub.residual(it))
-
-
 class LineSearch:
     """The search along one Newton step."""
 
@@ -75,7 +71,7 @@ class LineSearch:
         self.it, self.sub, self.step, self.history = it, sub, step, history
         self.keep = min(0.01, sub.tau)
         self.longest = step_to_boundary(it.gaps, step.dgaps, self.keep)
-        self.theta, self.phi, self.slope = theta_of(sub, it), sub.objective(it), sub.slope(it, step)
+        (self.theta, self.phi), self.slope = sub.measures(it), sub.slope(it, step)
         self.noise = 10 * EPSILON * abs(self.phi)
         self.blocked = False
         self.most_violation = math.inf
@@ -126,7 +122,7 @@ class LineSearch:
 
     def accepts(self, trial: Iterate, alpha: float) -> bool:
         """Conditions (18) to (20) against this search's iterate, and then the filter."""
-        theta, phi = theta_of(self.sub, trial), self.sub.objective(trial)
+        theta, phi = self.sub.measures(trial)
         if self.theta <= self.history.theta_min and self._promises_descent(alpha):
             progress = self._descends(phi, alpha)
         else:
@@ -141,7 +137,7 @@ class LineSearch:
     def remember(self, accepted: Iterate, alpha: float) -> None:
         """Add this search's iterate to the filter, unless the step was accepted for its descent."""
         self.history.note_blocking(self.blocked)
-        if not (self._promises_descent(alpha) and self._descends(self.sub.objective(accepted), alpha)):
+        if not (self._promises_descent(alpha) and self._descends(self.sub.measures(accepted)[1], alpha)):
             self.history.add(self.theta, self.phi)
 
     def _promises_descent(self, alpha: float) -> bool:
@@ -169,7 +165,7 @@ class LineSearch:
 
     def _corrected(self, newton: NewtonSystem, trial: Iterate) -> Move | None:
         """Second-order corrections, for a first trial that made the residual worse."""
-        theta = theta_of(self.sub, trial)
+        theta = self.sub.measures(trial)[0]
         if theta < self.theta or theta == 0:
             return None
         residual, alpha = self.sub.residual(self.it), self.longest
@@ -182,7 +178,7 @@ class LineSearch:
                 return None
             if self.accepts(corrected, self.longest):
                 return self._finish(corrected, step, alpha, "corrected")
-            trial, previous, theta = corrected, theta, theta_of(self.sub, corrected)
+            trial, previous, theta = corrected, theta, self.sub.measures(corrected)[0]
             if theta > 0.99 * previous:
                 break
         return None
@@ -199,7 +195,6 @@ class LineSearch:
         """Step in z too. None if the derivatives do not exist."""
         if not trial.point.is_differentiable():
             return None
-        it = self.it
-        dgaps = step.dgaps if isinstance(step.bias, float) else step.dgaps - step.bias / it.z  # as z sees the bias
-        trial.z = it.barrier.stepped_multipliers(it.z, it.gaps, dgaps, trial.gaps, self.sub.tau, self.keep)
+        dz = self.it.multiplier_change(step, self.sub.tau)
+        trial.z = stepped_multipliers(self.it.z, dz, trial.gaps, self.sub.tau, self.keep)
         return Move(trial, alpha, note=note)

@@ -9,6 +9,7 @@ cdef extern from "dense.h":
     void update_two_rows(
         double *a, double *b, double **l, const double *u, const double *v, Py_ssize_t size, Py_ssize_t count
     ) noexcept
+    void fetch_early(const double *entries) noexcept
 
 cdef enum:
     PANEL = 16  # in a large front, pivots are sought and applied at once only within this many rows
@@ -58,12 +59,13 @@ cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel) 
     """Move the last stable pivot of the panel to the end of the rows left, and eliminate it. Return its order."""
     cdef Py_ssize_t j, partner, first = max(panel, f.border)
     cdef double diagonal
+    if _pivot_one(f, left - 1, panel):
+        return 1
     for j in reversed(range(first, left)):
         diagonal = fabs(f.a[triangle(j) + j])
         if diagonal > NEGLIGIBLE and diagonal >= f.threshold * _largest(f, left, j, j):
             _swap(f, j, left - 1)
-            _pivot_one(f, left - 1, panel)
-            return 1
+            return _pivot_one(f, left - 1, panel)
         partner = _partner(f, first, left, j)
         if partner >= 0 and _pair_is_stable(f, left, j, partner):
             _swap(f, max(j, partner), left - 1)
@@ -141,15 +143,21 @@ cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t fir
                 row[j] -= factor * v[j]
 
 
-cdef inline void _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
+cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
+    """Eliminate row k if that is stable. It usually is, so the test shares its loop with the work."""
     cdef Py_ssize_t i
     cdef double *row = f.a + triangle(k)
-    cdef double inverse = 1 / row[k]
+    cdef double *work = f.work
+    cdef double top = 0, inverse = 1 / row[k]
+    for i in range(k):
+        work[i], row[i], top = row[i], row[i] * inverse, max(top, fabs(row[i]))
+    if not (fabs(row[k]) > NEGLIGIBLE and fabs(row[k]) >= f.threshold * top):
+        memcpy(row, work, k * sizeof(double))
+        return False
     row[k], f.coupling[f.size - 1 - k] = inverse, 0
     f.negatives += inverse < 0
-    for i in range(k):
-        f.work[i], row[i] = row[i], row[i] * inverse
-    _subtract_outer(f.a, f.work, row, panel, k)
+    _subtract_outer(f.a, work, row, panel, k)
+    return True
 
 
 cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:

@@ -17,6 +17,8 @@ include "_front.pxi"
 # nonzero pivot is taken instead, and refinement judges the result.
 cdef double MOST_GROWTH = 20, SMALL_WORK = 3e8
 cdef double BETWEEN_CHECKS = 1e8
+cdef enum:
+    AHEAD = 256  # entries of L
 
 
 cdef inline double work_of(double size, double pivots) noexcept:
@@ -132,14 +134,18 @@ cdef class Multifrontal:
         cdef Py_ssize_t k
         cdef double size, total = 0
         cdef double *scale = &self.scale[0]
+        cdef double *values = &self.values[0]
+        cdef const int *source = &self.source[0]
+        cdef const int *rows = &self.rows[0]
+        cdef const int *columns = &self.columns[0]
         memset(scale, 0, self.n * sizeof(double))
         for k in range(given.shape[0]):
-            self.values[k] = given[self.source[k]]
+            values[k] = given[source[k]]
         for k in range(given.shape[0]):
-            size = fabs(self.values[k])
+            size = fabs(values[k])
             total += size
-            scale[self.rows[k]] = max(scale[self.rows[k]], size)
-            scale[self.columns[k]] = max(scale[self.columns[k]], size)
+            scale[rows[k]] = max(scale[rows[k]], size)
+            scale[columns[k]] = max(scale[columns[k]], size)
         for k in range(self.n):
             scale[k] = 1 / sqrt(max(scale[k], 1e-300))
         return total - total == 0
@@ -206,6 +212,7 @@ cdef class Multifrontal:
         (<Part *>self.parts.data)[k] = Part(self.unknowns_end, size, left)
         (<Block *>self.blocks.data)[self.waiting] = Block(self.stack_end, self.unknowns_end, left, self.front.border)
         reserve(&self.factor, (self.factor_end + kept + 1) * sizeof(double))
+        fetch_early(<double *>self.factor.data + self.factor_end + AHEAD)
         memcpy(<double *>self.factor.data + self.factor_end, self.front.a + triangle(left), kept * sizeof(double))
         if self.front.a != <double *>self.stack.data + self.stack_end:
             memmove(<double *>self.stack.data + self.stack_end, self.front.a, triangle(left) * sizeof(double))
@@ -244,6 +251,7 @@ cdef class Multifrontal:
             part = <Part *>self.parts.data + k
             unknowns = <int *>self.unknowns.data + part.unknowns
             row = end = end + triangle(part.size) - triangle(part.left)
+            fetch_early(end + AHEAD)
             for i in reversed(range(part.left, part.size)):
                 row, value = row - i - 1, x[unknowns[i]]
                 for j in range(i):
@@ -266,6 +274,7 @@ cdef class Multifrontal:
             part = <Part *>self.parts.data + k
             unknowns = <int *>self.unknowns.data + part.unknowns
             row = start = start - triangle(part.size) + triangle(part.left)
+            fetch_early(start - AHEAD)
             for i in range(part.left, part.size):
                 total = 0
                 for j in range(i):

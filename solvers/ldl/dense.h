@@ -26,3 +26,11 @@ FOR_EACH_CPU static void update_two_rows(double *restrict a, double *restrict b,
         }
     }
 }
+
+/* Start loading 32 entries. Solves zigzag through L, forwards by front and backwards within one, which the processor
+ * does not foresee. */
+static inline void fetch_early(const double *entries) {
+#ifdef __GNUC__
+    for (int i = 0; i < 32; i += 8) __builtin_prefetch(entries + i);
+#endif
+}
