@@ -16,7 +16,7 @@ MOST_PATH_STEPS = 25
 ENOUGH = 1e-4
 """The path is left when this share of the first residual, and of the decrease in the model, remains."""
 MARGIN = 0.1
-PROXIMAL = 3e-3
+PROXIMAL = 3e-4
 """Steps are damped by this multiple of F_AL or mu, or they would roam where the model is flat."""
 
 

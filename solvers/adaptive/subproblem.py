@@ -16,7 +16,7 @@ from solvers.run import Run
 from solvers.standard_form import Point, StandardForm
 from solvers.start import irregular
 
-PRODUCTS_PER_UNKNOWN = 4
+PRODUCTS_PER_UNKNOWN = 12
 """Over all the faces of one subproblem."""
 PROBES = 3
 DRIFT = 2.0
