@@ -1,5 +1,6 @@
 """The two ways to accept a step, and how each moves the radius factor delta."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from solvers.adaptive.models import LocalModels
@@ -10,6 +11,8 @@ from solvers.standard_form import Point, try_point
 
 GROWTH = 5 / 3
 SHRINKAGE = 1 / 2
+POOR = 0.25
+"""A step that attains less than this share of the predicted decrease is worth correcting."""
 
 
 class Trial(NamedTuple):
@@ -19,6 +22,8 @@ class Trial(NamedTuple):
     predicted: float
     mu: float
     radius: float
+    correction: Callable[[Vector], Vector] | None = None
+    """Given what the linearised rows missed, the change in the step that makes up for it."""
 
 
 class Outcome(NamedTuple):
@@ -31,17 +36,18 @@ class Outcome(NamedTuple):
 def line_search(local: LocalModels, trial: Trial, options: Options) -> Outcome:
     """Backtrack until (14) holds."""
     alpha = 1.0
-    while not is_negligible(alpha * trial.step, local.point):
-        point, decrease = _try(local, trial.mu, alpha * trial.step, options)
-        if point and decrease >= options.accept_ratio * alpha * trial.predicted and point.is_differentiable():
-            return Outcome(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
+    point, decrease, bend = _full_step(local, trial, options)
+    while not (point and decrease >= options.accept_ratio * alpha * trial.predicted and point.is_differentiable()):
         alpha *= options.step_shrink
-    return Outcome(local.point, 0.0, SHRINKAGE)
+        if is_negligible(alpha * trial.step, local.point):
+            return Outcome(local.point, 0.0, SHRINKAGE)
+        point, decrease = _try(local, trial.mu, alpha * trial.step + alpha**2 * bend, options)
+    return Outcome(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
 
 
 def trust_region(local: LocalModels, trial: Trial, options: Options) -> Outcome:
     """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one."""
-    point, decrease = _try(local, trial.mu, trial.step, options)
+    point, decrease, _ = _full_step(local, trial, options)
     if point and decrease >= options.accept_ratio * trial.predicted and point.is_differentiable():
         return Outcome(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
     factor = SHRINKAGE
@@ -53,6 +59,20 @@ def trust_region(local: LocalModels, trial: Trial, options: Options) -> Outcome:
 def is_negligible(step: Vector, point: Point) -> bool:
     """Whether the step is lost in the rounding of the point."""
     return not (abs(step) > EPSILON * abs(point.w) + 1e-30).any()
+
+
+def _full_step(local: LocalModels, trial: Trial, options: Options) -> tuple[Point | None, float, Vector | float]:
+    """Try the step. If the rows' curvature spoils it, try a second-order correction, and return that too if it helps."""
+    old = local.point
+    point, decrease = _try(local, trial.mu, trial.step, options)
+    if point and trial.correction and decrease < POOR * trial.predicted:
+        missed = point.c - old.c - old.jacobian.times(point.w - old.w)
+        if float(missed @ missed) > POOR * trial.predicted:
+            bend = trial.correction(missed)
+            corrected, gain = _try(local, trial.mu, trial.step + bend, options)
+            if corrected and gain > decrease and largest(bend) <= largest(trial.step):
+                return corrected, gain, bend
+    return point, decrease, 0.0
 
 
 def _try(local: LocalModels, mu: float, step: Vector, options: Options) -> tuple[Point | None, float]:

@@ -45,6 +45,10 @@ class ProjectedNewton:
             ]
         return min(found, key=lambda pair: sub.value(*pair))[0]
 
+    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+        solution = self.kkt.solve(np.zeros(len(s)), -missed)
+        return np.zeros(len(s)) if solution is None else solution[0]
+
     def _on_face(self, sub: Subproblem, s: Vector, gradient: Vector, held: Mask) -> tuple[Vector, Vector]:
         """A projected search along the Newton step of the entries that are not held."""
         step = self._newton_step(sub, np.where(held, 0.0, gradient), np.where(held, FROZEN, 0.0))

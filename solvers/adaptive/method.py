@@ -1,6 +1,7 @@
 """Algorithm 3, and with it the trust-region and the basic methods: the six variants of section 3.1.1."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -117,7 +118,8 @@ def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, o
         sub = Subproblem(quadratic, box, tolerance, local.point, multipliers, hessian, steered.most_violation)
         step = solver.improve(sub, cauchy.step)
         if (predicted := model.decrease(step)) >= options.step_share * cauchy.decrease:
-            return Trial(step, predicted, mu, steered.radius)
+            correction = partial(solver.correction, sub, step) if options.extensions else None
+            return Trial(step, predicted, mu, steered.radius, correction)
     return Trial(*cauchy, mu, steered.radius)
 
 

@@ -19,6 +19,7 @@ from solvers.start import irregular
 PRODUCTS_PER_UNKNOWN = 12
 """Over all the faces of one subproblem."""
 PROBES = 3
+CORRECTION_SHARE = 1e-3
 DRIFT = 2.0
 """Negative curvature is not followed to more than this multiple of the violation that steering allows."""
 
@@ -76,6 +77,9 @@ class SubproblemSolver(Protocol):
     def improve(self, sub: Subproblem, s: Vector) -> Vector:
         """A step in the box at which the model is no higher than at s."""
 
+    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+        """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
+
 
 class ProjectedCg:
     """Conjugate gradients, restarted whenever the working set changes. No matrix is formed."""
@@ -111,6 +115,16 @@ class ProjectedCg:
             else:
                 break
         return s
+
+    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+        free = (sub.box.lower < s) & (s < sub.box.upper)
+        gradient, bend, far = sub.point.jacobian.transposed_times(missed), np.zeros(len(s)), np.full(len(s), np.inf)
+        diagonal = self._hessian_scale(sub) if self.precondition else None
+        tolerance = max(sub.tolerance, CORRECTION_SHARE * largest(gradient))
+        sub.model.matrix.conjugate_gradients(
+            bend, gradient, free.view(np.uint8), -far, far, diagonal, tolerance, len(s) + 10, self.run.check_clock
+        )
+        return bend
 
     def _hessian_scale(self, sub: Subproblem) -> Vector:
         """The size of each row of H, from its products with a few vectors of signs. It is exact for a diagonal H."""
