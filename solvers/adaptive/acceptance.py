@@ -62,7 +62,7 @@ def is_negligible(step: Vector, point: Point) -> bool:
 
 
 def _full_step(local: LocalModels, trial: Trial, options: Options) -> tuple[Point | None, float, Vector | float]:
-    """Try the step. If the rows' curvature spoils it, try a second-order correction, and return that too if it helps."""
+    """Try the step. If the rows' curvature spoils it, try a second-order correction, which is returned if it helps."""
     old = local.point
     point, decrease = _try(local, trial.mu, trial.step, options)
     if point and trial.correction and decrease < POOR * trial.predicted:
