@@ -29,7 +29,7 @@ def check_plot(path: str) -> None:
     try:
         import matplotlib.figure  # noqa: F401
     except ImportError as error:
-        raise CommandError(f"plot needs matplotlib ({error}); install it with: pip install 'alsolve[plot]'") from None
+        raise CommandError(f"plot needs matplotlib ({error}); install it with: pip install matplotlib") from None
 
 
 def draw_history(path: str, name: str, history: Sequence[Progress], result: Result) -> None:

@@ -77,7 +77,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise CommandError("--scheduler needs Dask: pip install 'alsolve[cluster]'") from None
+        raise CommandError("--scheduler needs Dask: pip install distributed") from None
     logging.disable()  # Dask logs a traceback for each fault that it also raises.
     try:
         return Client(address, set_as_default=False)  # type: ignore[no-untyped-call]

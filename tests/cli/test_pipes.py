@@ -119,7 +119,7 @@ def test_plot_of_a_run_with_no_iteration_and_an_odd_name(alsolve, tmp_path):
     assert "$\\x$ &lt;模型&gt;.nl: infeasible" in (tmp_path / "a.SVG").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("name", "words"), [("a.bmp", "must end in .png"), ("a.png", "pip install 'alsolve[plot]'")])
+@pytest.mark.parametrize(("name", "words"), [("a.bmp", "must end in .png"), ("a.png", "pip install matplotlib")])
 def test_a_plot_that_cannot_be_drawn_is_found_first(alsolve, hs071, tmp_path, name, words):
     (tmp_path / "matplotlib.py").write_text("raise ModuleNotFoundError('no matplotlib')")
     run = alsolve(hs071, f"plot={name}", env={"PYTHONPATH": str(tmp_path)}, sol="hs071.sol")
