@@ -19,6 +19,8 @@ from solvers.start import irregular
 PRODUCTS_PER_UNKNOWN = 12
 """Over all the faces of one subproblem."""
 PROBES = 3
+MANY_BOUNDS = 200
+"""A step that crosses this many is worth a longer projected search: taken one at a time, each costs a restart."""
 CORRECTION_SHARE = 1e-3
 DRIFT = 2.0
 """Negative curvature is not followed to more than this multiple of the violation that steering allows."""
@@ -86,8 +88,8 @@ class ProjectedCg:
 
     def __init__(self, form: StandardForm, run: Run) -> None:
         self.run, self.precondition = run, run.options.precondition
-        self.follows_curvature = run.options.extensions
-        """Whether a direction of negative curvature is followed to the box. The paper stops before it."""
+        self.extended = run.options.extensions
+        """Whether negative curvature is followed to the box, and a step past many bounds gets a longer search."""
         self.budget = PRODUCTS_PER_UNKNOWN * form.size + 50
         self.probes = [np.sign(irregular(form.variables, seed)) for seed in range(PROBES)]
 
@@ -103,12 +105,13 @@ class ProjectedCg:
                 budget, self.run.check_clock,
             )  # fmt: skip
             budget -= spent + 3
-            if ending == Ending.NEGATIVE_CURVATURE and self.follows_curvature:
+            if ending == Ending.NEGATIVE_CURVATURE and self.extended:
                 further = sub.projected_move(s, gradient, direction, alpha, tries=1)[0]
                 undoes_steering = sub.violation(further) > DRIFT * max(sub.most_violation, sub.violation(s))
                 return s if undoes_steering else further
             if ending == Ending.BLOCKED:
-                s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=1)
+                many = self.extended and np.count_nonzero(box.breakpoints(s, direction) < alpha) >= MANY_BOUNDS
+                s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=8 if many else 1)
                 held |= (s <= box.lower) | (s >= box.upper)
             elif ending == Ending.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
                 held = kept
