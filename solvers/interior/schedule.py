@@ -8,7 +8,7 @@ LEAST_TAU = 1e-25
 LARGEST_TAU = 1e3
 LONG_STEP = 0.35
 SHORT_STEP = 0.15
-RISE = 4.0
+RISE = 2.0
 SIGMA = 0.1
 SLOW = 4
 """tau leads only once a barrier problem has taken this many steps. Until then, the central path finds better minima."""
