@@ -13,11 +13,11 @@ import os
 import warnings
 
 import nl_io
-from solvers import driver
 from solvers.command_options import COMMAND_OPTIONS
 from solvers.options import Options
 from solvers.problem import Problem
 from solvers.result import Result, Status
+from solvers.strategy import driver
 
 __all__ = ["Options", "Problem", "Result", "Status", "read", "solve"]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from al_cli.option_help import value_text
 from nl_io import NlProblem
-from solvers.optimality import excess
+from solvers.control.measures import excess
 from solvers.problem import Vector
 from solvers.result import Result, Status, result_code
 

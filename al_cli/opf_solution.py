@@ -5,9 +5,9 @@ from al_cli.errors import CommandError
 from nl_io.arrays import Vector
 from nl_io.opf import PowerFlow
 from nl_io.sol_reader import read_point
-from solvers import driver
-from solvers.optimality import excess
+from solvers.control.measures import excess
 from solvers.options import Options
+from solvers.strategy import driver
 
 _FIRST_FAILURE_CODE = 200
 _MISFIT = 1e-4

@@ -3,9 +3,8 @@
 from typing import Any
 
 from solvers.command_options import COMMAND_OPTIONS
-from solvers.methods import METHODS
 from solvers.option_types import Option
-from solvers.options import OPTIONS
+from solvers.options import METHODS, OPTIONS
 
 _WIDTH = 110
 

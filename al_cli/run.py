@@ -17,9 +17,9 @@ from al_cli.request import STANDARD_STREAM, Request
 from al_cli.settings import Settings, gather
 from nl_io import NlProblem
 from nl_io.whole_file import is_stream, whole_file
-from solvers.driver import solve
 from solvers.options import Options, unused_option_warnings
 from solvers.result import Progress, Result, Status
+from solvers.strategy.driver import solve
 
 
 def run(request: Request, interrupts: Interrupts) -> ExitStatus:

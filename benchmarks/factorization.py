@@ -18,9 +18,9 @@ import qdldl
 from scipy.sparse import csc_matrix
 
 import alsolve
-from solvers.kkt import FIRST_THRESHOLD, KktMatrix
-from solvers.ldl._multifrontal import Multifrontal
-from solvers.ldl.analysis import analyse
+from solvers.linalg.kkt import FIRST_THRESHOLD, KktMatrix
+from solvers.linalg.ldl._multifrontal import Multifrontal
+from solvers.linalg.ldl.analysis import analyse
 from solvers.problem import Pattern, Vector
 
 MOST_MATRICES = 12

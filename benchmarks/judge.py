@@ -1,6 +1,6 @@
 """Judge any solver's claim on the user's model.
 
-The model is evaluated by alsolve's reader and measured by `solvers.optimality.measure`, the same for every solver, with
+The model is evaluated by alsolve's reader and measured by `solvers.control.measures.measure`, the same for every solver, with
 thresholds far looser than any solver's own. The tests check that reader against the AMPL Solver Library.
 
 | Status      | Meaning |
@@ -15,7 +15,7 @@ import numpy as np
 
 from al_cli.results import Record
 from nl_io.sol_reader import SavedPoint
-from solvers.optimality import Quality, measure
+from solvers.control.measures import Quality, measure
 from solvers.problem import Problem
 
 VIOLATION, OPTIMALITY, OBJECTIVE = 1e-6, 1e-4, 1e-6

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 from one_row import OneRow
 
-from solvers.active_set.homotopy import euler_steps
+from solvers.methods.active_set.homotopy import euler_steps
 from solvers.options import Options
 from solvers.problem import Vector
 

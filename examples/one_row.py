@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.active_set.faces import FaceSystem
-from solvers.active_set.sample import Sample
+from solvers.control.run import Run
+from solvers.linalg.faces import FaceSystem
+from solvers.methods.active_set.sample import Sample
+from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 from solvers.problem import Operator, Vector
-from solvers.reformulations import Reformulation
-from solvers.run import Run
 
 Separable = Callable[[Vector], tuple[Vector, Vector, Vector]]
 """A sum of one term for each variable: the terms, their first derivatives and their second derivatives."""

@@ -13,9 +13,9 @@ from itertools import cycle, islice
 import numpy as np
 from one_row import OneRow
 
-from solvers.active_set.algencan import Outer, outer_iterations
-from solvers.active_set.box import Ending
-from solvers.active_set.merit import State
+from solvers.methods.active_set.algencan import Outer, outer_iterations
+from solvers.methods.active_set.box import Ending
+from solvers.methods.active_set.merit import State
 from solvers.options import Options
 
 PROBLEM = OneRow(lambda x: (x, 1 + 0 * x, 0 * x), lambda x: (x**3, 3 * x**2, 6 * x), 1.0, np.inf, np.array([-1.0]))

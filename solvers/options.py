@@ -6,7 +6,6 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 from solvers.command_options import CommandOptions
-from solvers.methods import METHODS
 from solvers.option_types import (
     AUTOMATIC,
     Choice,
@@ -23,6 +22,19 @@ from solvers.option_types import (
 )
 
 T = TypeVar("T")
+
+METHODS = {
+    "interior": "solvers.methods.interior.method",
+    "linesearch": "solvers.methods.adaptive.method",
+    "trustregion": "solvers.methods.adaptive.method",
+    "algencan": "solvers.methods.active_set.algencan",
+    "pdbcl": "solvers.methods.active_set.pdbcl",
+    "pdlcl": "solvers.methods.active_set.pdlcl",
+    "pdsqp": "solvers.methods.active_set.pdsqp",
+    "haleqo": "solvers.methods.active_set.haleqo",
+    "homotopy": "solvers.methods.active_set.homotopy",
+}
+"""A method is a module with `solve(problem, run)`, imported when it is chosen."""
 
 ADAPTIVE = ("linesearch", "trustregion")
 """The methods of Curtis, Gould, Jiang and Robinson (2016). Their defaults are that paper's Table 1."""

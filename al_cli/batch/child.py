@@ -13,9 +13,8 @@ from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, Task, failure
 from al_cli.errors import describe
 from al_cli.record import make_record
 from al_cli.results import Record
-from solvers.driver import solve
-from solvers.methods import METHODS
-from solvers.options import Options
+from solvers.options import METHODS, Options
+from solvers.strategy.driver import solve
 
 _LEAST_SECONDS = 1e-9
 

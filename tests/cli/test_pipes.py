@@ -13,7 +13,7 @@ from pytest import approx
 import alsolve as api
 from al_cli.record import make_record, record_line
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, parse_sol, write_nl
-from solvers import driver
+from solvers.strategy import driver
 
 HS071 = (EXAMPLES / "hs071.nl").read_bytes()
 

@@ -12,15 +12,15 @@ import pytest
 
 import alsolve
 from harness import EXAMPLES, write_nl
-from solvers.active_set.algencan import safeguarded
-from solvers.active_set.box import minimise, projected_newton_step
-from solvers.active_set.elastic import ElasticMerit, ElasticSystem
-from solvers.active_set.faces import Face, FaceSystem
-from solvers.active_set.merit import Merit, primal_dual_lagrangian
-from solvers.active_set.sample import Sample
-from solvers.reformulations import Reformulation
-from solvers.run import Run
-from solvers.sparse import SparseMatrix
+from solvers.control.run import Run
+from solvers.linalg.faces import Face, FaceSystem
+from solvers.linalg.sparse import SparseMatrix
+from solvers.methods.active_set.algencan import safeguarded
+from solvers.methods.active_set.box import minimise, projected_newton_step
+from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
+from solvers.methods.active_set.merit import Merit, primal_dual_lagrangian
+from solvers.methods.active_set.sample import Sample
+from solvers.model.reformulations import Reformulation
 
 METHODS = ["algencan", "pdbcl", "pdlcl", "pdsqp", "haleqo", "homotopy"]
 

@@ -9,9 +9,9 @@ import pytest
 
 import alsolve as api
 from harness import EXAMPLES, write_nl
-from solvers.adaptive import method
-from solvers.adaptive.cauchy import CauchySearch
-from solvers.adaptive.steering import Steering
+from solvers.methods.adaptive import method
+from solvers.methods.adaptive.cauchy import CauchySearch
+from solvers.methods.adaptive.steering import Steering
 
 HS071 = [1.0, 4.74299963, 3.82114998, 1.37940829]
 VARIANTS = {

@@ -7,10 +7,10 @@ from pyomo.mpec import Complementarity, complements
 
 import alsolve as api
 from harness import write_nl
-from solvers.branches import Pairs
-from solvers.optimality import measure
-from solvers.relaxation import Relaxation
-from solvers.sparse import SparseMatrix
+from solvers.control.measures import measure
+from solvers.linalg.sparse import SparseMatrix
+from solvers.model.branches import Pairs
+from solvers.model.relaxation import Relaxation
 
 
 def finished(m):

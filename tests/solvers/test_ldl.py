@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from solvers.ldl._multifrontal import Multifrontal
-from solvers.ldl.analysis import analyse
+from solvers.linalg.ldl._multifrontal import Multifrontal
+from solvers.linalg.ldl.analysis import analyse
 
 
 def factorize(matrix, threshold=0.01, most_negatives=10**9):

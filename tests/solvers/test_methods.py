@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyomo.environ as pyo
 import pytest
 
-from solvers.methods import METHODS
+from solvers.options import METHODS
 
 
 class Known(NamedTuple):

@@ -6,7 +6,7 @@ import pytest
 
 import alsolve
 from harness import write_nl
-from solvers.optimality import measure
+from solvers.control.measures import measure
 
 
 @pytest.fixture(params=[pyo.minimize, pyo.maximize])

@@ -1,0 +1,26 @@
+"""Recognise iterates that run away."""
+
+import numpy as np
+
+from solvers.control.run import Run, Stop
+from solvers.linalg.norms import largest
+from solvers.model.form import Point
+from solvers.result import Status
+
+HUGE = 1e20
+
+
+def check_divergence(run: Run, point: Point, first_objective: float) -> None:
+    """Raise Stop if the point or its objective is huge: unbounded if it is feasible for its size, or else stalled."""
+    size = largest(point.x)
+    if size > HUGE or point.f < -HUGE * max(1.0, abs(first_objective)):
+        if point.f < first_objective and _is_feasible_for_its_size(point, run.options.feas_tol):
+            raise Stop(Status.UNBOUNDED)
+        if size > HUGE:
+            raise Stop(Status.STALLED, "the iterates diverge")
+
+
+def _is_feasible_for_its_size(point: Point, tolerance: float) -> bool:
+    """Whether each row's violation is negligible beside its terms."""
+    terms = point.jacobian.matrix.magnitudes().times(np.abs(point.x))
+    return largest(point.c / np.maximum(1.0, terms)) <= tolerance

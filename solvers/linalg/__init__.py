@@ -1,0 +1,1 @@
+"""Sparse products, the factorisation, and the Newton systems with the search for their shift."""

@@ -1,0 +1,13 @@
+from collections.abc import Callable
+
+from solvers.linalg.ldl.analysis import Analysis
+from solvers.problem import Vector
+
+class Multifrontal:
+    def __init__(self, analysis: Analysis) -> None: ...
+    @property
+    def entries(self) -> int: ...
+    def factorize(
+        self, values: Vector, threshold: float, most_negatives: int, check_clock: Callable[[], None] | None = None
+    ) -> int | None: ...
+    def solve(self, b: Vector) -> Vector: ...

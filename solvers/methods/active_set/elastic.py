@@ -1,0 +1,116 @@
+"""Gill and Robinson's elastic subproblem (5.4), as a smooth function for the box solver.
+
+With u and v eliminated, (5.4) adds sigma |l(x) - s|_1 to M, where l is c linearised at a base point. The augmented
+Lagrangian of that term, for multipliers Delta y and a penalty parameter eta, is Huber's function of
+z = l(x) - s - eta Delta y. As in merit.py, the slacks take their best values.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.control.run import Run
+from solvers.linalg.faces import Face, FaceSystem
+from solvers.linalg.norms import clipped
+from solvers.linalg.sparse import SparseMatrix, row_starts
+from solvers.methods.active_set.merit import Merit, State, piecewise_minimum
+from solvers.methods.active_set.sample import Sample
+from solvers.problem import Mask, Problem, Vector
+
+
+class ElasticSystem(FaceSystem):
+    """Each slack is shared by a row and its linearisation, so it is an unknown here: the rows are [J -I; J_base -I]."""
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        (starts, columns), hessian = problem.jacobian_pattern, problem.hessian_pattern
+        n, m = len(problem.x_lower), len(problem.c_lower)
+        self.ends, self.width = starts[1:], n + m
+        block = np.insert(columns, self.ends, n + np.arange(m))
+        jacobian = row_starts(np.tile(np.diff(starts) + 1, 2)), np.tile(block, 2)
+        super().__init__((np.pad(hessian[0], (0, m), "edge"), hessian[1]), jacobian, run)
+
+    def stacked(self, *jacobians: SparseMatrix) -> SparseMatrix:
+        values = np.concatenate([np.insert(jacobian.values, self.ends, -1.0) for jacobian in jacobians])
+        return SparseMatrix(self.patterns[1], values, self.width)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ElasticMerit(Merit):
+    base: Sample
+    weight: float
+    """sigma of (5.4)."""
+    eta: float
+    dy: Vector
+
+    def state(self, sample: Sample, y: Vector) -> "ElasticState":
+        return ElasticState(self, sample, y if self.nu else self.y_e)
+
+
+class ElasticState(State):
+    merit: ElasticMerit
+
+    def __init__(self, merit: ElasticMerit, sample: Sample, y: Vector) -> None:
+        base = merit.base
+        self.shifted_rows = base.c + base.jacobian.times(sample.x - base.x) - merit.eta * merit.dy
+        super().__init__(merit, sample, y)
+        self.z = self.shifted_rows - self.slacks
+        self.dy = self._within_weight(-self.z / merit.eta)
+        """The next Delta y. Where it is at +-sigma, u or v is positive."""
+        self.value -= float(self.dy @ (self.z + merit.eta / 2 * self.dy))
+
+    def _within_weight(self, force: Vector) -> Vector:
+        return np.maximum(np.minimum(force, self.merit.weight), -self.merit.weight)
+
+    def _bounded_slacks(self, best: Vector) -> Vector:
+        give = self.merit.mu / (1 + self.merit.nu)
+        pull = self._within_weight((self.shifted_rows - best) / (self.merit.eta + give))
+        return clipped(best + give * pull, self.merit.problem.c_lower, self.merit.problem.c_upper)
+
+    @cached_property
+    def estimate(self) -> Vector:
+        """On an inactive row, it balances Delta y."""
+        return np.where(self.active, super().estimate, -self.dy)
+
+    @cached_property
+    def duals(self) -> Vector:
+        """Where a linearised row holds the point off the true one, y lags too far behind to serve."""
+        held = np.abs(self.dy) < self.merit.weight
+        return np.where(held, self.estimate, self.y) if self.merit.nu else self.estimate
+
+    @property
+    def multipliers(self) -> tuple[Vector, ...]:
+        first_order = self.estimate + self.dy
+        return (first_order, (self.y + self.dy) * self.active) if self.merit.nu else (first_order,)
+
+    def x_gradient(self, multipliers: Vector) -> Vector:
+        return super().x_gradient(multipliers) - self.merit.base.jacobian.transposed_times(self.dy)
+
+    def newton_system(self, free: Mask) -> tuple[Face, Vector, Vector]:
+        merit, sample, n = self.merit, self.sample, len(self.sample.x)
+        assert isinstance(merit.system, ElasticSystem)
+        moving = free[n:] if merit.nu else np.zeros(len(self.r), bool)
+        y = np.where(moving, self.y, self.estimate)
+        face = Face(
+            sample.hessian(self.duals),
+            merit.system.stacked(sample.jacobian, merit.base.jacobian),
+            np.append(free[:n], ~self.active),
+            np.append(np.ones(len(y), bool), np.abs(self.dy) < merit.weight),
+            np.append(np.where(moving, merit.mu, merit.mu / (1 + merit.nu)), np.full(len(y), merit.eta)),
+        )
+        return face, -np.append(self.x_gradient(y), y + self.dy), np.append(-self.dual_residual * moving, 0 * y)
+
+    def direction(self, p: Vector, q: Vector) -> Vector:
+        return super().direction(p[: len(self.sample.x)], q[: len(self.r)])
+
+    def _row_correction(self, error: Vector) -> tuple[Vector, Vector] | None:
+        return self.merit.system.solve(np.zeros(len(self.sample.x) + len(error)), np.append(-error, 0 * error))
+
+    def kink_length(self, d: Vector, slope: float) -> float:
+        """The kinks that count are the stiff ones: where a slack meets its bound, or u or v falls to zero."""
+        merit = self.merit
+        rates = merit.base.jacobian.times(d[: len(self.sample.x)])
+        to_bound = np.where(rates > 0, merit.problem.c_upper, merit.problem.c_lower) - self.slacks
+        gaps = np.where(self.active, -self.z - merit.eta * self.dy, to_bound)
+        entering = (~self.active | (np.abs(self.dy) >= merit.weight)) & (gaps * rates > 0) & (abs(gaps) < abs(rates))
+        return piecewise_minimum(slope, gaps[entering] / rates[entering], rates[entering] ** 2 / merit.eta)

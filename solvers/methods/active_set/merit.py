@@ -1,0 +1,206 @@
+"""Gill and Robinson's (2012) generalised primal-dual augmented Lagrangian, (3.1):
+
+    M(x, y) = f - r'y_e + |r|^2 / (2 mu) + nu |r + mu (y - y_e)|^2 / (2 mu),    r = c(x) - s.
+
+The slacks s are not unknowns: each takes the value within its row's bounds that minimises M. With nu = 0, y drops
+out too, and M is the Powell-Hestenes-Rockafellar function of Algencan, less a constant.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.linalg.faces import Face, FaceSystem
+from solvers.linalg.norms import clipped, largest
+from solvers.methods.active_set.sample import Sample
+from solvers.model.reformulations import Reformulation
+from solvers.problem import EPSILON, Mask, Vector
+
+REACH = 100.0
+"""A Newton step is at most this many times the size of x."""
+WORTH_CORRECTING = 0.1
+"""A trial is corrected only if the penalty on the rows' curvature explains this share of its rise."""
+
+
+def primal_dual_lagrangian(f: float, r: Vector, y: Vector, y_e: Vector, mu: float, nu: float) -> float:
+    """(3.1), for any nu."""
+    value = f + float(r @ (r / (2 * mu) - y_e))
+    if nu:
+        gap = r + mu * (y - y_e)
+        value += nu * float(gap @ gap) / (2 * mu)
+    return value
+
+
+@dataclass(frozen=True)
+class Merit:
+    """M as a function of v = (x, y) on a box, for nu >= 0. If nu is zero, v is x alone."""
+
+    problem: Reformulation
+    system: FaceSystem
+    y_e: Vector
+    mu: float
+    nu: float = 0.0
+    dual_bound: float = math.inf
+    """gamma of (4.1)."""
+    objective_weight: float = 1.0
+    sigma: float = 0.0
+    """The weight of a proximal term, sigma |x - centre|^2 / 2."""
+    centre: Vector | float = 0.0
+
+    @cached_property
+    def box(self) -> tuple[Vector, Vector]:
+        duals = np.full(len(self.y_e) if self.nu else 0, self.dual_bound)
+        return np.append(self.problem.x_lower, -duals), np.append(self.problem.x_upper, duals)
+
+    def state(self, sample: Sample, y: Vector) -> "State":
+        return State(self, sample, y if self.nu else self.y_e)
+
+    def at(self, v: Vector) -> "State | None":
+        """The state at v, or None where the model is undefined."""
+        n = len(self.problem.x_lower)
+        try:
+            state = self.state(Sample(self.problem, v[:n]), v[n:])
+        except ArithmeticError:
+            return None
+        return state if math.isfinite(state.value) else None
+
+
+class State:
+    """A merit function at one point."""
+
+    def __init__(self, merit: Merit, sample: Sample, y: Vector) -> None:
+        self.merit, self.sample, self.y = merit, sample, y
+        self.v = np.concatenate([sample.x, y]) if merit.nu else sample.x
+        self.slacks = self._bounded_slacks(
+            sample.c - merit.mu / (1 + merit.nu) * (merit.y_e - merit.nu * (y - merit.y_e))
+        )
+        self.r = sample.c - self.slacks
+        f = merit.objective_weight * sample.f
+        if merit.sigma:
+            f += merit.sigma / 2 * float((sample.x - merit.centre) @ (sample.x - merit.centre))
+        self.value = primal_dual_lagrangian(f, self.r, y, merit.y_e, merit.mu, merit.nu)
+
+    def _bounded_slacks(self, best: Vector) -> Vector:
+        """The slacks, given those that would minimise M if they had no bounds."""
+        return clipped(best, self.merit.problem.c_lower, self.merit.problem.c_upper)
+
+    @cached_property
+    def active(self) -> Mask:
+        """The rows whose slacks are on a bound, equations included."""
+        return (self.slacks <= self.merit.problem.c_lower) | (self.slacks >= self.merit.problem.c_upper)
+
+    @cached_property
+    def dual_residual(self) -> Vector:
+        """r + mu (y - y_e), which is mu (y - pi)."""
+        return self.r + self.merit.mu * (self.y - self.merit.y_e)
+
+    @cached_property
+    def estimate(self) -> Vector:
+        """The first-order multipliers pi + nu (pi - y), where pi = y_e - r / mu. They are zero on inactive rows."""
+        merit = self.merit
+        return (merit.y_e - (self.r + merit.nu * self.dual_residual) / merit.mu) * self.active
+
+    @cached_property
+    def duals(self) -> Vector:
+        """The multipliers in the Hessian: y on the active rows, or pi if y is not an unknown."""
+        return self.y * self.active if self.merit.nu else self.estimate
+
+    @property
+    def multipliers(self) -> tuple[Vector, ...]:
+        """Estimates of the problem's multipliers: the first-order one, and then y if that is an unknown."""
+        return (self.estimate, self.duals) if self.merit.nu else (self.estimate,)
+
+    def x_gradient(self, multipliers: Vector) -> Vector:
+        merit, sample = self.merit, self.sample
+        gradient = merit.objective_weight * sample.gradient - sample.jacobian.transposed_times(multipliers)
+        return gradient + merit.sigma * (sample.x - merit.centre) if merit.sigma else gradient
+
+    @cached_property
+    def gradient(self) -> Vector:
+        """(3.2a)."""
+        gradient = self.x_gradient(self.estimate)
+        return np.concatenate([gradient, self.merit.nu * self.dual_residual]) if self.merit.nu else gradient
+
+    @cached_property
+    def projected_gradient(self) -> Vector:
+        lower, upper = self.merit.box
+        return clipped(-self.gradient, lower - self.v, upper - self.v)
+
+    @cached_property
+    def error(self) -> float:
+        return largest(self.projected_gradient)
+
+    @cached_property
+    def noise(self) -> float:
+        """How much of a change in the value may be rounding."""
+        terms = abs(self.merit.objective_weight * self.sample.f) + float(np.abs(self.estimate) @ np.abs(self.sample.c))
+        return 10 * EPSILON * (terms + abs(self.value))
+
+    def is_differentiable(self) -> bool:
+        try:
+            return math.isfinite(self.error)
+        except ArithmeticError:
+            return False
+
+    def newton_system(self, free: Mask) -> tuple[Face, Vector, Vector]:
+        """(3.4) on the face where only the entries `free` of v move: its matrix and its two right-hand sides.
+
+        A row whose y is held, or is no unknown, has the weight (1 + nu) / mu and no residual of its own.
+        """
+        merit, n = self.merit, len(self.sample.x)
+        hessian = self.sample.hessian(self.duals, merit.objective_weight)
+        if merit.nu:
+            moving = free[n:]
+            multipliers = np.where(moving, self.duals, self.estimate)
+            residual = np.where(self.active, self.dual_residual, merit.mu * self.y) * moving
+            mu = np.where(moving, merit.mu, merit.mu / (1 + merit.nu))
+        else:
+            multipliers, residual, mu = merit.y_e * self.active, self.r * self.active, np.full(len(self.r), merit.mu)
+        return Face(hessian, self.sample.jacobian, free[:n], self.active, mu), -self.x_gradient(multipliers), -residual
+
+    def newton_step(self, free: Mask) -> Vector | None:
+        """A descent direction on that face, from the convexified system."""
+        reach = REACH * max(1.0, largest(self.sample.x))
+        step = self.merit.system.solve_convexified(*self.newton_system(free), self.merit.sigma, reach)
+        return None if step is None else self.direction(*step) * free
+
+    def direction(self, p: Vector, q: Vector) -> Vector:
+        """The change in v, from a solution of the Newton system."""
+        return np.concatenate([p, q]) if self.merit.nu else p
+
+    def correction(self, trial: "State") -> Vector | None:
+        """A second-order correction to a trial along the last Newton step, for the curvature of the active rows."""
+        sample, s = self.sample, trial.sample.x - self.sample.x
+        linear = sample.jacobian.times(s)
+        error = (trial.sample.c - sample.c - linear) * self.active
+        if (
+            not (1 + self.merit.nu) * (error @ error) / self.merit.mu
+            > WORTH_CORRECTING * (trial.value - self.value)
+            > 0
+        ):
+            return None
+        step = self._row_correction(error)
+        return None if step is None or largest(step[0][: len(s)]) > largest(s) else self.direction(*step)
+
+    def _row_correction(self, error: Vector) -> tuple[Vector, Vector] | None:
+        return self.merit.system.solve(np.zeros(len(self.sample.x)), -error)
+
+    def kink_length(self, d: Vector, slope: float) -> float:
+        """The best length of the Newton step d, allowing for the linearised rows that it makes active."""
+        merit, n = self.merit, len(self.sample.x)
+        rates = self.sample.jacobian.times(d[:n])
+        if merit.nu:
+            rates += merit.mu * merit.nu / (1 + merit.nu) * d[n:]
+        gaps = np.where(rates > 0, merit.problem.c_upper, merit.problem.c_lower) - self.slacks
+        entering = ~self.active & (np.abs(gaps) < np.abs(rates))
+        rates = rates[entering]
+        return piecewise_minimum(slope, gaps[entering] / rates, rates**2 * (1 + merit.nu) / merit.mu)
+
+
+def piecewise_minimum(slope: float, kinks: Vector, curvatures: Vector) -> float:
+    """The t that minimises slope (t - t^2 / 2) + sum of curvatures max(t - kinks, 0)^2 / 2, for a negative slope."""
+    order = np.argsort(kinks)
+    roots = (np.cumsum((curvatures * kinks)[order]) - slope) / (np.cumsum(curvatures[order]) - slope)
+    return float(roots.min(initial=1.0))

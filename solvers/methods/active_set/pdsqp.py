@@ -1,0 +1,105 @@
+"""Gill and Robinson (2012), Algorithm 5.1: regularised SQP steps, and a flexible line search on M."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.control.run import Run
+from solvers.linalg.norms import clipped
+from solvers.methods.active_set.merit import Merit, State
+from solvers.methods.active_set.monitor import Monitor, scaled_start
+from solvers.methods.active_set.quadratic import QuadraticSolver, Solution
+from solvers.methods.active_set.search import MOST_TRIALS, Step
+from solvers.model.reformulations import Reformulation
+from solvers.problem import Vector
+from solvers.result import Status
+
+SUFFICIENT = 0.1
+"""eta_S."""
+SHORT = 1e-2
+FIRST_DAMPING = 1e-2
+STUCK = 1e-4
+MOST_IDLE = 15
+"""The run has stalled after this many idle steps in a row."""
+
+
+def solve(problem: Reformulation, run: Run) -> Status:
+    options, sample = run.options, scaled_start(problem, run)
+    monitor = Monitor(run, sample, options.mu0)
+    y, mu, mu_r = monitor.y_start, max(options.mu0, options.mu_min), options.mu_min
+    quadratic, damping, idle = QuadraticSolver(sample.problem, run, mu_r), 0.0, 0
+    while idle < MOST_IDLE:
+        regularised = Merit(sample.problem, quadratic.system, y, mu_r, nu=1.0).state(sample, y)
+        if (step := _take_step(regularised, quadratic.solutions(sample, y, damping), mu, options.gamma_mu)) is None:
+            break
+        sample, y, mu = step.state.sample, step.state.y, step.state.merit.mu
+        monitor.report(sample, y, mu=mu, length=step.length, note=step.note)
+        damping = _next_damping(damping, step.length)
+        idle = idle + 1 if _is_idle(regularised, step.state, monitor.feasible) else 0
+        if mu <= mu_r and monitor.is_locally_infeasible(sample, options.opt_tol):
+            break
+    return monitor.give_up(sample, mu)
+
+
+def _take_step(regularised: State, solutions: Iterator[tuple[Solution, str]], mu: float, shrink: float) -> Step | None:
+    """Search towards the first solution that leads downhill. The new state has the new mu."""
+    for solution, note in solutions:
+        d = np.concatenate(solution) - regularised.v
+        if regularised.gradient @ d <= regularised.noise and (
+            step := _flexible_search(d, _descending(regularised, d, mu, shrink), regularised)
+        ):
+            return step._replace(note=note)
+    return None
+
+
+def _is_idle(before: State, after: State, feasible: float) -> bool:
+    """Whether a step was lost in rounding, or left the violation as it was under the heaviest penalty."""
+    if before.gradient @ (before.v - after.v) <= before.noise:
+        return True
+    old, new = before.sample.violation, after.sample.violation
+    return after.merit.mu <= before.merit.mu and new > feasible and abs(new - old) <= STUCK * old
+
+
+def _next_damping(damping: float, alpha: float) -> float:
+    """Short steps mean a nearly singular model, as with linear objectives, so shift it. Full steps undo that."""
+    if alpha < SHORT:
+        return max(FIRST_DAMPING, 10 * damping)
+    return damping if alpha < 1 else damping / 10 if damping > FIRST_DAMPING else 0.0
+
+
+def _with_mu(state: State, mu: float) -> State:
+    return replace(state.merit, mu=mu).state(state.sample, state.y)
+
+
+def _descending(regularised: State, d: Vector, mu: float, shrink: float) -> State:
+    """The same point under the largest mu, from the last one down, that satisfies (5.6)."""
+    enough = max(float(regularised.gradient @ d) / 4, -1e-3 * float(d @ d))
+    while mu > regularised.merit.mu and not math.isclose(mu, regularised.merit.mu):
+        if (state := _with_mu(regularised, mu)).gradient @ d <= enough:
+            return state
+        mu *= shrink
+    return regularised
+
+
+def _decreases(state: State, trial: State, step: Vector) -> bool:
+    """(5.7), with the state's mu as sigma."""
+    return (
+        _with_mu(trial, state.merit.mu).value <= state.value + SUFFICIENT * float(state.gradient @ step) + state.noise
+    )
+
+
+def _flexible_search(d: Vector, *states: State) -> Step | None:
+    """Halve the step until (5.7) holds under the penalty of either state."""
+    first, alpha = states[0], 1.0
+    for _ in range(MOST_TRIALS):
+        trial = first.merit.at(clipped(first.v + alpha * d, *first.merit.box))
+        if (
+            trial is not None
+            and any(_decreases(state, trial, alpha * d) for state in states)
+            and trial.is_differentiable()
+        ):
+            return Step(trial, alpha)
+        alpha /= 2
+    return None

@@ -1,0 +1,135 @@
+"""The subproblem of pdsqp: a quadratic objective and linear rows, regularised by mu_R as in (5.5).
+
+Without bounds and inequalities it is one linear system. With them it is a quadratic program, which is just another
+problem for the semismooth Newton method and the box solver.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from solvers.control.run import Run
+from solvers.linalg.faces import Face, FaceSystem
+from solvers.linalg.norms import largest
+from solvers.linalg.sparse import SparseMatrix, entry_rows, row_starts
+from solvers.methods.active_set.box import minimise, projected_newton_step
+from solvers.methods.active_set.merit import Merit
+from solvers.methods.active_set.sample import Sample
+from solvers.methods.active_set.semismooth import semismooth_newton
+from solvers.model.reformulations import Reformulation
+from solvers.problem import Pattern, Vector
+
+MOST_GUESSES = 5
+"""Active sets tried by one semismooth Newton run."""
+PENALTIES = (1e6, 1e4, 1e2, 1.0)
+"""Multiples of mu_R. The box solver finds an active set far sooner under a light penalty."""
+LEAST_SHIFT = 1e-6
+FACE_SHARES = (1e-4, 1e-2, 0.1)
+"""The face of a convex model's solution may need only such a share of that model's shift."""
+MOST_EIGENVALUES = 600
+CONDITION = 1e3
+"""condmax."""
+
+Solution = tuple[Vector, Vector]
+"""The new x and the new y."""
+
+
+class QuadraticModel(Reformulation):
+    """A problem's Taylor model at a point, with a given Hessian in place of the Lagrangian's."""
+
+    def __init__(self, base: Sample, hessian: SparseMatrix) -> None:
+        super().__init__(base.problem)
+        self.base, self.matrix = base, hessian
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self.matrix.pattern
+
+    def objective(self, x: Vector) -> float:
+        return float((x - self.base.x) @ (self.base.gradient + self.gradient(x))) / 2
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.base.c + self.base.jacobian.times(x - self.base.x)
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.base.gradient + self.matrix.symmetric_times(x - self.base.x)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self.base.jacobian.values
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        return objective_weight * self.matrix.values
+
+
+class QuadraticSolver:
+    def __init__(self, problem: Reformulation, run: Run, mu: float) -> None:
+        self.problem, self.run, self.mu, self.n = problem, run, mu, len(problem.x_lower)
+        self.equations = problem.c_lower == problem.c_upper
+        unbounded = np.isinf(problem.x_lower).all() and np.isinf(problem.x_upper).all()
+        self.by_eigenvalues = unbounded and self.equations.all() and self.n <= MOST_EIGENVALUES
+        starts, columns = problem.hessian_pattern
+        bare = np.setdiff1d(np.arange(self.n), columns[columns == entry_rows((starts, columns))])
+        self.gaps = starts[bare + 1]
+        """Where the Hessian's pattern lacks a diagonal entry."""
+        lengths = np.diff(starts) + np.bincount(bare, minlength=self.n).astype(np.int32)
+        self.pattern = row_starts(lengths), np.insert(columns, self.gaps, bare)
+        self.system = FaceSystem(self.pattern, problem.jacobian_pattern, run)
+
+    def solutions(self, sample: Sample, y: Vector, damping: float) -> Iterator[tuple[Solution, str]]:
+        """Solutions with the exact Hessian first, and last one with a convex model, each with a note for the log.
+
+        With `damping`, only the convex model is solved, and its curvature is at least that.
+        """
+        given = sample.hessian(y)
+        values = np.zeros(len(self.pattern[1])) if given is None else np.insert(given, self.gaps, 0.0)
+        exact = QuadraticModel(sample, SparseMatrix(self.pattern, values, self.n))
+        if not damping and (found := self._by_guessing(exact, self.system, (sample.x, y), y)):
+            yield found, ""
+        if self.by_eigenvalues:
+            model = QuadraticModel(sample, self._with_raised_eigenvalues(values, max(1.0, damping)))
+            yield self._minimiser(model, self._dense_system, y), "modified"
+            return
+        face = Face(values, sample.jacobian, np.ones(self.n, bool), self.equations, np.full(len(y), self.mu))
+        if not (shift := max(2 * self.system.least_shift(face), damping)):
+            yield self._minimiser(exact, self.system, y), ""
+            return
+        shifted = values.copy()
+        shifted[self.pattern[0][1:] - 1] += max(shift, LEAST_SHIFT)
+        convex = self._minimiser(QuadraticModel(sample, SparseMatrix(self.pattern, shifted, self.n)), self.system, y)
+        lighter = tuple(share * shift for share in FACE_SHARES)
+        if not damping and (found := self._by_guessing(exact, self.system, convex, y, lighter)):
+            yield found, "modified"
+        yield convex, "modified"
+
+    def _by_guessing(
+        self, model: QuadraticModel, system: FaceSystem, start: Solution, y_e: Vector, shifts: tuple[float, ...] = ()
+    ) -> Solution | None:
+        """The local solution that semismooth Newton settles on, if it does so soon and with the right inertia."""
+        steps = islice(semismooth_newton(system, Sample(model, start[0]), start[1], self.mu, y_e, shifts), MOST_GUESSES)
+        return next(((step.sample.x, step.y) for step in steps if step.settled), None)
+
+    def _minimiser(self, model: QuadraticModel, system: FaceSystem, y_e: Vector) -> Solution:
+        """Solve a convex model: guess its active set, from ever better approximations by the box solver."""
+        solution = model.base.x, y_e
+        for penalty in PENALTIES:
+            if found := self._by_guessing(model, system, solution, y_e):
+                return found
+            start = Merit(model, system, y_e, penalty * self.mu).state(Sample(model, solution[0]), y_e)
+            state, _ = minimise(start, 1e-9 * min(1.0, start.error), None, 50 + 2 * self.n, projected_newton_step)
+            solution = state.sample.x, state.estimate
+        return self._by_guessing(model, system, solution, y_e) or solution
+
+    @cached_property
+    def _dense_system(self) -> FaceSystem:
+        pattern = row_starts(np.arange(1, self.n + 1, dtype=np.int32)), np.tril_indices(self.n)[1].astype(np.int32)
+        return FaceSystem(pattern, self.problem.jacobian_pattern, self.run)
+
+    def _with_raised_eigenvalues(self, values: Vector, floor: float) -> SparseMatrix:
+        """The paper's correction: no eigenvalue is left below the floor, or below the largest over condmax."""
+        dense = np.zeros((self.n, self.n))
+        dense[entry_rows(self.pattern), self.pattern[1]] = values
+        eigenvalues, vectors = np.linalg.eigh(dense)
+        raised = (vectors * np.maximum(eigenvalues, max(floor, largest(eigenvalues) / CONDITION))) @ vectors.T
+        return SparseMatrix(self._dense_system.patterns[0], raised[np.tril_indices(self.n)], self.n)

@@ -1,0 +1,87 @@
+"""The two ways to accept a step, and how each moves the radius factor delta."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from solvers.linalg.norms import largest
+from solvers.methods.adaptive.models import LocalModels
+from solvers.model.form import Point, try_point
+from solvers.options import Options
+from solvers.problem import EPSILON, Vector
+
+GROWTH = 5 / 3
+SHRINKAGE = 1 / 2
+POOR = 0.25
+"""A step that attains less than this share of the predicted decrease is worth correcting."""
+
+
+class Trial(NamedTuple):
+    """A step s for the subproblem with this mu and radius, and the decrease that its model predicts."""
+
+    step: Vector
+    predicted: float
+    mu: float
+    radius: float
+    correction: Callable[[Vector], Vector] | None = None
+    """Given what the linearised rows missed, the change in the step that makes up for it."""
+
+
+class Outcome(NamedTuple):
+    point: Point
+    length: float
+    """Zero if the point did not move."""
+    delta_factor: float
+
+
+def line_search(local: LocalModels, trial: Trial, options: Options) -> Outcome:
+    """Backtrack until (14) holds."""
+    alpha = 1.0
+    point, decrease, bend = _full_step(local, trial, options)
+    while not (point and decrease >= options.accept_ratio * alpha * trial.predicted and point.is_differentiable()):
+        alpha *= options.step_shrink
+        if is_negligible(alpha * trial.step, local.point):
+            return Outcome(local.point, 0.0, SHRINKAGE)
+        point, decrease = _try(local, trial.mu, alpha * trial.step + alpha**2 * bend, options)
+    return Outcome(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
+
+
+def trust_region(local: LocalModels, trial: Trial, options: Options) -> Outcome:
+    """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one."""
+    point, decrease, _ = _full_step(local, trial, options)
+    if point and decrease >= options.accept_ratio * trial.predicted and point.is_differentiable():
+        return Outcome(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
+    factor = SHRINKAGE
+    while factor * trial.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
+        factor *= SHRINKAGE
+    return Outcome(local.point, 0.0, factor)
+
+
+def is_negligible(step: Vector, point: Point) -> bool:
+    """Whether the step is lost in the rounding of the point."""
+    return not (abs(step) > EPSILON * abs(point.w) + 1e-30).any()
+
+
+def _full_step(local: LocalModels, trial: Trial, options: Options) -> tuple[Point | None, float, Vector | float]:
+    """Try the step. If the rows' curvature spoils it, try a second-order correction, which is returned if it helps."""
+    old = local.point
+    point, decrease = _try(local, trial.mu, trial.step, options)
+    if point and trial.correction and decrease < POOR * trial.predicted:
+        missed = point.c - old.c - old.jacobian.times(point.w - old.w)
+        if float(missed @ missed) > POOR * trial.predicted:
+            bend = trial.correction(missed)
+            corrected, gain = _try(local, trial.mu, trial.step + bend, options)
+            if corrected and gain > decrease and largest(bend) <= largest(trial.step):
+                return corrected, gain, bend
+    return point, decrease, 0.0
+
+
+def _try(local: LocalModels, mu: float, step: Vector, options: Options) -> tuple[Point | None, float]:
+    """The point after a step, and the decrease in L there, with the benefit of the doubt for rounding."""
+    old = local.point
+    if (new := try_point(old.form, old.form.project(old.w + step))) is None:
+        return None, 0.0
+    if options.extensions:
+        new.settle_slacks(mu * local.y)  # which minimises L over the slacks
+    change = old.c - new.c
+    decrease = mu * (old.f - new.f - float(local.y @ change)) + 0.5 * float(change @ (old.c + new.c))
+    return new, decrease + 10 * EPSILON * (mu * abs(old.f) + float(old.c @ old.c))

@@ -1,0 +1,86 @@
+"""step=direct: minimise the quadratic model over its box by projected Newton steps from the shared KKT solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.control.run import Run
+from solvers.linalg.kkt import FROZEN, KktSystem
+from solvers.linalg.norms import largest
+from solvers.methods.adaptive.subproblem import Subproblem
+from solvers.methods.interior.barrier import step_to_boundary
+from solvers.model.form import StandardForm
+from solvers.problem import Mask, Vector
+
+MOST_PATH_STEPS = 25
+ENOUGH = 1e-4
+"""The path is left when this share of the first residual, and of the decrease in the model, remains."""
+MARGIN = 0.1
+PROXIMAL = 3e-4
+"""Steps are damped by this multiple of F_AL or mu, or they would roam where the model is flat."""
+
+
+class ProjectedNewton:
+    """A Newton step on the face of the Cauchy step and, if that is the wrong face, on one found from inside the box.
+
+    Changing the face a bound at a time takes hundreds of factorisations on a power flow model.
+    """
+
+    def __init__(self, form: StandardForm, run: Run) -> None:
+        self.kkt = KktSystem(form, run)
+        self.no_rows = np.zeros(form.rows)
+
+    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+        hessian = None if sub.hessian is None else sub.point.hessian(sub.hessian_multipliers)
+        self.kkt.load(hessian, sub.point.jacobian.matrix.values)
+        sub = replace(sub, proximal=PROXIMAL * min(sub.model.matrix.mu, largest(sub.box.project(-sub.model.gradient))))
+        gradient = sub.gradient_at(s)
+        found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
+        if not _is_solved(sub, *found[0]):
+            inside, held = self._follow_path(sub, found[0][0])
+            on_bounds = np.where(held, np.where(sub.gradient_at(inside) > 0, sub.box.lower, sub.box.upper), inside)
+            found += [
+                (inside, sub.gradient_at(inside)),
+                self._on_face(sub, on_bounds, sub.gradient_at(on_bounds), held),
+            ]
+        return min(found, key=lambda pair: sub.value(*pair))[0]
+
+    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+        solution = self.kkt.solve(np.zeros(len(s)), -missed)
+        return np.zeros(len(s)) if solution is None else solution[0]
+
+    def _on_face(self, sub: Subproblem, s: Vector, gradient: Vector, held: Mask) -> tuple[Vector, Vector]:
+        """A projected search along the Newton step of the entries that are not held."""
+        step = self._newton_step(sub, np.where(held, 0.0, gradient), np.where(held, FROZEN, 0.0))
+        return sub.projected_move(s, gradient, np.where(held, 0.0, step), 1.0, tries=3)
+
+    def _follow_path(self, sub: Subproblem, s: Vector) -> tuple[Vector, Mask]:
+        """Primal-dual steps along the central path of the box. Returns the last point and the bounds that hold it."""
+        lower, upper, n = sub.box.lower, sub.box.upper, len(s)
+        reach = min(1.0, largest(s) + largest(sub.box.project(-sub.gradient_at(s))))
+        margin = MARGIN * np.minimum(upper - lower, reach)
+        s = np.clip(s, lower + margin, upper - margin)
+        gradient, gaps = sub.gradient_at(s), np.concatenate([s - lower, upper - s])
+        z, sigma, left = np.mean(np.abs(gradient) * margin) / gaps, 0.5, 1.0
+        for _ in range(MOST_PATH_STEPS):
+            pull = sigma * np.mean(z * gaps) / gaps
+            step = self._newton_step(sub, gradient - pull[:n] + pull[n:], (z / gaps).reshape(2, n).sum(axis=0))
+            dgaps = np.concatenate([step, -step])
+            dz = pull - z - z * dgaps / gaps
+            primal, dual = step_to_boundary(gaps, dgaps, 0.005), step_to_boundary(z, dz, 0.005)
+            s, gaps, z = sub.box.project(s + primal * step), gaps + primal * dgaps, z + dual * dz
+            gradient, sigma = sub.gradient_at(s), float(np.clip((1 - min(primal, dual)) ** 2, 0.02, 0.5))
+            if (
+                max(left := left * (1 - min(primal, dual)), float(z @ gaps) / abs(sub.value(s, gradient) or 1))
+                <= ENOUGH
+            ):
+                break
+        return s, (dgaps / gaps < dz / z - 0.3).reshape(2, n).any(axis=0)  # a gap that falls faster than its z
+
+    def _newton_step(self, sub: Subproblem, gradient: Vector, diagonal: Vector) -> Vector:
+        mu = sub.model.matrix.mu
+        return self.kkt.solve_convexified((diagonal + sub.proximal) / mu, mu, -gradient / mu, self.no_rows)[0]
+
+
+def _is_solved(sub: Subproblem, s: Vector, gradient: Vector) -> bool:
+    return largest(sub.box.project(s - gradient) - s) <= sub.tolerance

@@ -1,0 +1,119 @@
+"""The local models of the violation and of the augmented Lagrangian, as functions of the step s."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.linalg.norms import clipped
+from solvers.methods.adaptive._kernels import Curvature
+from solvers.model.form import Point
+from solvers.problem import Operator, Vector
+
+
+@dataclass(frozen=True)
+class Box:
+    """The steps that keep the point within its bounds, and perhaps within a trust region."""
+
+    lower: Vector
+    upper: Vector
+
+    def project(self, s: Vector) -> Vector:
+        return clipped(s, self.lower, self.upper)
+
+    def within(self, radius: float) -> "Box":
+        """The part inside an l-infinity trust region."""
+        return Box(np.maximum(self.lower, -radius), np.minimum(self.upper, radius))
+
+    def breakpoints(self, s: Vector, d: Vector) -> Vector:
+        """For each entry, the length of a move from s along d that reaches its bound; infinite if none does."""
+        return np.where(d != 0, (np.where(d > 0, self.upper, self.lower) - s) / d, np.inf)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """q(s) = q(0) + gradient's + s'Bs/2 with B = mu H + J'J. Convexified, the last term is at least zero."""
+
+    gradient: Vector
+    matrix: Curvature
+    convexified: bool = False
+
+    def decrease(self, s: Vector) -> float:
+        """q(0) - q(s)."""
+        return self.decrease_from(float(self.gradient @ s), float(s @ self.matrix.times(s)))
+
+    def decrease_from(self, slope: float, curvature: float) -> float:
+        return -slope - 0.5 * (max(curvature, 0.0) if self.convexified else curvature)
+
+
+class LocalModels:
+    """The models at one point and one multiplier estimate y."""
+
+    def __init__(self, point: Point, y: Vector, forecast: Vector | None = None) -> None:
+        self.point, self.y = point, y
+        self.forecast = forecast
+        """pi as the last step's linearised rows foretold it. Dividing by a small mu spoils pi itself, but not this."""
+        self.box = Box(point.form.lower - point.w, point.form.upper - point.w)
+        self.lagrangian_gradient = point.lagrangian_gradient(y)
+        self.violation_gradient = point.jacobian.transposed_times(point.c)
+
+    def pi(self, mu: float) -> Vector:
+        """The first-order multiplier estimate."""
+        return self.y - self.point.c / mu
+
+    def after(self, point: Point, step: Vector, mu: float, with_forecast: bool) -> "LocalModels":
+        """The models at the point that a search along the step reached."""
+        forecast = self.pi(mu) - self.point.jacobian.times(step) / mu if with_forecast else None
+        return LocalModels(point, self.y, forecast)
+
+    @cached_property
+    def f_l_of_forecast(self) -> Vector:
+        assert self.forecast is not None
+        return self.box.project(-self.point.lagrangian_gradient(self.forecast))
+
+    def al_gradient(self, mu: float) -> Vector:
+        return mu * self.lagrangian_gradient + self.violation_gradient
+
+    def f_al(self, mu: float) -> Vector:
+        """(6)."""
+        return self.box.project(-self.al_gradient(mu))
+
+    @cached_property
+    def f_feas(self) -> Vector:
+        """(4)."""
+        return self.box.project(-self.violation_gradient)
+
+    @cached_property
+    def q_v(self) -> Quadratic:
+        """The Gauss-Newton model of the violation."""
+        return Quadratic(self.violation_gradient, self._matrix(None, 0.0))
+
+    @cached_property
+    def hessian(self) -> Operator | None:
+        return hessian_operator(self.point, self.y)
+
+    def q(self, mu: float, convexified: bool) -> Quadratic:
+        """The model of L with the Hessian of the Lagrangian at y: q tilde if convexified, or else mu times q hat."""
+        return self.quadratic(mu, self.hessian, convexified)
+
+    def q_newton(self, mu: float, convexified: bool) -> Quadratic:
+        """mu times q_N of section 3.2.1, which has the true Hessian of L."""
+        return self.quadratic(mu, hessian_operator(self.point, self.pi(mu)), convexified)
+
+    def quadratic(self, mu: float, hessian: Operator | None, convexified: bool = False) -> Quadratic:
+        """A model of L with the given Hessian of the Lagrangian."""
+        return Quadratic(self.al_gradient(mu), self._matrix(hessian, mu), convexified)
+
+    def _matrix(self, hessian: Operator | None, mu: float) -> Curvature:
+        form, jacobian = self.point.form, self.point.jacobian.matrix
+        matrix = Curvature(jacobian.pattern, jacobian.values, form.slack_of, form.variables, form.size, hessian)
+        matrix.mu = mu
+        return matrix
+
+
+def hessian_operator(point: Point, y: Vector) -> Operator | None:
+    """Products with the Hessian of the Lagrangian. None where it is infinite, which leaves a first-order model."""
+    try:
+        return point.form.problem.hessian_operator(point.x, 1.0, -y)
+    except ArithmeticError:
+        return None

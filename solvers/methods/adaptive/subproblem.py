@@ -1,0 +1,137 @@
+"""Improve on the Cauchy step: minimise the quadratic model, not convexified, over a box. Section 3.1.1.
+
+The solvers keep a working set of entries held on their bounds, and move on the face that the others span.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from solvers.control.run import Run
+from solvers.linalg.norms import largest
+from solvers.methods.adaptive._kernels import Ending
+from solvers.methods.adaptive.models import Box, Quadratic
+from solvers.model.form import Point, StandardForm
+from solvers.model.start import irregular
+from solvers.problem import Mask, Operator, Vector
+
+PRODUCTS_PER_UNKNOWN = 12
+"""Over all the faces of one subproblem."""
+PROBES = 3
+MANY_BOUNDS = 200
+"""A step that crosses this many is worth a longer projected search: taken one at a time, each costs a restart."""
+CORRECTION_SHARE = 1e-3
+DRIFT = 2.0
+"""Negative curvature is not followed to more than this multiple of the violation that steering allows."""
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """(10), and what a solver may need to know of where it came from."""
+
+    model: Quadratic
+    box: Box
+    tolerance: float
+    """On the projected gradient."""
+    point: Point
+    hessian_multipliers: Vector
+    hessian: Operator | None
+    most_violation: float
+    proximal: float = 0.0
+    """The weight of a term |s|^2 / 2 added to the model."""
+
+    def gradient_at(self, s: Vector) -> Vector:
+        return self.model.gradient + self.model.matrix.times(s) + self.proximal * s
+
+    def value(self, s: Vector, gradient: Vector) -> float:
+        return 0.5 * float(s @ (self.model.gradient + gradient))
+
+    def violation(self, s: Vector) -> float:
+        """The model q_v."""
+        linearised = self.point.c + self.point.jacobian.times(s)
+        return 0.5 * float(linearised @ linearised)
+
+    def working_set(self, s: Vector, gradient: Vector) -> Mask:
+        """The entries on a bound, less those whose multipliers are negative by more than the tolerance."""
+        return ((s <= self.box.lower) & (gradient > -self.tolerance)) | (
+            (s >= self.box.upper) & (gradient < self.tolerance)
+        )
+
+    def projected_move(self, s: Vector, gradient: Vector, d: Vector, alpha: float, tries: int) -> tuple[Vector, Vector]:
+        """Move along d to the first bound, or further along the projected path if the model is lower there."""
+        breakpoints = self.box.breakpoints(s, d)
+        first = min(alpha, float(breakpoints.min()))
+        best = self.box.project(np.where(breakpoints <= first, np.copysign(np.inf, d), s + first * d))
+        best_gradient = self.gradient_at(best)
+        for _ in range(tries):
+            if not first < alpha < np.inf:
+                break
+            further = self.box.project(s + alpha * d)
+            further_gradient = self.gradient_at(further)
+            if self.value(further, further_gradient) < self.value(best, best_gradient):
+                return further, further_gradient
+            alpha /= 4
+        return best, best_gradient
+
+
+class SubproblemSolver(Protocol):
+    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+        """A step in the box at which the model is no higher than at s."""
+
+    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+        """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
+
+
+class ProjectedCg:
+    """Conjugate gradients, restarted whenever the working set changes. No matrix is formed."""
+
+    def __init__(self, form: StandardForm, run: Run) -> None:
+        self.run, self.precondition = run, run.options.precondition
+        self.extended = run.options.extensions
+        """Whether negative curvature is followed to the box, and a step past many bounds gets a longer search."""
+        self.budget = PRODUCTS_PER_UNKNOWN * form.size + 50
+        self.probes = [np.sign(irregular(form.variables, seed)) for seed in range(PROBES)]
+
+    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+        s, gradient, box = s.copy(), sub.gradient_at(s), sub.box
+        held = (s <= box.lower) | (s >= box.upper)
+        diagonal = self._hessian_scale(sub) if self.precondition else None
+        budget = self.budget
+        while budget > 0:
+            self.run.check_clock()
+            ending, spent, direction, alpha = sub.model.matrix.conjugate_gradients(
+                s, gradient, (~held).view(np.uint8), box.lower, box.upper, diagonal, sub.tolerance,
+                budget, self.run.check_clock,
+            )  # fmt: skip
+            budget -= spent + 3
+            if ending == Ending.NEGATIVE_CURVATURE and self.extended:
+                further = sub.projected_move(s, gradient, direction, alpha, tries=1)[0]
+                undoes_steering = sub.violation(further) > DRIFT * max(sub.most_violation, sub.violation(s))
+                return s if undoes_steering else further
+            if ending == Ending.BLOCKED:
+                many = self.extended and np.count_nonzero(box.breakpoints(s, direction) < alpha) >= MANY_BOUNDS
+                s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=8 if many else 1)
+                held |= (s <= box.lower) | (s >= box.upper)
+            elif ending == Ending.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
+                held = kept
+            else:
+                break
+        return s
+
+    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+        free = (sub.box.lower < s) & (s < sub.box.upper)
+        gradient, bend, far = sub.point.jacobian.transposed_times(missed), np.zeros(len(s)), np.full(len(s), np.inf)
+        diagonal = self._hessian_scale(sub) if self.precondition else None
+        tolerance = max(sub.tolerance, CORRECTION_SHARE * largest(gradient))
+        sub.model.matrix.conjugate_gradients(
+            bend, gradient, free.view(np.uint8), -far, far, diagonal, tolerance, len(s) + 10, self.run.check_clock
+        )
+        return bend
+
+    def _hessian_scale(self, sub: Subproblem) -> Vector:
+        """The size of each row of H, from its products with a few vectors of signs. It is exact for a diagonal H."""
+        if sub.hessian is None:
+            return np.ones(len(sub.point.x))
+        sizes: Vector = np.sqrt(sum(sub.hessian(probe) ** 2 for probe in self.probes) / PROBES)
+        return sizes + 1e-8 * (largest(sizes) or 1.0) + 1e-3 * float(sizes.min(where=sizes > 0, initial=1.0))

@@ -1,0 +1,93 @@
+"""What follows a step: new multipliers and targets, or a smaller mu."""
+
+import math
+
+from solvers.linalg.norms import largest, length
+from solvers.methods.adaptive.models import LocalModels
+from solvers.options import Options
+from solvers.problem import Vector
+
+LEAST_TARGET = 1e-2
+"""The targets stop falling at this share of the user's tolerances, before rounding can put them out of reach."""
+EARLY_SHARE = 0.3
+"""An estimate that leaves only this share of the F_L that y does is taken before the target t is met."""
+
+
+def better_estimate(local: LocalModels, mu: float) -> tuple[Vector, Vector]:
+    """y hat, the best of y, pi and its forecast as (15) asks, and F_L there."""
+    at_y = local.box.project(-local.lagrangian_gradient)
+    at_pi = local.box.project(-local.al_gradient(mu) / mu)
+    best = (local.pi(mu), at_pi) if length(at_pi) <= length(at_y) else (local.y, at_y)
+    if local.forecast is not None and length(local.f_l_of_forecast) < length(best[1]):
+        return local.forecast, local.f_l_of_forecast
+    return best
+
+
+def _is_much_better(local: LocalModels, mu: float) -> bool:
+    return length(better_estimate(local, mu)[1]) < EARLY_SHARE * length(local.box.project(-local.lagrangian_gradient))
+
+
+class Targets:
+    """t_j for the violation, T_j for optimality, and the bound Y_j on the multipliers."""
+
+    def __init__(self, start: LocalModels, options: Options) -> None:
+        scaled = start.point.form.problem
+        self.options, self.extended = options, options.extensions
+        self.earlier = math.inf
+        """The violation at the last early update."""
+        self.violation = self.previous = max(1e2, min(1e4, start.point.violation))  # (20)
+        self.optimality = max(1.0, min(1e2, largest(start.box.project(-start.lagrangian_gradient))))  # (21)
+        self.bound = max(options.multiplier_max, length(start.y))
+        self.least_violation = LEAST_TARGET * options.feas_tol * float(scaled.row_scales.min(initial=1.0))
+        self.least_optimality = LEAST_TARGET * options.opt_tol * abs(scaled.objective_factor)
+
+    def adaptive_update(self, local: LocalModels, mu: float, stationary: bool) -> tuple[Vector, float]:
+        """Lines 28 to 40 of Algorithm 3, and then line 13. `stationary` says that F_AL is zero to rounding."""
+        if length(local.point.c) <= self.violation:
+            estimate, f_l = better_estimate(local, mu)
+            # At a small mu, F_AL passes long before pi is of use. Tightening t then would only drive mu down.
+            f_al = math.inf if self.extended and estimate is local.y else length(local.f_al(mu))
+            if stationary or min(length(f_l), f_al) <= self.optimality:
+                return self._advance(local.y, estimate, mu), mu
+        elif stationary or (mu <= self.options.mu_min and length(local.f_al(mu)) <= mu * self.optimality):
+            return self._penalise(local, mu)
+        elif self.extended and _is_much_better(local, mu):
+            return self._update_early(local, mu)
+        return local.y, mu
+
+    def basic_update(self, local: LocalModels, mu: float, stationary: bool) -> tuple[Vector, float]:
+        """The classical rule, which waits until the subproblem is solved."""
+        if not (stationary or length(local.f_al(mu)) <= self.optimality):
+            return local.y, mu
+        if length(local.point.c) <= self.violation:
+            return self._advance(local.y, local.pi(mu), mu), mu
+        return self._penalise(local, mu)
+
+    def _update_early(self, local: LocalModels, mu: float) -> tuple[Vector, float]:
+        """Take a good estimate though the violation is above its target. Unless that is falling fast, lower mu too."""
+        slow, self.earlier = local.point.violation > 0.5 * self.earlier, local.point.violation
+        y = self._bounded(local.y, better_estimate(local, mu)[0])
+        return y, max(self.options.mu_min, self.options.gamma_steer * mu) if slow else mu
+
+    def _penalise(self, local: LocalModels, mu: float) -> tuple[Vector, float]:
+        """Lower mu. At its floor, only the multipliers can still bring the violation down."""
+        if mu > self.options.mu_min:
+            return local.y, max(self.options.mu_min, self.options.gamma_mu * mu)
+        return self._bounded(local.y, better_estimate(local, mu)[0]), mu
+
+    def _advance(self, y: Vector, estimate: Vector, mu: float) -> Vector:
+        """Lines 31 to 34."""
+        options, t = self.options, self.violation
+        self.bound = max(self.bound, self.previous**-options.target_power)
+        self.previous = t
+        self.violation = max(self.least_violation, min(options.feas_target_shrink * t, t ** (1 + options.target_power)))
+        self.optimality = max(mu * self.least_optimality, options.opt_target_shrink * self.optimality)
+        return self._bounded(y, estimate)
+
+    def _bounded(self, y: Vector, estimate: Vector) -> Vector:
+        """(16) and (17): as far from y towards the estimate as the bound allows."""
+        if length(estimate) <= self.bound:
+            return estimate
+        d = estimate - y
+        a, b, c = float(d @ d), float(y @ d), min(0.0, float(y @ y) - self.bound**2)
+        return y + (-b + (b * b - a * c) ** 0.5) / a * d if a else y

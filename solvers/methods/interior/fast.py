@@ -1,0 +1,176 @@
+"""The fast phase, in which the estimate y_e follows y at every step."""
+
+from solvers.control.run import Run
+from solvers.linalg.kkt import KktSystem
+from solvers.linalg.norms import total
+from solvers.methods.interior.correctors import bent_step, lengthened
+from solvers.methods.interior.curvature import escape_saddle
+from solvers.methods.interior.iterate import Iterate, Subproblem
+from solvers.methods.interior.monitor import Monitor
+from solvers.methods.interior.newton import NewtonSystem
+from solvers.methods.interior.penalty import Penalty
+from solvers.methods.interior.schedule import Schedule
+from solvers.methods.interior.search import Filter, LineSearch, Move
+from solvers.methods.interior.start import Start
+
+SADDLE_MU = 1e-6
+"""Curvature is sought with at least this heavy a penalty, so that it is curvature along the rows."""
+ESCAPE_TAU = 1e-4
+"""After an escape, tau is at least this share of the gain, so that the iterates can move freely again."""
+MOST_ESCAPES = 20
+WATCHDOG_AFTER = 10
+"""After this many shortened steps in a row, full steps are tried on trust."""
+WATCHDOG_STEPS = 3
+LEASH = 0.1
+"""A shifted step may raise the violation tenfold, or to this share of the first. Flat directions would allow any."""
+BENT_LENGTHS = (1.0, 0.25)
+MOST_TRUSTED = 5
+NEXT_TO_SOLUTION = 1e-4
+EXPLODED = 1e10
+"""A shift this large, at an infeasible point, comes from multipliers that have run away."""
+CRAWL_STEPS = 15
+CRAWL_LENGTH = 1e-2
+CRAWL_SHARE = 0.9
+"""The fast phase crawls when so many steps in a row are that short, and leave this share of the violation."""
+
+
+class FastPhase:
+    """What the fast phase carries from one iteration to the next."""
+
+    def __init__(self, start: Start, kkt: KktSystem, run: Run) -> None:
+        self.kkt, self.run = kkt, run
+        self.schedule, self.penalty = Schedule(start.tau, run.options.opt_tol), Penalty(run)
+        self.monitor, self.filter = Monitor(run, start.iterate), Filter(total(start.iterate.point.c))
+        self.first_violation = max(1.0, start.iterate.point.violation)
+        self.at_rest = False
+        """Whether the last step was too small to matter."""
+        self.convex = False
+        """Whether the last Newton system needed no shift."""
+        self.length, self.shortened, self.escapes, self.trusted = 0.0, 0, 0, 0
+        self.crawl: list[float] = []
+        """The violation after each of the latest short steps."""
+
+    @property
+    def tau(self) -> float:
+        return self.schedule.tau
+
+    def update_barrier(self, it: Iterate) -> None:
+        tau = self.tau
+        if self.length and self.convex and not (self.shortened or self.at_rest):
+            self.schedule.follow(it, self.length)
+        if self.tau == tau:
+            self.schedule.advance(it, self.at_rest)
+        if self.tau != tau:
+            self.shortened = 0
+            self.filter.clear()
+
+    def step(self, it: Iterate) -> Move | None:
+        """Take a Newton step; None if no step along it is acceptable."""
+        newton, search = self._direction(it)
+        self.at_rest, self.convex = search.is_tiny(), not self.kkt.delta
+        if not self.convex:
+            search.most_violation = max(10 * it.point.violation, LEASH * self.first_violation)
+        if (move := self._search(newton, search) or _reduce_error(search, 0.999) or self._on_trust(search)) is None:
+            return None
+        self.run.begin_iteration()
+        self.monitor.observe(move, self.tau, search.sub.mu)
+        self.penalty.update(it.point.violation, move.iterate.point.violation, self.tau)
+        self.length, self.shortened = move.length, self.shortened + 1 if move.backtracks else 0
+        self.crawl = [*self.crawl[-CRAWL_STEPS:], move.iterate.point.violation] if move.length < CRAWL_LENGTH else []
+        return move
+
+    def is_crawling(self, it: Iterate) -> bool:
+        """Whether the steps have stopped gaining feasibility, or the multipliers have run away."""
+        violation = it.point.violation
+        if self.kkt.delta > EXPLODED and violation > 1e-4:
+            return True
+        return len(self.crawl) >= CRAWL_STEPS and violation > max(1e-6, CRAWL_SHARE * self.crawl[-CRAWL_STEPS])
+
+    def resume(self, tau: float) -> None:
+        """Start afresh, from an iterate that this phase did not reach."""
+        if tau != self.tau:
+            self.filter.clear()
+        self.schedule.tau, self.length, self.shortened, self.crawl, self.at_rest = tau, 0.0, 0, [], False
+
+    def escape(self, it: Iterate) -> Iterate | None:
+        """A better iterate along a direction of negative curvature, if the first-order point `it` is a saddle."""
+        if self.convex or self.escapes >= MOST_ESCAPES:
+            return None
+        mu = max(self.penalty.floor, min(self.penalty.mu, SADDLE_MU))
+        if (escaped := escape_saddle(self.kkt, it, Subproblem(self.tau, mu, it.y))) is not None:
+            self.filter.clear()
+            self.resume(max(self.tau, ESCAPE_TAU * min(1.0, abs(it.point.f - escaped.point.f))))
+            self.monitor.note, self.escapes = "left a saddle", self.escapes + 1
+        return escaped
+
+    def _direction(self, it: Iterate) -> tuple[NewtonSystem, LineSearch]:
+        newton = NewtonSystem(self.kkt, it)
+        return newton, LineSearch(it, *self.penalty.step(newton, self.tau), self.filter)
+
+    def _search(self, newton: NewtonSystem, search: LineSearch) -> Move | None:
+        if self.at_rest:
+            return search.full_step()
+        if self.shortened >= WATCHDOG_AFTER:
+            self.shortened = 0
+            return self._watchdog(search) or search.by_filter(None)
+        if self.shortened:
+            shortcut = _reduce_error(search, 0.1) if search.is_in_noise() else None
+        else:
+            shortcut = _bend(search) or (_lengthen(newton, search) if self.convex else None)
+        return shortcut or search.by_filter(newton)
+
+    def _on_trust(self, search: LineSearch) -> Move | None:
+        """Next to a solution, a few full steps are likelier to finish the run than the safeguarded phase is."""
+        it = search.it
+        if self.trusted >= MOST_TRUSTED or max(it.point.violation, it.optimality()) > NEXT_TO_SOLUTION:
+            return None
+        self.trusted += 1
+        self.filter.clear()
+        move = search.full_step()
+        return move and move._replace(note="on trust")
+
+    def _watchdog(self, reference: LineSearch) -> Move | None:
+        """Take a few full steps, and keep them if one is acceptable from where they began."""
+        search = reference
+        for steps_left in reversed(range(WATCHDOG_STEPS + 1)):
+            if (move := search.full_step()) is None:
+                break
+            if reference.accepts(move.iterate, reference.longest):
+                reference.remember(move.iterate, reference.longest)
+                return move._replace(note="watchdog")
+            if not steps_left or move.iterate.point.violation > self.filter.theta_max:
+                break
+            search = self._direction(move.iterate)[1]
+        return None
+
+
+def _bend(search: LineSearch) -> Move | None:
+    """Where there are no rows to keep, the variables that meet a bound need not hold the others back."""
+    if len(search.it.y):
+        return None
+    for alpha in BENT_LENGTHS:
+        if alpha > 2 * search.longest:
+            bent = LineSearch(search.it, search.sub, bent_step(search.it, search.step, alpha), search.history)
+            if bent.slope < 0 and (move := bent.whole_step()) is not None:
+                return move._replace(length=alpha, note="bent")
+    return None
+
+
+def _lengthen(newton: NewtonSystem, search: LineSearch) -> Move | None:
+    """The step with correctors, if it is longer and acceptable whole."""
+    if not search.it.z.size or (step := lengthened(newton, search.sub, search.step)) is None:
+        return None
+    return LineSearch(search.it, search.sub, step, search.history).whole_step()
+
+
+def _reduce_error(search: LineSearch, share: float) -> Move | None:
+    """The full step, if it reduces the primal-dual error: near a solution, rounding can blind the filter."""
+    move = search.full_step()
+    tau = search.sub.tau
+    if move is None or not _error(move.iterate, tau) <= share * _error(search.it, tau):
+        return None
+    return move._replace(note="soft")
+
+
+def _error(it: Iterate, tau: float) -> float:
+    return total(it.dual_residual) + total(it.point.c) + total(it.z * it.gaps - tau)

@@ -1,0 +1,66 @@
+"""Newton steps on a subproblem."""
+
+import numpy as np
+
+from solvers.linalg.kkt import ACCURATE, KktSystem
+from solvers.linalg.norms import largest
+from solvers.methods.interior.iterate import Iterate, Step, Subproblem
+from solvers.problem import Vector
+
+FAR = 1e-3
+ROUGH = 1e-6
+"""While the violation is above FAR, a step need only solve its equations this well."""
+LEAST_SQUARES_MU = 1e-8
+SOUND_MULTIPLIER = 1e3
+"""Larger multipliers than this, in the scaled problem, are not trusted as an estimate."""
+
+
+class NewtonSystem:
+    """The Newton equations at one iterate. They share a KktSystem, so only the latest can be used."""
+
+    def __init__(self, kkt: KktSystem, it: Iterate) -> None:
+        self.kkt, self.it = kkt, it
+        try:
+            hessian = it.point.hessian(it.y)
+        except ArithmeticError:  # infinite curvature, as of x^1.5 at 0: a first-order step will leave the point
+            hessian = None
+        kkt.load(hessian, it.point.jacobian.matrix.values)
+        kkt.matrix.accuracy = ROUGH if it.point.violation > FAR else ACCURATE
+        self.sigma = it.barrier.curvature(it.z, it.gaps)
+
+    def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
+        """Factorise for the subproblem's mu and solve. A proximal weight shortens the step."""
+        right_side = self._descent(sub), -sub.residual(self.it)
+        return self._as_step(*self.kkt.solve_convexified(self.sigma + proximal, sub.mu, *right_side))
+
+    def corrected_step(self, sub: Subproblem, residual: Vector) -> Step | None:
+        """Solve again with the last factorisation, for another constraint residual."""
+        solution = self.kkt.solve(self._descent(sub), -residual)
+        return None if solution is None else self._as_step(*solution)
+
+    def biased_step(self, step: Step, bias: Vector) -> Step | None:
+        """Add the bias to the products z * gap that the step aims at. The change is small, and needs no refinement."""
+        it = self.it
+        pull = it.barrier.less_multipliers(np.zeros(len(step.dw)), bias / it.gaps)
+        if (change := self.kkt.solve(pull, np.zeros(len(it.y)), refine=False)) is None:
+            return None
+        dw = step.dw - change[0]
+        return Step(dw, step.dy + change[1], it.barrier.gap_change(dw), bias if step.bias is None else step.bias + bias)
+
+    def _descent(self, sub: Subproblem) -> Vector:
+        return -sub.tau * self.it.barrier_gradient - self.it.lagrangian_gradient
+
+    def _as_step(self, u: Vector, v: Vector) -> Step:
+        return Step(u, -v, self.it.barrier.gap_change(u))
+
+
+def least_squares_multipliers(kkt: KktSystem, it: Iterate) -> Vector:
+    """The y that best balances the gradient and the bound multipliers; zero if it is not sound."""
+    none = np.zeros(len(it.y))
+    if not len(none):
+        return none
+    kkt.load(None, it.point.jacobian.matrix.values)
+    if not kkt.factorize(np.ones(it.barrier.size), LEAST_SQUARES_MU):
+        return none
+    solution = kkt.solve(it.barrier.less_multipliers(it.point.gradient, it.z), none)
+    return solution[1] if solution is not None and largest(solution[1]) <= SOUND_MULTIPLIER else none

@@ -1,0 +1,67 @@
+"""How mu moves in the fast phase: by steering while a step is computed, or by the classical rule after it."""
+
+import math
+
+from solvers.control.run import Run
+from solvers.linalg.norms import largest
+from solvers.methods.interior.iterate import Step, Subproblem
+from solvers.methods.interior.newton import NewtonSystem
+
+KAPPA = 1e-5
+"""A steered step leaves at most this share of the violation. At 0.1, power flow models trade feasibility for cost."""
+AIM = 0.03
+"""Steering aims at this share of what it must attain, so that the next steps need not factorise twice."""
+CLASSICAL_SHARE = 0.1
+"""The classical rule lowers mu unless a step leaves at most this share of the violation."""
+NEGLIGIBLE = 1e-6
+"""A violation below this times tau asks for no decrease."""
+
+
+class Penalty:
+    """The penalty parameter and its rules."""
+
+    def __init__(self, run: Run) -> None:
+        options = run.options
+        self.counts = run.counts
+        self.floor = min(options.mu_min, options.mu0)
+        self.mu = self.ceiling = options.mu0
+        self.gamma_mu, self.gamma_steer = options.gamma_mu, options.gamma_steer
+        self.steering_floor = max(options.safe_mu, self.floor) if options.steering else math.inf
+        self.safe_mu = options.safe_mu if options.steering else math.inf
+
+    def step(self, newton: NewtonSystem, tau: float) -> tuple[Subproblem, Step]:
+        """A Newton step with y_e = y, which leaves the linearised violation mu * dy."""
+        violation = newton.it.point.violation
+        target = max(KAPPA * violation, NEGLIGIBLE * tau)
+        sub, step = self._steered(newton, tau, target)
+        left = self.mu * largest(step.dy)
+        if self.mu <= self.floor and left > target and left > 0.01 * violation:
+            # The linearised rows contradict each other. The step cannot help that, and dy grows as 1/mu.
+            self.mu = max(self.floor, min(self.ceiling, left / max(1.0, largest(newton.it.y))))
+            sub, step = self._steered(newton, tau, left + max(0.1 * (violation - left), 0.01 * left))
+        return sub, step
+
+    def _steered(self, newton: NewtonSystem, tau: float, target: float) -> tuple[Subproblem, Step]:
+        while True:
+            sub = Subproblem(tau, self.mu, newton.it.y)
+            step = newton.step(sub)
+            left = self.mu * largest(step.dy)
+            if left <= target or self.mu <= self.steering_floor:
+                return sub, step
+            self.mu = self.steered_down(self.mu, AIM * target / left)
+
+    def steered_down(self, mu: float, factor: float) -> float:
+        """Apply gamma_steer until mu has fallen by the factor, or steering shuts off.
+
+        What a step leaves of the violation falls no faster than mu, so solving for the values between is wasted.
+        """
+        goal = max(mu * factor, self.steering_floor)
+        decreases = max(1, math.ceil(math.log(goal / mu) / math.log(self.gamma_steer) - 1e-9))
+        self.counts.steering_decreases += decreases
+        lowered = mu * self.gamma_steer**decreases
+        return max(self.floor, min(lowered, goal))
+
+    def update(self, before: float, after: float, tau: float) -> None:
+        """The classical rule, given the violation before and after a step. It applies while steering is off."""
+        if self.mu <= self.safe_mu and after > max(CLASSICAL_SHARE * before, NEGLIGIBLE * tau):
+            self.mu = max(self.floor, self.gamma_mu * self.mu)

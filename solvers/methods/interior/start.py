@@ -1,0 +1,91 @@
+"""The first iterate: cold, well inside the bounds, or warm, as near to the given point as its error allows."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.control.run import Candidate, Run
+from solvers.linalg.kkt import KktSystem
+from solvers.linalg.norms import clipped, largest
+from solvers.methods.interior.barrier import Barrier, barrier_for
+from solvers.methods.interior.iterate import Iterate
+from solvers.methods.interior.newton import least_squares_multipliers
+from solvers.model.form import Point, StandardForm, try_point
+from solvers.model.start import pushed_inside
+from solvers.problem import Vector
+from solvers.result import Progress, Status
+
+FIRST_TAU = 0.1
+WARM_SHARE = 0.1
+"""A warm start's tau is this share of its error."""
+
+
+class Start(NamedTuple):
+    iterate: Iterate
+    tau: float
+    is_solved: bool = False
+    """Whether the user's start, beside which this iterate lies, has been reported and passes the check."""
+
+
+def barrier_of(form: StandardForm, feas_tol: float) -> Barrier:
+    """Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none."""
+    room = 0.1 * min(feas_tol, 1e-8) * form.problem.row_scales[form.slack_rows]
+    room = np.concatenate([np.zeros(form.variables), room])
+    return barrier_for(form.lower - room, form.upper + room)
+
+
+def cold_start(kkt: KktSystem, barrier: Barrier, x: Vector) -> Start:
+    """Start at x, which is well inside its bounds."""
+    form = kkt.form
+    w = pushed_inside(form.with_slacks(x), form.lower, form.upper)
+    it = Iterate(barrier, Point(form, w), np.zeros(form.rows), np.ones(barrier.count), barrier.gaps(w))
+    return Start(replace(it, y=least_squares_multipliers(kkt, it)), FIRST_TAU)
+
+
+def warm_start(form: StandardForm, barrier: Barrier, run: Run) -> Start | None:
+    """Start beside the given point and duals, with a tau in proportion to their error. None if cold is as good."""
+    y = form.problem.y_start if form.rows else np.zeros(0)
+    if y is None or (point := _given_point(form)) is None:
+        return None
+    pull = point.lagrangian_gradient(y)
+    error = max(point.violation, largest(point.projected_step(pull)))
+    if not (tau := max(run.options.opt_tol / 10, WARM_SHARE * error)) < FIRST_TAU:
+        return None
+    # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
+    idle = not y.any() and bool(((point.w == form.lower) | (point.w == form.upper)).any())
+    quality = run.quality(given := Candidate(form.problem, point.x, y))
+    is_solved = not idle and run.grade(quality) is Status.SOLVED
+    if not (is_solved or y.any()) or (it := _centred(barrier, point, y, tau)) is None:
+        return None
+    if is_solved:
+        figures = quality.objective, quality.violation, quality.optimality
+        run.report(given, _first_progress(run, *figures))
+    return Start(it, tau, is_solved)
+
+
+def _first_progress(run: Run, objective: float, violation: float, optimality: float) -> Progress:
+    iteration, mu = run.counts.iterations, run.options.mu0
+    return Progress(iteration=iteration, objective=objective, violation=violation, optimality=optimality, mu=mu)
+
+
+def _given_point(form: StandardForm) -> Point | None:
+    """The user's start, moved only as far as the bounds; None if the model has no derivatives there."""
+    problem = form.problem
+    try:
+        point = Point(form, form.project(form.with_slacks(clipped(problem.x_start, problem.x_lower, problem.x_upper))))
+    except ArithmeticError:
+        return None
+    return point if point.is_differentiable() else None
+
+
+def _centred(barrier: Barrier, point: Point, y: Vector, tau: float) -> Iterate | None:
+    """Take z from what y leaves of the gradient, and step each variable off its bound to tau / z."""
+    form, pull = point.form, point.lagrangian_gradient(y)
+    most = np.minimum(tau**0.5, 0.25 * (form.upper - form.lower))
+    below, above = (np.minimum(most, tau / np.maximum(sign * pull, 1e-300)) for sign in (1, -1))
+    w = clipped(point.w, form.lower + below, form.upper - above)
+    if (inside := try_point(form, barrier.moved(w, 0.0, w))) is None or not inside.is_differentiable():
+        return None
+    gaps = barrier.gaps(inside.w)
+    return Iterate(barrier, inside, y, np.maximum(barrier.gap_change(pull), tau / gaps), gaps)

@@ -1,0 +1,1 @@
+"""The problem as a method sees it: reformulations, scaling, slacks, points and starts."""

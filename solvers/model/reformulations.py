@@ -1,0 +1,181 @@
+"""Wrappers that turn the user's problem into the one that a method wants, each with its inverse for the answer."""
+
+from collections.abc import Callable
+from functools import cached_property
+from time import perf_counter
+from typing import TypeVar
+
+import numpy as np
+
+from solvers.linalg.sparse import submatrix
+from solvers.problem import Mask, Operator, Pattern, Problem, Vector
+from solvers.result import Counts, Timers
+
+T = TypeVar("T")
+
+
+class Reformulation:
+    """A problem that stands for another. This base changes nothing; each subclass overrides what it changes."""
+
+    def __init__(self, inner: Problem) -> None:
+        self.inner = inner
+        self.x_lower, self.x_upper, self.x_start = inner.x_lower, inner.x_upper, inner.x_start
+        self.c_lower, self.c_upper, self.y_start = inner.c_lower, inner.c_upper, inner.y_start
+        self.maximize, self.jacobian_pattern = inner.maximize, inner.jacobian_pattern
+        self.objective_factor: float = inner.objective_factor if isinstance(inner, Reformulation) else 1.0
+        """This problem's objective over the user's."""
+        self.row_scales: Vector = inner.row_scales if isinstance(inner, Reformulation) else np.ones(len(inner.c_lower))
+        """Each of its rows over the user's."""
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self.inner.hessian_pattern
+
+    def objective(self, x: Vector) -> float:
+        return self.inner.objective(x)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.inner.constraints(x)
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.inner.gradient(x)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self.inner.jacobian(x)
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        return self.inner.hessian(x, objective_weight, row_weights)
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
+        return self.inner.hessian_operator(x, objective_weight, row_weights)
+
+    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """A point and its duals, in terms of the inner problem."""
+        return x, y
+
+    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """A point and its duals, with every reformulation undone."""
+        x, y = self.undo(x, y)
+        return self.inner.to_user(x, y) if isinstance(self.inner, Reformulation) else (x, y)
+
+
+def restarted(problem: Problem, x: Vector, y: Vector | None = None) -> Reformulation:
+    """The same problem from another start."""
+    copy = Reformulation(problem)
+    copy.x_start, copy.y_start = x, y
+    return copy
+
+
+class Counted(Reformulation):
+    """Counts and times evaluations. Methods evaluate f with c, and the gradient with the Jacobian: a pair counts once.
+
+    It is the innermost reformulation: whatever it wraps is the user's model.
+    """
+
+    def __init__(self, inner: Problem, counts: Counts, timers: Timers) -> None:
+        super().__init__(inner)
+        self.counts, self.timers = counts, timers
+        self.row_scales = np.ones(len(inner.c_lower))
+
+    def _timed(self, function: Callable[..., T], *arguments: object) -> T:
+        started = perf_counter()
+        try:
+            return function(*arguments)
+        finally:
+            self.timers.evaluations += perf_counter() - started
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._timed(lambda: self.inner.hessian_pattern)
+
+    def objective(self, x: Vector) -> float:
+        self.counts.function_evaluations += 1
+        return self._timed(self.inner.objective, x)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self._timed(self.inner.constraints, x)
+
+    def gradient(self, x: Vector) -> Vector:
+        self.counts.gradient_evaluations += 1
+        return self._timed(self.inner.gradient, x)
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self._timed(self.inner.jacobian, x)
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        self.counts.hessian_evaluations += 1
+        return self._timed(self.inner.hessian, x, objective_weight, row_weights)
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
+        product = self._timed(self.inner.hessian_operator, x, objective_weight, row_weights)
+
+        def counted(v: Vector) -> Vector:
+            self.counts.hessian_products += 1
+            return self._timed(product, v)
+
+        return counted
+
+    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return x, y
+
+
+class Reduced(Reformulation):
+    """The problem on some of its variables and rows. The other variables stay at their lower bounds."""
+
+    def __init__(self, inner: Problem, variables: Mask, rows: Mask) -> None:
+        super().__init__(inner)
+        self.variables, self.rows = variables, rows
+        self.x_lower, self.x_upper = inner.x_lower[variables], inner.x_upper[variables]
+        self.c_lower, self.c_upper = inner.c_lower[rows], inner.c_upper[rows]
+        self.x_start, self.row_scales = inner.x_start[variables], self.row_scales[rows]
+        self.y_start = None if inner.y_start is None else inner.y_start[rows]
+        self.jacobian_pattern, self._jacobian_entries = submatrix(inner.jacobian_pattern, rows, variables)
+
+    @cached_property
+    def _hessian_part(self) -> tuple[Pattern, Mask]:
+        return submatrix(self.inner.hessian_pattern, self.variables, self.variables)
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._hessian_part[0]
+
+    def _whole(self, x: Vector) -> Vector:
+        whole = self.inner.x_lower.copy()
+        whole[self.variables] = x
+        return whole
+
+    def objective(self, x: Vector) -> float:
+        return self.inner.objective(self._whole(x))
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.inner.constraints(self._whole(x))[self.rows]
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.inner.gradient(self._whole(x))[self.variables]
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self.inner.jacobian(self._whole(x))[self._jacobian_entries]
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        values = self.inner.hessian(self._whole(x), objective_weight, _padded(row_weights, self.rows))
+        return values[self._hessian_part[1]]
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
+        product = self.inner.hessian_operator(self._whole(x), objective_weight, _padded(row_weights, self.rows))
+        return lambda v: product(_padded(v, self.variables))[self.variables]
+
+    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return self._whole(x), _padded(y, self.rows)
+
+
+def _padded(v: Vector, where: Mask) -> Vector:
+    whole = np.zeros(len(where))
+    whole[where] = v
+    return whole
+
+
+def without_fixed_parts(problem: Reformulation) -> Reformulation:
+    """Drop the variables that their bounds fix, and the rows that have no bound."""
+    variables = problem.x_lower < problem.x_upper
+    rows = np.isfinite(problem.c_lower) | np.isfinite(problem.c_upper)
+    return problem if variables.all() and rows.all() else Reduced(problem, variables, rows)

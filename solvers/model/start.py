@@ -1,0 +1,58 @@
+"""Where a method starts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.linalg.norms import clipped
+from solvers.problem import Problem, Vector
+
+PUSH = 1e-2
+"""A start is moved this far inside its bounds, relative to the bound and to the width of the interval."""
+
+
+def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: float = PUSH) -> Vector:
+    """The point nearest to w that keeps a margin from the bounds."""
+    width = upper - lower
+    low = np.where(np.isfinite(lower), lower + push * np.minimum(np.maximum(1, np.abs(lower)), width), -np.inf)
+    high = np.where(np.isfinite(upper), upper - push * np.minimum(np.maximum(1, np.abs(upper)), width), np.inf)
+    return clipped(w, low, high)
+
+
+def irregular(size: int, seed: int = 0) -> Vector:
+    """Repeatable numbers in (-1, 1) with no symmetry for a model to share. numpy.random is slow to import."""
+    k: Vector = np.arange(1.0, size + 1) + 1009 * seed
+    return 2 * (k * k * 2**0.5 % 1.0) - 1
+
+
+def defined_start(problem: Problem, push: float = 0.0) -> Vector:
+    """The start, moved inside the bounds, and further if the model or its first derivatives are undefined there.
+
+    If no point tried will do, this raises the ArithmeticError of the first.
+    """
+    first_error = None
+    for x in _starts(problem, push):
+        try:
+            problem.objective(x), problem.constraints(x), problem.gradient(x), problem.jacobian(x)
+        except ArithmeticError as error:
+            first_error = first_error or error
+        else:
+            return x
+    assert first_error is not None
+    raise first_error
+
+
+def _starts(problem: Problem, push: float) -> Iterator[Vector]:
+    """Points ever further from the start. Logarithms and roots want positive values, and quotients distinct ones."""
+    lower, upper = problem.x_lower, problem.x_upper
+    yield pushed_inside(problem.x_start, lower, upper, push)
+    x = pushed_inside(problem.x_start, lower, upper)
+    yield x
+    size, scale = len(x), np.maximum(1.0, np.abs(x))
+    for seed, reach in enumerate([1e-2, 1e-2, 0.5, 0.5, 2.0, 10.0, 100.0]):
+        spread = irregular(size, seed)
+        positive = 1 + 0.5 * spread
+        for moved in x + reach * scale * positive, x + reach * scale * spread, x - reach * scale * positive:
+            yield pushed_inside(moved, lower, upper)
+    for reach in 1.0, 1e-2:
+        yield pushed_inside(reach * (1 + 0.5 * irregular(size)), lower, upper)

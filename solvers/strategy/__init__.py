@@ -1,0 +1,1 @@
+"""Which methods run, on what, and in which order."""

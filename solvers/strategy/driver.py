@@ -1,0 +1,83 @@
+"""The way in: check the bounds, hand the problem to the right strategy, and put its outcome into words."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.control.run import Run, Stop
+from solvers.model.branches import Pairs
+from solvers.model.extras import complements_of, name_of, scaling_of
+from solvers.options import Options, unused_option_warnings
+from solvers.problem import Problem
+from solvers.result import Progress, Result, Status, result_code
+from solvers.strategy.attempt import Outcome, conclude
+from solvers.strategy.fallback import best_attempt
+
+MESSAGES = {
+    Status.SOLVED: "optimal solution found",
+    Status.ACCEPTABLE: "solved to acceptable_tol; no more progress was possible",
+    Status.INFEASIBLE: "locally infeasible; check the constraints, or try another start",
+    Status.UNBOUNDED: "the objective appears unbounded; check for a missing bound or constraint",
+    Status.INTERRUPTED: "interrupted; a solve started from this point and its duals goes on from here",
+    Status.TIME_LIMIT: "time limit reached; raise max_time or max_cpu_time",
+    Status.ITERATION_LIMIT: "iteration limit reached; raise max_iter, or try another start",
+    Status.STALLED: "stalled short of the tolerances; rescale the model, or try another start or a larger tol",
+    Status.EVALUATION_ERROR: "the model cannot be evaluated; give a start and bounds that keep it defined",
+    Status.ERROR: "the method failed; try another algorithm",
+}
+
+
+def solve(
+    problem: Problem,
+    options: Options,
+    callback: Callable[[Progress], None] | None = None,
+    interrupted: Callable[[], bool] | None = None,
+) -> Result:
+    """Solve the problem. Every outcome is a Result. `interrupted` is polled, and stops the run when it is true."""
+    started = time.perf_counter()
+    run = Run.first(problem, options, callback, interrupted)
+    run.scaling = scaling_of(problem) if options.scaling else None
+    with np.errstate(all="ignore"):
+        outcome = _outcome(run)
+    best = outcome.quality
+    what, _, advice = MESSAGES[outcome.status].partition(";")
+    return Result(
+        status=outcome.status,
+        code=result_code(outcome.status, best.violation <= options.feas_tol),
+        message=what + (f" ({outcome.detail})" if outcome.detail else "") + (";" + advice if advice else ""),
+        method=outcome.run.options.method,
+        variant=outcome.run.variant,
+        attempts=tuple(run.attempts),
+        x=best.x,
+        y=np.nan_to_num(best.y),
+        z_lower=np.nan_to_num(best.z_lower),
+        z_upper=np.nan_to_num(best.z_upper),
+        objective=best.objective,
+        violation=best.violation,
+        optimality=best.optimality,
+        mu=outcome.run.mu,
+        counts=run.counts,
+        seconds=time.perf_counter() - started,
+        evaluation_seconds=run.timers.evaluations,
+        linear_algebra_seconds=run.timers.linear_algebra,
+        warnings=tuple(unused_option_warnings(options)),
+    )
+
+
+def _outcome(run: Run) -> Outcome:
+    if (crossing := _crossed_bounds(run.model)) is not None:
+        return conclude(run, Stop(Status.INFEASIBLE, crossing), [])
+    if (complements := complements_of(run.model)) is None:
+        return best_attempt(run)
+    from solvers.strategy.complementarity import solve_with_complementarity
+
+    return solve_with_complementarity(run, Pairs(run.model, complements))
+
+
+def _crossed_bounds(problem: Problem) -> str | None:
+    for kind, lower, upper in ("variable", problem.x_lower, problem.x_upper), ("row", problem.c_lower, problem.c_upper):
+        if (crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
+            k = int(crossed[0])
+            return f"no value of {kind} {name_of(problem, kind, k)} is at least {lower[k]:g} and at most {upper[k]:g}"
+    return None
