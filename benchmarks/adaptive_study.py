@@ -18,13 +18,13 @@ from pathlib import Path
 
 import nl_io
 from al_cli.batch.local import Local
+from al_cli.batch.missing_runs import run_batch
 from al_cli.batch.plan import Config
-from al_cli.batch.run import run_batch
 from al_cli.batch.task import Limits
+from al_cli.output.record_files import Record, number
 from al_cli.report.comparison import SOLVED, Comparison
 from al_cli.report.plots import factor_figure, profile_figure, save
 from al_cli.report.table import table_text
-from al_cli.results import Record, number
 
 LARGEST = 1000
 FINISHED = (*SOLVED, "infeasible")

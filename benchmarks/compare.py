@@ -30,9 +30,9 @@ from al_cli.batch.store import open_store
 from al_cli.batch.task import TIME_LIMIT, Limits, failure
 from al_cli.batch.worker import ONE_THREAD, ending
 from al_cli.errors import CommandError
+from al_cli.output.record_files import Record
 from al_cli.report.comparison import SOLVED
-from al_cli.results import Record
-from nl_io.sol_reader import SavedPoint, read_point
+from nl_io.sol.reading import SavedPoint, read_point
 
 STOPWATCH = Path(__file__).with_name("stopwatch.py")
 ITERATIONS = re.compile(rb"Number of Iterations\.*: *(\d+)|(\d+) iterations")

@@ -13,8 +13,8 @@ thresholds far looser than any solver's own. The tests check that reader against
 
 import numpy as np
 
-from al_cli.results import Record
-from nl_io.sol_reader import SavedPoint
+from al_cli.output.record_files import Record
+from nl_io.sol.reading import SavedPoint
 from solvers.control.measures import Quality, measure
 from solvers.problem import Problem
 

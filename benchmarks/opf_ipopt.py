@@ -13,7 +13,7 @@ from pglib import Case, chosen_cases, parser_with_cases
 
 import alsolve
 from nl_io.opf import FORMS, PowerFlow
-from nl_io.sol_reader import read_point
+from nl_io.sol.reading import read_point
 
 
 def compare(case: Case, form: str, binary: bool, ipopt: str, folder: Path) -> str:

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from al_cli.option_help import default_text, option_groups
+from al_cli.options.wording import default_text, option_groups
 
 ROOT = Path(__file__).resolve().parent.parent
 _GENERATED = re.compile(r"(BEGIN OPTIONS[^\n]*\n).*?([^\n]*END OPTIONS)", re.DOTALL)

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 from nl_io.errors import EvaluationError, NlError
 
 if TYPE_CHECKING:
-    from nl_io.header import Header
-    from nl_io.problem import NlProblem
-    from nl_io.reader import parse, read
+    from nl_io.reader.nl_file import parse, read
+    from nl_io.reader.problem import NlProblem
 
-__all__ = ["EvaluationError", "Header", "NlError", "NlProblem", "parse", "read"]
+__all__ = ["EvaluationError", "NlError", "NlProblem", "parse", "read"]
 
-_HOMES = {"Header": "header", "NlProblem": "problem", "parse": "reader", "read": "reader"}
+_HOMES = {"NlProblem": "reader.problem", "parse": "reader.nl_file", "read": "reader.nl_file"}
 
 if not TYPE_CHECKING:
 

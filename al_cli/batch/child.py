@@ -11,8 +11,8 @@ from typing import BinaryIO
 import nl_io
 from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, Task, failure
 from al_cli.errors import describe
-from al_cli.record import make_record
-from al_cli.results import Record
+from al_cli.output.record import make_record
+from al_cli.output.record_files import Record
 from solvers.options import METHODS, Options
 from solvers.strategy.driver import solve
 
@@ -22,7 +22,7 @@ _LEAST_SECONDS = 1e-9
 def run_task(task: Task) -> Record:
     """Read and solve. The method stops itself at the time limit, so that the record tells of its best point."""
     options = Options(**task.options)
-    for module in METHODS[options.method], "nl_io.reader", *(["nl_io.opf"] if task.form else []):
+    for module in METHODS[options.method], "nl_io.reader.nl_file", *(["nl_io.opf"] if task.form else []):
         import_module(module)  # Off the clock, or a worker's first run would look slow.
     started = time.perf_counter()
     try:

@@ -11,7 +11,7 @@ from al_cli import VERSION
 from al_cli.batch.task import CRASHED, BatchStopped, Task, failure
 from al_cli.batch.worker import Workers
 from al_cli.errors import CommandError
-from al_cli.results import Record
+from al_cli.output.record_files import Record
 
 _TASKS_PER_THREAD = 2
 _WORKERS = Workers()

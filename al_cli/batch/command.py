@@ -11,12 +11,12 @@ from al_cli import VERSION
 from al_cli.batch.cluster import Cluster
 from al_cli.batch.configs import parse_configs
 from al_cli.batch.local import Local
+from al_cli.batch.missing_runs import run_batch, tally
 from al_cli.batch.plan import DEFAULT_FORM, FORMS
-from al_cli.batch.run import run_batch, tally
 from al_cli.batch.source import expand, is_case
 from al_cli.batch.task import BatchStopped, Limits
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
-from al_cli.settings import IPOPT_FILE, IPOPT_VARIABLE, OUR_VARIABLE
+from al_cli.options.sources import IPOPT_FILE, IPOPT_VARIABLE, OUR_VARIABLE
 
 PROGRAM = "alsolve-batch"
 _FINISHED, _STOPPED = 0, 1

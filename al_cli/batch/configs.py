@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from al_cli.assignments import apply_assignments, from_variable
 from al_cli.batch.plan import Config
 from al_cli.errors import CommandError
-from al_cli.results import DEFAULT_CONFIG, OUTPUT_OPTIONS
+from al_cli.options.assignments import apply_assignments, from_variable
+from al_cli.output.record_files import DEFAULT_CONFIG, OUTPUT_OPTIONS
 from solvers.options import OPTIONS, unused_option_warnings
 
 _IGNORED = OUTPUT_OPTIONS - {"json_solution"}

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from al_cli import VERSION
 from al_cli.batch.source import current_digest, is_case, location
 from al_cli.batch.task import MEMORY_LIMIT, TIME_LIMIT, Limits
-from al_cli.record import record_line
-from al_cli.results import Record, field, number
+from al_cli.output.record import record_line
+from al_cli.output.record_files import Record, field, number
 
 DEFAULT_FORM = "polar"
 FORMS = (DEFAULT_FORM, "cartesian", "approx", "dc")

@@ -16,7 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import IO
 
 from al_cli.batch.task import CRASHED, MEMORY_LIMIT, TIME_LIMIT, BatchStopped, Limits, Task, failure
-from al_cli.results import Record
+from al_cli.output.record_files import Record
 
 POLL_SECONDS = 0.02
 GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1

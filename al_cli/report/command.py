@@ -10,10 +10,10 @@ import click
 from al_cli import VERSION
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
 from al_cli.errors import CommandError, ExitStatus, cannot_write
+from al_cli.output.record_files import Record, parse_results
 from al_cli.report.comparison import MEASURES, Comparison
 from al_cli.report.spreadsheet import csv_text
 from al_cli.report.table import each_run, summary
-from al_cli.results import Record, parse_results
 from nl_io.whole_file import whole_file
 
 PROGRAM = "alsolve-report"
@@ -118,7 +118,7 @@ def _compare(records: Sequence[Record], configs: Sequence[str], baseline: str | 
 def _draw(
     comparison: Comparison, measures: Sequence[str], baseline: str, profiles: str | None, factors: str | None
 ) -> None:
-    from al_cli.history_plot import check_plot
+    from al_cli.output.history_plot import check_plot
 
     others = [config for config in comparison.configs if config != baseline]
     if factors and not others:

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from statistics import geometric_mean
 from typing import NamedTuple
 
-from al_cli.option_help import value_text
-from al_cli.results import DEFAULT_CONFIG, OUTPUT_OPTIONS, Record, number
+from al_cli.options.wording import value_text
+from al_cli.output.record_files import DEFAULT_CONFIG, OUTPUT_OPTIONS, Record, number
 
 SOLVED = ("solved", "acceptable")
 

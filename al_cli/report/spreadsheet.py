@@ -3,8 +3,8 @@
 import csv
 import io
 
+from al_cli.output.record_files import field
 from al_cli.report.comparison import Comparison, options_text
-from al_cli.results import field
 
 COLUMNS = {
     **{name: name for name in ("status", "code", "objective", "violation", "optimality", "mu", "method", "variant")},

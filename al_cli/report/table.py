@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from al_cli.output.record_files import Record, number
 from al_cli.report.comparison import SOLVED, Comparison, options_text
-from al_cli.results import Record, number
 from nl_io.text import counted, printable
 
 OBJECTIVE_TOLERANCE = 1e-3

@@ -4,10 +4,10 @@ import numpy as np
 
 from nl_io.arrays import Vector
 from nl_io.opf.case import read_case
+from nl_io.opf.csv_tables import TABLES, Solved, csv_text
 from nl_io.opf.forms import FORMS
 from nl_io.opf.matlab import CaseError
 from nl_io.opf.network import network_of
-from nl_io.opf.results import TABLES, Solved, csv_text
 from nl_io.writer import NlFile
 
 __all__ = ["FORMS", "TABLES", "CaseError", "PowerFlow", "convert"]

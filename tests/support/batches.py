@@ -1,4 +1,4 @@
-"""Run the real alsolve-batch and alsolve-report in a folder, with the faults of tests/batch/faults on hand."""
+"""Run the real alsolve-batch and alsolve-report in a folder, with the faults of tests/al_cli/batch/faults on hand."""
 
 import json
 import os
@@ -33,7 +33,7 @@ def is_gone(pid):
 class Folder:
     def __init__(self, path):
         self.path, self.processes = path, []
-        search = [str(ROOT / "tests/batch/faults"), *filter(None, [os.environ.get("PYTHONPATH")])]
+        search = [str(ROOT / "tests/al_cli/batch/faults"), *filter(None, [os.environ.get("PYTHONPATH")])]
         self.env = os.environ | {"FAULTS_FOLDER": str(path), "PYTHONPATH": os.pathsep.join(search)}
 
     def models(self, *names, example="hs071.nl"):

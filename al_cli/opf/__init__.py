@@ -1,0 +1,1 @@
+"""alsolve-opf: a MATPOWER case as a .nl file, or its solution as CSV."""

@@ -1,0 +1,1 @@
+"""From option strings, ours and Ipopt's, to `Options`; and options in words."""

@@ -1,0 +1,61 @@
+"""What the caller is told of a result: the final message and the .sol file."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from al_cli import VERSION
+from nl_io import NlProblem
+from nl_io.sol.writing import Solution, write_sol
+from solvers.result import Counts, Result, Status, result_code
+
+_SUFFIXES_WANTED = 1
+"""A bit of the .nl header's flags."""
+
+
+def final_message(result: Result) -> str:
+    """One line, which modelling tools show to their user."""
+    facts = [f"{result.counts.iterations} iterations"]
+    if math.isfinite(result.objective):
+        facts.append(f"objective {result.objective:.10g}")
+    if result.code == result_code(Status.TIME_LIMIT, feasible=True):
+        facts.append("time limit, feasible solution")  # JuMP reports TIME_LIMIT only on seeing these words.
+    return f"alsolve {VERSION}: {result.message.rstrip('.')} ({', '.join(facts)})"
+
+
+def write_answer(path: str, problem: NlProblem, result: Result, remarks: Sequence[str]) -> None:
+    """Write the .sol file. Bound multipliers take Ipopt's suffix names, which Pyomo and JuMP look for."""
+    multipliers = {"ipopt_zL_out": result.z_lower, "ipopt_zU_out": result.z_upper}
+    solution = Solution(
+        message="\n".join([final_message(result), *remarks]),
+        code=result.code,
+        primals=result.x,
+        duals=result.y,
+        variable_suffixes=multipliers if problem.header.flags & _SUFFIXES_WANTED else {},
+        objective_index=max(problem.objective_index, 0),
+        options=problem.header.options,
+        vbtol=problem.header.vbtol,
+    )
+    write_sol(path, solution)
+
+
+def failed_result(problem: NlProblem, method: str, cause: str, seconds: float) -> Result:
+    """Stands in when the solver itself raised: the start, with no claim on it. Nothing is evaluated."""
+    none = np.zeros(problem.x_start.size)
+    return Result(
+        status=Status.ERROR,
+        code=result_code(Status.ERROR, feasible=False),
+        message=f"{cause}; try another algorithm, and please report this",
+        method=method,
+        x=np.nan_to_num(problem.x_start),
+        y=np.zeros(problem.c_lower.size),
+        z_lower=none,
+        z_upper=none,
+        objective=math.nan,
+        violation=math.nan,
+        optimality=math.nan,
+        mu=math.nan,
+        counts=Counts(),
+        seconds=seconds,
+    )

@@ -1,0 +1,62 @@
+"""The command's flags. Nothing here imports NumPy, so the version probes of modelling tools are answered at once."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from al_cli import VERSION
+from al_cli.errors import CommandError
+from al_cli.options.wording import option_listing
+from al_cli.output.log import Log
+from al_cli.solve.request import Request, make_request
+
+
+@click.command(context_settings={"help_option_names": ["-?", "-h", "--help"]}, options_metavar="[FLAGS]")
+@click.argument("words", nargs=-1, metavar="STUB[.nl] [-AMPL] [NAME=VALUE]...")
+@click.option("-AMPL", "ampl", is_flag=True, help="Run for a modelling tool: always write the .sol, and then exit 0.")
+@click.option("-=", "list_options", is_flag=True, help="List the options and exit.")
+@click.option("-s", "write_sol", is_flag=True, help="The same as wantsol=1.")
+@click.option("-e", "no_echo", is_flag=True, help="Do not echo the options in the log.")
+@click.option("-i", "libraries", multiple=True, metavar="LIBRARY", help="Take imported functions from this library.")
+@click.option("-v", "--version", is_flag=True, help="Show the version and exit.")
+def command(
+    words: tuple[str, ...],
+    *,
+    ampl: bool,
+    list_options: bool,
+    write_sol: bool,
+    no_echo: bool,
+    libraries: tuple[str, ...],
+    version: bool,
+) -> Request | None:
+    """Solve the nonlinear program in STUB.nl and write the answer to STUB.sol. The stub - is standard input.
+
+    Options are read from the file ipopt.opt, the variables ipopt_options and alsolve_options, and then the arguments;
+    the last setting wins. NAME=? prints an option's value.
+
+    \b
+    Examples:
+      alsolve model.nl steering=1 safe_mu=1e-4
+      alsolve - json=- < model.nl | jq .objective
+
+    Exit status: 0 solved, 1 not solved, 2 bad usage or input.
+    """
+    if version or list_options:
+        Log(sys.stdout).write(f"alsolve {VERSION}" if version else option_listing())
+        return None
+    if not words:
+        raise click.UsageError("no model given")
+    if libraries:
+        os.environ["ampl_funclibs"] = "\n".join(libraries)  # noqa: SIM112
+    return make_request(words, ampl=ampl, write_sol=write_sol, echo=not no_echo)
+
+
+def parse_flags(words: Sequence[str]) -> Request | None:
+    """None if there is nothing left to do."""
+    try:
+        request = command.main(words, prog_name="alsolve", standalone_mode=False)
+    except click.UsageError as error:
+        raise CommandError(f"{error.format_message().rstrip('.')}; see alsolve --help") from None
+    return request if isinstance(request, Request) else None

@@ -1,0 +1,193 @@
+"""One run of the command: check, read, solve, and deliver whatever can be delivered."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+
+from al_cli.errors import ExitStatus, cannot_write, describe
+from al_cli.interrupt import Interrupts
+from al_cli.options.sources import Settings, gather
+from al_cli.output.log import Log, Outlet, print_error
+from al_cli.output.sol_file import failed_result, final_message, write_answer
+from al_cli.solve.loading import await_model, load, model_name
+from al_cli.solve.paths import Want, check_outputs, locate, sol_path, wanted
+from al_cli.solve.request import STANDARD_STREAM, Request
+from nl_io import NlProblem
+from nl_io.whole_file import is_stream, whole_file
+from solvers.options import Options, unused_option_warnings
+from solvers.result import Progress, Result, Status
+from solvers.strategy.driver import solve
+
+
+def run(request: Request, interrupts: Interrupts) -> ExitStatus:
+    """Bad usage and bad input raise CommandError. Once the model has been read, there is always an answer."""
+    files = locate(request.stub)
+    settings = gather(request.assignments, interrupts)
+    options = settings.options
+    log = Log(sys.stderr if options.json == STANDARD_STREAM else sys.stdout, options.outlev)
+    for answer in settings.answers:
+        log.write(answer)
+    sol = sol_path(files, options, ampl=request.ampl)
+    if options.plot:
+        from al_cli.output.history_plot import check_plot
+
+        check_plot(options.plot)
+
+    await_model(files.nl, interrupts)
+    wall, cpu = time.perf_counter(), time.process_time()
+    problem = load(files.nl, options.objno, options.start, interrupts)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    check_outputs(files.nl, sol, options)
+
+    job = _Job(model_name(files.nl), problem, settings, log, interrupts, read_seconds=wall)
+    with ExitStack() as stack:
+        if options.output_file:
+            job.copy_log(options.output_file, stack)
+        log.opening(job.name, problem, settings, echo=request.echo)
+        log.warn([*settings.warnings, *problem.warnings, *unused_option_warnings(options)])
+        result = job.solve(_less_time(options, wall, cpu))
+        return job.deliver(result, sol, ampl=request.ampl)
+
+
+def _less_time(options: Options, wall: float, cpu: float) -> Options:
+    """The time limits cover reading too: Pyomo kills a solver that overruns its limit by a second."""
+    left = {"max_time": options.max_time - wall, "max_cpu_time": options.max_cpu_time - cpu}
+    return options.replace(**{name: max(seconds, 1e-9) for name, seconds in left.items() if seconds < math.inf})
+
+
+@dataclass
+class _Job:
+    """A model that has been read. No step from here on may prevent a later one."""
+
+    name: str
+    problem: NlProblem
+    settings: Settings
+    log: Log
+    interrupts: Interrupts
+    read_seconds: float
+    history: list[Progress] = field(default_factory=list)
+    diagnosis: list[str] = field(default_factory=list)
+
+    def copy_log(self, path: str, stack: ExitStack) -> None:
+        """The copy is written as the solve goes, so that it can be watched."""
+        try:
+            with self.interrupts.waiting(on_stream=is_stream(path)):
+                file = stack.enter_context(open(path, "a" if is_stream(path) else "w", encoding="utf-8"))  # noqa: SIM115
+        except OSError as error:
+            raise cannot_write(path, "the log", error) from None
+        self.log.copy = Outlet(file, path)
+
+    def solve(self, options: Options) -> Result:
+        started = time.perf_counter()
+        try:
+            result = solve(self.problem, options, self._progress, self.interrupts.received)
+            if result.status is Status.SOLVED and self.settings.largest_violation < math.inf:
+                from al_cli.output.diagnosis import held_to_absolute_violation
+
+                return held_to_absolute_violation(self.problem, result, self.settings.largest_violation)
+        except Exception as error:
+            return failed_result(self.problem, options.method, describe(error), time.perf_counter() - started)
+        return result
+
+    def _progress(self, progress: Progress) -> None:
+        self.log.iteration(progress)
+        if self.settings.options.plot:
+            self.history.append(progress)
+
+    def deliver(self, result: Result, sol: str, *, ampl: bool) -> ExitStatus:
+        options = self.settings.options
+        self._attempt(lambda: self._explain(result))
+        saved = self._save(sol, "the answer", lambda: self._write_sol(sol, result))
+        delivered = [
+            saved,
+            self._attempt(lambda: self._show(result, wanted(options, ampl=ampl))),
+            self._save(options.json, "the JSON record", lambda: self._write_record(result)),
+            self._save(options.plot, "the plot", lambda: self._draw(result)),
+            self._attempt(lambda: _check(self.log.outlet, "the log")),
+            self._attempt(lambda: _check(self.log.copy, "the log")),
+        ]
+        if not (saved if ampl else all(delivered)):
+            return ExitStatus.BAD_INPUT
+        return ExitStatus.OK if ampl or result.success else ExitStatus.NOT_SOLVED
+
+    @staticmethod
+    def _attempt(step: Callable[[], None]) -> bool:
+        """Whether the step succeeded. If not, standard error has been told why."""
+        try:
+            step()
+        except (Exception, KeyboardInterrupt) as error:
+            print_error(describe(error))
+            return False
+        return True
+
+    def _save(self, path: str, what: str, write: Callable[[], None]) -> bool:
+        """Attempt to write a file, if it has a name."""
+
+        def step() -> None:
+            try:
+                with self.interrupts.waiting(on_stream=is_stream(path), even_if_earlier=False):
+                    write()
+            except BrokenPipeError:
+                pass  # the reader has all it wants
+            except OSError as error:
+                raise cannot_write(path, what, error) from None
+
+        return not path or self._attempt(step)
+
+    def _explain(self, result: Result) -> None:
+        if not result.success and result.status is not Status.ERROR:
+            from al_cli.output.diagnosis import diagnose
+
+            self.diagnosis = diagnose(self.problem, result, self.settings.options.feas_tol)
+        self.log.summary(result, self.diagnosis)
+        self.log.warn([*result.warnings, *self.problem.warnings])
+
+    def _write_sol(self, path: str, result: Result) -> None:
+        warnings = [f"warning: {warning}" for warning in self.log.warnings]
+        write_answer(path, self.problem, result, [*self.diagnosis, *warnings])
+
+    def _show(self, result: Result, want: Want) -> None:
+        if Want.PRIMALS in want:
+            self.log.values("variable", "value", self.problem.variable_name, result.x)
+        if Want.DUALS in want:
+            self.log.values("constraint", "dual value", self.problem.row_name, result.y)
+        self.log.warn(self.problem.warnings)  # names are read on first use
+        if Want.NO_MESSAGE not in want:
+            self.log.write(final_message(result))
+        elif self.log.copy:
+            self.log.copy.write(final_message(result))
+
+    def _write_record(self, result: Result) -> None:
+        from al_cli.output.record import make_record, record_line
+
+        options = self.settings.options
+        record = make_record(
+            self.name,
+            self.problem,
+            options,
+            result,
+            read_seconds=self.read_seconds,
+            with_solution=options.json_solution,
+        )
+        self.log.warn(record["warnings"])
+        line = record_line(record | {"warnings": self.log.warnings})
+        if options.json == STANDARD_STREAM:
+            outlet = Outlet(sys.stdout, "standard output")
+            outlet.write(line)
+            _check(outlet, "the JSON record")
+        else:
+            with whole_file(options.json) as file:
+                file.write(f"{line}\n".encode())
+
+    def _draw(self, result: Result) -> None:
+        from al_cli.output.history_plot import draw_history
+
+        draw_history(self.settings.options.plot, self.name, self.history, result)
+
+
+def _check(outlet: Outlet | None, what: str) -> None:
+    if outlet and outlet.failure:
+        raise cannot_write(outlet.name, what, outlet.failure)

@@ -1,0 +1,84 @@
+"""Where the model comes from and where the answers go. All is checked before the solve, so that none is wasted."""
+
+import os.path
+from enum import IntFlag
+from typing import NamedTuple
+
+from al_cli.errors import CommandError, cannot_write
+from al_cli.solve.request import STANDARD_STREAM
+from nl_io.whole_file import check_writable, is_stream
+from solvers.options import Options
+
+_ENDINGS = (".nl", ".nl.gz")
+
+
+class Want(IntFlag):
+    """The bits of the option wantsol."""
+
+    SOL_FILE = 1
+    PRIMALS = 2
+    DUALS = 4
+    NO_MESSAGE = 8
+
+
+class Files(NamedTuple):
+    nl: str
+    sol: str
+    """Empty for a model that comes down a pipe."""
+
+
+def locate(stub: str) -> Files:
+    """Try `stub.nl` first, as AMPL's solvers do, and then the stub itself."""
+    if stub == STANDARD_STREAM or (is_stream(stub) and stub.startswith(("/dev/", "/proc/"))):
+        return Files(stub, "")
+    for ending in _ENDINGS:
+        if os.path.isfile(stub + ending):
+            return Files(stub + ending, stub + ".sol")
+    for ending in _ENDINGS:
+        if stub.lower().endswith(ending):
+            return Files(stub, stub[: -len(ending)] + ".sol")
+    if os.path.exists(stub):
+        return Files(stub, stub + ".sol")
+    if "=" in os.path.basename(stub):
+        raise CommandError(f"{stub}: no such model; options come after it, as in: alsolve model.nl {stub}")
+    return Files(stub + ".nl", stub + ".sol")
+
+
+def wanted(options: Options, *, ampl: bool) -> Want:
+    """Under -AMPL the caller takes the message and the outcome from the .sol file."""
+    if ampl:
+        return Want.SOL_FILE | Want.NO_MESSAGE
+    return Want(options.wantsol) | (Want.SOL_FILE if options.sol else 0)
+
+
+def sol_path(files: Files, options: Options, *, ampl: bool) -> str:
+    """Where the .sol goes; "" if there is to be none."""
+    if Want.SOL_FILE not in wanted(options, ampl=ampl):
+        return ""
+    if not (path := options.sol or files.sol) and (ampl or "wantsol" in options.given):
+        raise CommandError("a model from a pipe has no stub to name its .sol after; add sol=FILE")
+    return path
+
+
+def check_outputs(nl: str, sol: str, options: Options) -> None:
+    """Refuse an output that cannot be written, or that would overwrite an input or another output."""
+    for name in ("start", "sol", "plot", "output_file"):
+        if getattr(options, name) == STANDARD_STREAM:
+            raise CommandError(f"{name} needs the name of a file; only the model and json take -")
+    json = "" if options.json == STANDARD_STREAM else options.json
+    outputs = {"the answer": sol, "the JSON record": json, "the plot": options.plot, "the log": options.output_file}
+    taken = {os.path.realpath(nl): "the model", os.path.realpath(options.option_file_name): "the options"}
+    for what, path in outputs.items():
+        if path:
+            _check_output(path, what, taken)
+        if options.start:  # from here on: the new answer may replace the one that it started from
+            taken.setdefault(os.path.realpath(options.start), "the start")
+
+
+def _check_output(path: str, what: str, taken: dict[str, str]) -> None:
+    if not is_stream(path) and (other := taken.setdefault(os.path.realpath(path), what)) != what:
+        raise CommandError(f"{path}: {what} would overwrite {other}")
+    try:
+        check_writable(path)
+    except OSError as error:
+        raise cannot_write(path, what, error) from None

@@ -1,0 +1,144 @@
+"""A model that has been read: its data, and its values and derivatives at any point."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from nl_io._native import HessianProduct, all_finite
+from nl_io.arrays import Pattern, Vector
+from nl_io.derivatives.first_order import FirstOrder
+from nl_io.derivatives.layout import Folds, Layout
+from nl_io.derivatives.second_order import Assembly, Curvature
+from nl_io.errors import EvaluationError
+from nl_io.reader.statement import Statement
+
+_NO_PARTIALS = np.empty(0)
+
+
+class NlProblem:
+    """Minimise or maximise f(x) subject to c_lower <= c(x) <= c_upper and x_lower <= x <= x_upper.
+
+    f is as the user stated it, whatever the sense. Methods may be called in any order: work at the latest x is
+    kept and shared. Each returns a fresh array, and raises EvaluationError if its own result is not finite.
+    One problem must not be evaluated from two threads at once.
+    """
+
+    def __init__(self, statement: Statement, layout: Layout, first_order: FirstOrder, failed_folds: Folds) -> None:
+        self.header = statement.header
+        self.x_lower: Vector = statement.x_bounds[0]
+        self.x_upper: Vector = statement.x_bounds[1]
+        self.c_lower: Vector = statement.c_bounds[0]
+        self.c_upper: Vector = statement.c_bounds[1]
+        self.x_start, self.y_start = statement.x_start, statement.y_start
+        self.maximize, self.objective_index = statement.maximize, statement.objective_index
+        self.integer_count = statement.header.integer_variables
+        self.suffixes, self.warnings = statement.suffixes, statement.warnings
+        self.complements, self.scaling_factors = statement.complements, statement.scaling_factors
+        self.jacobian_pattern: Pattern = first_order.jacobian_pattern
+
+        self._layout, self._first_order, self._names = layout, first_order, statement.names
+        self._failed_folds = failed_folds
+        self._rows = layout.elements.tape[layout.n + layout.inner : layout.n + layout.sums]
+        self._partials: Vector | None = None
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle by rows. It is built on first use, and raises MemoryError if it is too large."""
+        return self._assembly.pattern
+
+    def row_name(self, i: int) -> str:
+        """A constraint's name, safe to print. If STUB.row is unusable, the first call adds to `warnings`."""
+        return self._names.row(i)
+
+    def variable_name(self, j: int) -> str:
+        """A variable's name, safe to print. If STUB.col is unusable, the first call adds to `warnings`."""
+        return self._names.variable(j)
+
+    def objective(self, x: Vector) -> float:
+        """f(x)."""
+        self._move_to(x)
+        value = float(self._rows[-1])
+        if not math.isfinite(value):
+            raise self._failure(0, 1.0, 0.0)
+        return value
+
+    def constraints(self, x: Vector) -> Vector:
+        """c(x)."""
+        self._move_to(x)
+        return self._finite(self._rows[:-1].copy(), 0, 0.0, 1.0)
+
+    def gradient(self, x: Vector) -> Vector:
+        """The gradient of f, dense."""
+        self.objective(x)
+        return self._finite(self._first_order.gradient(self._current_partials()), 1, 1.0, 0.0)
+
+    def jacobian(self, x: Vector) -> Vector:
+        """The Jacobian of c, in the order of `jacobian_pattern`."""
+        self._move_to(x)
+        self._finite(self._rows[:-1], 0, 0.0, 1.0)
+        return self._finite(self._first_order.jacobian(self._current_partials()), 1, 0.0, 1.0)
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        """The Hessian of objective_weight * f + row_weights @ c, in the order of `hessian_pattern`."""
+        values = self._assembly.values(*self._factors(x, objective_weight, row_weights))
+        return self._finite(values, 2, objective_weight, row_weights)
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Callable[[Vector], Vector]:
+        """The map v -> H v for the same Hessian, which is not formed. Later evaluations do not affect it."""
+        partials, curvature = self._factors(x, objective_weight, row_weights)
+        for values in (partials, curvature):
+            self._finite(values, 2, objective_weight, row_weights)
+        return HessianProduct(self._first_order.chain, partials, *self._curvature.pattern, curvature)
+
+    @cached_property
+    def _curvature(self) -> Curvature:
+        with np.errstate(all="ignore"):
+            return Curvature(self._layout, self._first_order)
+
+    @cached_property
+    def _assembly(self) -> Assembly:
+        return Assembly(self._layout, self._first_order, self._curvature.pattern)
+
+    def _move_to(self, x: Vector) -> None:
+        if self._layout.forward.move_to(np.ascontiguousarray(x, np.float64)):
+            self._partials = None
+
+    def _current_partials(self) -> Vector:
+        if self._partials is None:
+            self._partials = self._first_order.partials()
+        return self._partials
+
+    def _factors(self, x: Vector, objective_weight: float, row_weights: Vector) -> tuple[Vector, Vector]:
+        """Fresh copies of what the Hessian is made from: the intermediates' rows of D, and W."""
+        self._move_to(x)
+        partials = self._current_partials() if self._layout.inner or self._layout.elements.has_calls else _NO_PARTIALS
+        adjoints = self._curvature.adjoints(partials, objective_weight, row_weights)
+        if not all_finite(self._rows):
+            self._finite(self._rows[adjoints[-len(self._rows) :] != 0], 0, objective_weight, row_weights)
+        if self._layout.inner:
+            partials = self._first_order.chain.effective_partials(partials, adjoints)
+        return partials, self._curvature.values(adjoints)
+
+    def _finite(self, values: Vector, order: int, objective_weight: float, row_weights: Vector | float) -> Vector:
+        """The values, which are derivatives of some order of the rows that have a weight, if they are all finite."""
+        if not all_finite(values):
+            raise self._failure(order, objective_weight, row_weights)
+        return values
+
+    def _failure(self, order: int, objective_weight: float, row_weights: Vector | float) -> EvaluationError:
+        """The error keeps copies of the point and the weights, so that it can return to them."""
+        x, weights = self._layout.elements.tape[: self._layout.n].copy(), np.array(row_weights)
+
+        def explain() -> str:
+            from nl_io.reader.failures import Diagnosis
+
+            self._move_to(x)
+            self._partials = None  # the diagnosis may call imported functions again
+            diagnosis = Diagnosis(
+                self._layout, self._first_order, self._names, self._failed_folds, self.objective_index
+            )
+            return diagnosis.explain(order, np.append(np.broadcast_to(weights, self._layout.m), objective_weight))
+
+        return EvaluationError(explain)

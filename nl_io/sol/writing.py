@@ -1,0 +1,68 @@
+"""Write AMPL's .sol file, always as text: Pyomo and JuMP read nothing else."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nl_io.sol.number_text import number_lines
+from nl_io.whole_file import whole_file
+
+_REAL_VARIABLE_SUFFIX = 4
+
+
+class Solution(NamedTuple):
+    """The content of a .sol file. All numbers must be finite: AMPL's reader rejects any other."""
+
+    message: str
+    code: int
+    primals: NDArray[np.float64]
+    duals: NDArray[np.float64]
+    variable_suffixes: Mapping[str, NDArray[np.float64]]
+    objective_index: int
+    options: tuple[int, ...]
+    """These and vbtol are echoed from the header of the .nl file."""
+    vbtol: float | None
+
+
+def write_sol(path: str, solution: Solution) -> None:
+    """Write the file whole or not at all. On OSError an earlier file of that name is left as it was."""
+    with whole_file(path) as file:
+        file.writelines(section.encode("utf-8", "backslashreplace") for section in _sections(solution))
+
+
+def _sections(solution: Solution) -> Iterator[str]:
+    yield _message(solution.message)
+    yield _options_and_sizes(solution)
+    yield number_lines(solution.duals)
+    yield number_lines(solution.primals)
+    # Written even if the header does not ask for it: Pyomo reads a file without this line as optimal.
+    yield f"objno {solution.objective_index} {solution.code}\n"
+    for name, values in solution.variable_suffixes.items():
+        yield _suffix(name, values)
+
+
+def _message(message: str) -> str:
+    """Readers end the message at an empty line or at the word Options, so it may hold neither."""
+    lines = (f"({line})" if line.lstrip().startswith("Options") else line or " " for line in message.splitlines())
+    return "".join(f"{line}\n" for line in lines) + "\n"
+
+
+def _options_and_sizes(solution: Solution) -> str:
+    """Absent if the header had no options. A vbtol is announced by counting two options more."""
+    if not solution.options:
+        return ""
+    vbtol = [] if solution.vbtol is None else [solution.vbtol]
+    m, n = solution.duals.size, solution.primals.size
+    items = ["Options", len(solution.options) + 2 * len(vbtol), *solution.options, m, m, n, n, *vbtol]
+    return "".join(f"{item}\n" for item in items)
+
+
+def _suffix(name: str, values: NDArray[np.float64]) -> str:
+    """Only nonzeros are listed. The name's length counts a closing NUL, and there is no table of symbols."""
+    indices = np.flatnonzero(values)
+    if not indices.size:
+        return ""
+    heading = f"suffix {_REAL_VARIABLE_SUFFIX} {indices.size} {len(name) + 1} 0 0\n{name}\n"
+    return heading + number_lines(values[indices], indices)

@@ -1,0 +1,68 @@
+"""The manual agrees with the program."""
+
+import re
+import runpy
+import shutil
+import subprocess
+
+import pytest
+from pytest import approx
+
+import alsolve
+from al_cli.options.ipopt_options import ALREADY_SO, CAPS, SYNONYMS
+from al_cli.output.record import make_record
+from al_cli.solve.flags import command
+from harness import EXAMPLES, HANG_SECONDS, ROOT
+from solvers.result import Status, result_code
+
+PAGES = {path.stem: path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md")}
+MAN_PAGE = (ROOT / "man/alsolve.1").read_text("utf-8")
+
+
+def test_option_lists_are_current():
+    for path, text in runpy.run_path(str(ROOT / "docs/update_options.py"))["current_pages"]().items():
+        assert path.read_text("utf-8") == text, "run: python docs/update_options.py"
+
+
+def test_every_flag_is_documented():
+    for flag in (flag for parameter in command.params for flag in parameter.opts if flag.startswith("-")):
+        assert flag.replace("-", "\\-") in MAN_PAGE
+        assert f"`{flag}`" in PAGES["usage"]
+
+
+def test_every_result_code_is_documented():
+    for status in Status:
+        codes = ", ".join(map(str, sorted({result_code(status, True), result_code(status, False)})))
+        assert f"| `{status}` | {codes} |" in PAGES["statuses"]
+        assert f"\n{codes}\n" in MAN_PAGE
+
+
+def test_python_examples_run(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", PAGES["modelling-tools"] + PAGES["python"], re.DOTALL):
+        exec(block, names)
+    assert names["m"].dual[names["m"].disc] == approx(-(0.5**0.5))
+    assert names["result"].objective == approx(17.0140173)
+
+
+def test_every_field_of_the_record_is_documented():
+    problem = alsolve.read(EXAMPLES / "hs071.nl")
+    record = make_record("", problem, alsolve.Options(), alsolve.solve(problem), read_seconds=0, with_solution=True)
+    fields = [*record, *(field for value in record.values() if isinstance(value, dict) for field in value)]
+    assert [field for field in fields if f"`{field}`" not in PAGES["formats"]] == []
+
+
+def test_every_option_taken_from_ipopt_is_documented():
+    assert [name for name in [*SYNONYMS, *CAPS, *ALREADY_SO] if f"`{name}" not in PAGES["ipopt"]] == []
+
+
+@pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")
+def test_shell_examples_run(tmp_path):
+    pytest.importorskip("matplotlib")
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    script = "".join(re.findall(r"```sh\n(.*?)```", PAGES["usage"], re.DOTALL))
+    shell = ["bash", "-e", "-o", "pipefail", "-c", script]
+    printed = subprocess.check_output(shell, cwd=tmp_path, text=True, timeout=HANG_SECONDS)
+    assert re.search(r"^17\.014017\d*$", printed, re.MULTILINE)
+    assert (tmp_path / "history.png").read_bytes().startswith(b"\x89PNG")
