@@ -1,6 +1,6 @@
 """Judge any solver's claim on the user's model.
 
-The model is evaluated by alsolve's reader and measured by `solvers.control.measures.measure`, the same for every solver, with
+The model is evaluated by alsolve's reader and measured by its own exit check, the same for every solver, with
 thresholds far looser than any solver's own. The tests check that reader against the AMPL Solver Library.
 
 | Status      | Meaning |
