@@ -12,6 +12,10 @@ import dataclasses
 import os
 import warnings
 
+from _alsolve_start import insist_on_own
+
+insist_on_own("nl_io", "solvers")
+
 import nl_io
 from solvers.command_options import COMMAND_OPTIONS
 from solvers.options import Options

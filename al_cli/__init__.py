@@ -1,4 +1,7 @@
-"""The alsolve command: AMPL's command line, option strings and the log."""
+"""The four commands. `options` and `output` serve them all; `solve`, `opf`, `batch` and `report` hold one each."""
 
 # The package's version is kept here because importlib.metadata is too slow to ask at every solve.
 VERSION = "0.1.0"
+
+STDIO = "-"
+"""In place of a file's name, this stands for standard input or standard output."""

@@ -26,9 +26,10 @@ class Amount(click.FloatRange):
         return self.fail("nan is not a number", param, ctx) if math.isnan(amount) else amount
 
 
-def note(program: str, message: str) -> None:
+def note(message: str) -> None:
+    """One line on standard error, after the name of the command that is running."""
     with contextlib.suppress(OSError):
-        print(f"{program}: {printable(message)}", file=sys.stderr)
+        print(f"{click.get_current_context().info_name}: {printable(message)}", file=sys.stderr)
 
 
 def run_command(command: click.Command, program: str) -> int:
@@ -43,5 +44,6 @@ def run_command(command: click.Command, program: str) -> int:
         message, status = "interrupted", ExitStatus.NOT_SOLVED
     except Exception as error:
         message, status = describe(error), ExitStatus.NOT_SOLVED
-    note(program, message)
+    with click.Context(command, info_name=program):
+        note(message)
     return status

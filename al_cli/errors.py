@@ -1,5 +1,7 @@
-"""How the command ends."""
+"""How a command ends: its exit status, and the one line that tells the user what went wrong."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 
 
@@ -26,3 +28,12 @@ def describe(error: BaseException) -> str:
 
 def cannot_write(name: str, what: str, error: OSError) -> CommandError:
     return CommandError(f"{name}: cannot write {what}: {error.strerror}")
+
+
+@contextmanager
+def writing(name: str, what: str) -> Iterator[None]:
+    """Turn an OSError in this block into a CommandError that names the file and what it was to hold."""
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(name, what, error) from None

@@ -21,9 +21,11 @@ from al_cli.batch.local import Local
 from al_cli.batch.missing_runs import run_batch
 from al_cli.batch.plan import Config
 from al_cli.batch.task import Limits
-from al_cli.output.record_files import Record, number
+from al_cli.output.history_plot import save_figure
+from al_cli.output.record import Record
+from al_cli.output.record_files import number
 from al_cli.report.comparison import SOLVED, Comparison
-from al_cli.report.plots import factor_figure, profile_figure, save
+from al_cli.report.plots import factor_figure, profile_figure
 from al_cli.report.table import table_text
 
 LARGEST = 1000
@@ -71,9 +73,9 @@ def tables(records: list[Record]) -> str:
 
 def draw(records: list[Record], out: Path) -> None:
     family = {kind: Comparison(records, [name.format(kind) for name in RULES], FINISHED) for kind, _ in PANELS}
-    save(profile_figure([(family[kind], measure) for kind, measure in PANELS]), f"{out}.png")
+    save_figure(profile_figure([(family[kind], measure) for kind, measure in PANELS]), f"{out}.png")
     pairs = [(family[kind], measure, f"AAL-{kind}", f"BAL-{kind}") for kind, measure in PANELS]
-    save(factor_figure(pairs), f"{out}-factors.png")
+    save_figure(factor_figure(pairs), f"{out}-factors.png")
 
 
 def main() -> None:

@@ -30,7 +30,7 @@ from al_cli.batch.store import open_store
 from al_cli.batch.task import TIME_LIMIT, Limits, failure
 from al_cli.batch.worker import ONE_THREAD, ending
 from al_cli.errors import CommandError
-from al_cli.output.record_files import Record
+from al_cli.output.record import Record
 from al_cli.report.comparison import SOLVED
 from nl_io.sol.reading import SavedPoint, read_point
 

@@ -13,7 +13,7 @@ thresholds far looser than any solver's own. The tests check that reader against
 
 import numpy as np
 
-from al_cli.output.record_files import Record
+from al_cli.output.record import Record
 from nl_io.sol.reading import SavedPoint
 from solvers.control.measures import Quality, measure
 from solvers.problem import Problem

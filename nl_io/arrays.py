@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
-Flags = NDArray[np.bool_]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Pattern = tuple[Indices, Indices]  # CSR: indptr, indices
 
 

@@ -11,8 +11,7 @@ from typing import BinaryIO
 import nl_io
 from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, Task, failure
 from al_cli.errors import describe
-from al_cli.output.record import make_record
-from al_cli.output.record_files import Record
+from al_cli.output.record import Record, make_record
 from solvers.options import METHODS, Options
 from solvers.strategy.driver import solve
 
@@ -82,7 +81,3 @@ def main() -> None:
         except OSError:
             os._exit(0)
         answer = _answer(tasks.get())
-
-
-if __name__ == "__main__":
-    main()

@@ -2,16 +2,19 @@
 
 import contextlib
 import logging
+import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, Self
 
+from _alsolve_start import call_on_dask_worker
 from al_cli import VERSION
 from al_cli.batch.task import CRASHED, BatchStopped, Task, failure
 from al_cli.batch.worker import Workers
 from al_cli.errors import CommandError
-from al_cli.output.record_files import Record
+from al_cli.output.record import Record
 
 _TASKS_PER_THREAD = 2
 _WORKERS = Workers()
@@ -53,7 +56,8 @@ class Cluster:
         with self._faults(), warnings.catch_warnings():
             # Dask advises scattering large data, but scattered data is lost with the worker that holds it.
             warnings.filterwarnings("ignore", "Sending large graph")
-            future: Future[Record] = self._executor.submit(run_on_worker, task, VERSION)
+            call = pickle.dumps(partial(run_on_worker, task, VERSION))
+            future: Future[Record] = self._executor.submit(call_on_dask_worker, call)
         return future
 
     def result(self, future: Future[Record], problem: str) -> Record:

@@ -3,7 +3,6 @@
 import math
 import os
 import signal
-from functools import partial
 
 import click
 
@@ -12,15 +11,13 @@ from al_cli.batch.cluster import Cluster
 from al_cli.batch.configs import parse_configs
 from al_cli.batch.local import Local
 from al_cli.batch.missing_runs import run_batch, tally
-from al_cli.batch.plan import DEFAULT_FORM, FORMS
 from al_cli.batch.source import expand, is_case
 from al_cli.batch.task import BatchStopped, Limits
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
+from al_cli.opf import DEFAULT_FORM, FORM_NAMES
 from al_cli.options.sources import IPOPT_FILE, IPOPT_VARIABLE, OUR_VARIABLE
 
-PROGRAM = "alsolve-batch"
 _FINISHED, _STOPPED = 0, 1
-_note = partial(note, PROGRAM)
 
 
 @click.command(context_settings=HELP_FLAGS, options_metavar="--out FILE [FLAGS]")
@@ -31,7 +28,7 @@ _note = partial(note, PROGRAM)
     "--form",
     "forms",
     multiple=True,
-    type=click.Choice(FORMS),
+    type=click.Choice(FORM_NAMES),
     help="The model of each .m file. May be repeated. Default: polar.",
 )
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Runs at a time. Default: one a core.")
@@ -62,30 +59,30 @@ def command(
 
     Exit status: 0 every run has its record, solved or not; 1 stopped early; 2 bad usage.
     """
-    paths, option_sets = expand(files), parse_configs(configs, _note)
+    paths, option_sets = expand(files), parse_configs(configs, note)
     for variable in filter(os.environ.get, (OUR_VARIABLE, IPOPT_VARIABLE)):
-        _note(f"warning: a batch ignores the variable {variable}; put the options in --config")
+        note(f"warning: a batch ignores the variable {variable}; put the options in --config")
     if os.path.isfile(IPOPT_FILE):
-        _note(f"warning: a batch ignores the file {IPOPT_FILE}; put the options in --config")
+        note(f"warning: a batch ignores the file {IPOPT_FILE}; put the options in --config")
     if forms and not any(map(is_case, paths)):
-        _note("warning: --form has no effect, as no file ends in .m")
+        note("warning: --form has no effect, as no file ends in .m")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         records = run_batch(
             paths,
             option_sets,
             out,
-            lambda: Local(jobs) if scheduler is None else Cluster(scheduler, jobs, _note),
-            _note,
+            lambda: Local(jobs) if scheduler is None else Cluster(scheduler, jobs, note),
+            note,
             limits=Limits(time_limit or math.inf, memory_limit or math.inf),
             forms=list(dict.fromkeys(forms)) or [DEFAULT_FORM],
         )
     except (BatchStopped, KeyboardInterrupt) as stop:
-        _note((str(stop) or "interrupted") + ("" if out == "-" else "; give the same command again to resume"))
+        note((str(stop) or "interrupted") + ("" if out == "-" else "; give the same command again to resume"))
         return _STOPPED
-    _note(tally(records))
+    note(tally(records))
     return _FINISHED
 
 
 def main() -> int:
-    return run_command(command, PROGRAM)
+    return run_command(command, "alsolve-batch")

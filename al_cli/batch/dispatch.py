@@ -8,7 +8,7 @@ from typing import Protocol
 from al_cli.batch.plan import Job
 from al_cli.batch.source import digest, read_source
 from al_cli.batch.task import BAD_INPUT, Limits, Task, failure
-from al_cli.output.record_files import Record
+from al_cli.output.record import Record
 
 _RECOUNT_SECONDS = 2.0
 """How soon a cluster's new workers get work, if no run ends meanwhile."""

@@ -6,7 +6,7 @@ from typing import Self
 
 from al_cli.batch.task import BatchStopped, Task
 from al_cli.batch.worker import Workers
-from al_cli.output.record_files import Record
+from al_cli.output.record import Record
 
 
 class Local:

@@ -8,10 +8,11 @@ from contextlib import AbstractContextManager
 import click
 
 from al_cli.batch.dispatch import Backend, run_jobs
-from al_cli.batch.plan import DEFAULT_FORM, Config, Plan, make_plan
+from al_cli.batch.plan import Config, Plan, make_plan
 from al_cli.batch.store import Store, open_store
 from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, Limits
-from al_cli.output.record_files import Record
+from al_cli.opf import DEFAULT_FORM
+from al_cli.output.record import Record
 from nl_io.text import counted
 
 Note = Callable[[str], None]

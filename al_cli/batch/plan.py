@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 from al_cli import VERSION
 from al_cli.batch.source import current_digest, is_case, location
 from al_cli.batch.task import MEMORY_LIMIT, TIME_LIMIT, Limits
-from al_cli.output.record import record_line
-from al_cli.output.record_files import Record, field, number
+from al_cli.opf import DEFAULT_FORM
+from al_cli.output.record import Record, record_line
+from al_cli.output.record_files import field, number
 
-DEFAULT_FORM = "polar"
-FORMS = (DEFAULT_FORM, "cartesian", "approx", "dc")
-"""Those of `nl_io.opf`, which is not imported, as that would load NumPy."""
 Digests = Callable[[str], str | None]
 
 
@@ -36,7 +34,7 @@ class Job:
 
     problem: str
     path: str
-    """Absolute."""
+    """The file's absolute path. `problem` is only its name in the records."""
     form: str | None
     config: Config
 

@@ -60,7 +60,7 @@ def digest(data: bytes) -> str:
 
 
 def current_digest(path: str) -> str | None:
-    """None if the file cannot be read."""
+    """The SHA-256 of the file as it is now, or None if it cannot be read."""
     try:
         return digest(read_source(path))
     except ValueError:

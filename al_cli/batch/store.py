@@ -8,8 +8,8 @@ from io import FileIO
 
 from al_cli.batch.task import BatchStopped
 from al_cli.errors import CommandError
-from al_cli.output.record import record_line
-from al_cli.output.record_files import Record, parse_results
+from al_cli.output.record import Record, record_line
+from al_cli.output.record_files import parse_results
 from nl_io.text import encoding_of
 
 

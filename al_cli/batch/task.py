@@ -5,8 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from al_cli.output.record import FORMAT_VERSION
-from al_cli.output.record_files import Record
+from al_cli.output.record import FORMAT_VERSION, Record
 
 BAD_INPUT, CRASHED, MEMORY_LIMIT, TIME_LIMIT = "bad_input", "crashed", "memory_limit", "time_limit"
 _TIME_LIMIT_CODE, _FAILURE_CODE = 472, 500

@@ -16,7 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import IO
 
 from al_cli.batch.task import CRASHED, MEMORY_LIMIT, TIME_LIMIT, BatchStopped, Limits, Task, failure
-from al_cli.output.record_files import Record
+from al_cli.output.record import Record
 
 POLL_SECONDS = 0.02
 GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1
@@ -43,7 +43,7 @@ class _Worker:
         # In a session of its own, the child is spared the Ctrl-C that is meant for the batch. -P keeps the user's
         # folder off its import path.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "al_cli.batch.child"],
+            [sys.executable, "-P", "-m", "_alsolve_start"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=ONE_THREAD | dict(os.environ),

@@ -1,1 +1,6 @@
 """alsolve-opf: a MATPOWER case as a .nl file, or its solution as CSV."""
+
+# The keys of FORMS and TABLES in `nl_io.opf`, which the flags cannot import without loading NumPy.
+DEFAULT_FORM = "polar"
+FORM_NAMES = (DEFAULT_FORM, "cartesian", "approx", "dc")
+TABLE_NAMES = ("buses", "generators", "branches")

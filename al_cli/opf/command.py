@@ -8,25 +8,21 @@ from typing import TYPE_CHECKING
 
 import click
 
-from al_cli import VERSION
+from al_cli import STDIO, VERSION
 from al_cli.console import HELP_FLAGS, note, run_command
-from al_cli.errors import CommandError, ExitStatus, cannot_write
+from al_cli.errors import CommandError, ExitStatus, cannot_write, writing
+from al_cli.opf import DEFAULT_FORM, FORM_NAMES, TABLE_NAMES
 
 if TYPE_CHECKING:
     from nl_io.opf import PowerFlow
 
-PROGRAM = "alsolve-opf"
-FORMS = ("polar", "cartesian", "approx", "dc")
-TABLES = ("buses", "generators", "branches")
-_STREAM = "-"
-
 
 @click.command(context_settings=HELP_FLAGS)
 @click.argument("case", metavar="CASE.m")
-@click.option("--form", type=click.Choice(FORMS), default="polar", help="The model; polar by default.")
-@click.option("-o", "--out", default=_STREAM, metavar="FILE", help="Write here. A .nl file gets a .row and a .col.")
+@click.option("--form", type=click.Choice(FORM_NAMES), default=DEFAULT_FORM, help="The model; polar by default.")
+@click.option("-o", "--out", default=STDIO, metavar="FILE", help="Write here. A .nl file gets a .row and a .col.")
 @click.option("--binary", is_flag=True, help="Write the .nl in binary, which is faster to write and to read.")
-@click.option("--csv", "table", type=click.Choice(TABLES), help="Solve, and write this table instead of the .nl.")
+@click.option("--csv", "table", type=click.Choice(TABLE_NAMES), help="Solve, and write this table instead of the .nl.")
 @click.option("--sol", metavar="FILE", help="With --csv: take the solution from this .sol file instead of solving.")
 @click.version_option(VERSION, "-v", "--version", message="%(prog)s %(version)s")
 def command(case: str, form: str, out: str, binary: bool, table: str | None, sol: str | None) -> ExitStatus:
@@ -45,10 +41,10 @@ def command(case: str, form: str, out: str, binary: bool, table: str | None, sol
         raise click.UsageError("--sol needs --csv, to say which table to write")
     if binary and table:
         raise click.UsageError("--binary is for the .nl, and --csv writes none")
-    if binary and out == _STREAM and sys.stdout and sys.stdout.isatty():
+    if binary and out == STDIO and sys.stdout and sys.stdout.isatty():
         raise click.UsageError("--binary needs a pipe or --out, not a terminal")
     names = [] if table else _name_files(out)
-    _check_outputs([] if out == _STREAM else [out, *names], [case, sol or case])
+    _check_outputs([] if out == STDIO else [out, *names], [case, sol or case])
     flow = _read(case, form)
     if table:
         return _write_table(flow, table, sol, out, case)
@@ -65,7 +61,7 @@ def _name_files(out: str) -> list[str]:
     """The .row and the .col go where a solver looks for them, which for a pipe is nowhere."""
     from nl_io.whole_file import is_stream
 
-    if out == _STREAM or is_stream(out):
+    if out == STDIO or is_stream(out):
         return []
     stub = out[: -len(".nl")] if out.lower().endswith(".nl") else out
     return [stub + ".row", stub + ".col"]
@@ -77,23 +73,21 @@ def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
     for path in outputs:
         if not is_stream(path) and os.path.realpath(path) in map(os.path.realpath, inputs):
             raise CommandError(f"{path}: the output would overwrite an input")
-        try:
+        with writing(path, "the file"):
             check_writable(path or os.curdir)
-        except OSError as error:
-            raise cannot_write(path, "the file", error) from None
 
 
 def _read(case: str, form: str) -> "PowerFlow":
     from nl_io.contents import file_bytes
     from nl_io.opf import PowerFlow
 
-    name = "standard input" if case == _STREAM else case
+    name = "standard input" if case == STDIO else case
     try:
-        flow = PowerFlow(sys.stdin.buffer.read() if case == _STREAM else file_bytes(case, name), name, form)
+        flow = PowerFlow(sys.stdin.buffer.read() if case == STDIO else file_bytes(case, name), name, form)
     except ValueError as error:
         raise CommandError(str(error)) from None
     for warning in flow.network.warnings:
-        note(PROGRAM, f"warning: {warning}")
+        note(f"warning: {warning}")
     return flow
 
 
@@ -103,7 +97,7 @@ def _write_table(flow: "PowerFlow", table: str, sol: str | None, out: str, case:
     try:
         primals, duals = solution(flow, case) if sol is None else saved_solution(flow, sol)
     except NoSolution as failure:
-        note(PROGRAM, str(failure))
+        note(str(failure))
         return ExitStatus.NOT_SOLVED
     _write({out: [flow.csv(table, primals, duals).encode()]})
     return ExitStatus.OK
@@ -117,15 +111,15 @@ def _write(contents: Mapping[str, Iterable[bytes]]) -> None:
     try:
         with contextlib.ExitStack() as files:
             for path, chunks in contents.items():
-                file = files.enter_context(os.fdopen(1, "wb", closefd=False) if path == _STREAM else whole_file(path))
+                file = files.enter_context(os.fdopen(1, "wb", closefd=False) if path == STDIO else whole_file(path))
                 file.writelines(chunks)
                 file.flush()
     except BrokenPipeError:
         pass
     except OSError as error:
-        raise cannot_write("standard output" if path == _STREAM else path, "the result", error) from None
+        raise cannot_write("standard output" if path == STDIO else path, "the result", error) from None
 
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads only slow NumPy's start
-    return run_command(command, PROGRAM)
+    return run_command(command, "alsolve-opf")

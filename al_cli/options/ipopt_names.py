@@ -1,7 +1,7 @@
 """The names of the options of Ipopt 3.14, as its print_options_documentation and its AMPL interface list them."""
 
 _LINEAR_SOLVERS = ("ma27", "ma28", "ma57", "ma77", "ma86", "ma97", "mumps", "pardiso", "pardisomkl", "spral", "wsmp")
-_NAMES = """
+_LISTING = """
 accept_after_max_steps accept_every_trial_step acceptable_compl_inf_tol acceptable_constr_viol_tol
 acceptable_dual_inf_tol acceptable_iter acceptable_obj_change_tol acceptable_tol adaptive_mu_globalization
 adaptive_mu_kkt_norm_type adaptive_mu_kkterror_red_fact adaptive_mu_kkterror_red_iters adaptive_mu_monotone_init_factor
@@ -40,10 +40,10 @@ warm_start_entire_iterate warm_start_init_point warm_start_mult_bound_push warm_
 warm_start_same_structure warm_start_slack_bound_frac warm_start_slack_bound_push warm_start_target_mu
 watchdog_shortened_iter_trigger watchdog_trial_iter_max
 """
-NAMES = frozenset(_NAMES.split())
+IPOPT_NAMES = frozenset(_LISTING.split())
 
 
 def is_ipopt_option(name: str) -> bool:
     """Ipopt also takes each name after `resto.`, for its restoration phase."""
     name = name.removeprefix("resto.")
-    return name in NAMES or name.partition("_")[0] in _LINEAR_SOLVERS
+    return name in IPOPT_NAMES or name.partition("_")[0] in _LINEAR_SOLVERS

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from al_cli.errors import CommandError
 from al_cli.options.assignments import Assignment
-from al_cli.options.ipopt_names import NAMES, is_ipopt_option
+from al_cli.options.ipopt_names import IPOPT_NAMES, is_ipopt_option
 from solvers.option_types import Choice, Count, Limit, Option, OptionError, suggestion
 from solvers.options import OPTIONS, Options
 
@@ -42,7 +42,7 @@ _SCALING_METHODS = ("gradient-based", "user-scaling", "equilibration-based", "no
 
 class Translation(NamedTuple):
     assignments: list[Assignment]
-    """In our names."""
+    """Those that set an option of ours, rewritten with our name and value for it."""
     caps: dict[str, float]
     ignored: list[str]
 
@@ -76,7 +76,7 @@ def _translate(assignment: Assignment, into: Translation) -> None:
         if method == "equilibration-based":
             into.ignored.append(f"{name}={method}")
     elif not is_ipopt_option(name):
-        raise OptionError(f"unknown option {name!r}{suggestion(name, [*OPTIONS, *NAMES])}")
+        raise OptionError(f"unknown option {name!r}{suggestion(name, [*OPTIONS, *IPOPT_NAMES])}")
     elif str(value).lower() not in ALREADY_SO.get(name, ()):
         into.ignored.append(name)
 

@@ -23,7 +23,7 @@ _HOMONYMS = ("mu_min",)
 """Ipopt has an option of this name too, for its barrier parameter."""
 
 
-class Settings(NamedTuple):
+class GatheredOptions(NamedTuple):
     options: Options
     largest_violation: float
     """Ipopt's constr_viol_tol. Unlike feas_tol, it is not relative to the bounds."""
@@ -34,7 +34,7 @@ class Settings(NamedTuple):
     warnings: list[str]
 
 
-def gather(arguments: Sequence[str], interrupts: Interrupts) -> Settings:
+def gather(arguments: Sequence[str], interrupts: Interrupts) -> GatheredOptions:
     """Read every source in turn. The last setting of an option wins."""
     of_ipopt, ours = (from_variable(os.environ.get(name, ""), name) for name in (IPOPT_VARIABLE, OUR_VARIABLE))
     ours += [assignment for argument in arguments for assignment in from_argument(argument)]
@@ -59,7 +59,7 @@ def gather(arguments: Sequence[str], interrupts: Interrupts) -> Settings:
         warnings.append(f"these options of Ipopt have no effect: {', '.join(dict.fromkeys(ignored))}")
     if options.json_solution and not options.json:
         warnings.append("option json_solution has no effect without json=FILE or json=-")
-    return Settings(capped(options, caps), caps.get("constr_viol_tol", math.inf), answers, borrowed, warnings)
+    return GatheredOptions(capped(options, caps), caps.get("constr_viol_tol", math.inf), answers, borrowed, warnings)
 
 
 def _options_file(assignments: list[Assignment]) -> str:

@@ -35,8 +35,14 @@ def check_plot(path: str) -> None:
 def draw_history(path: str, name: str, history: Sequence[Progress], result: Result) -> None:
     from matplotlib import rc_context
 
-    with warnings.catch_warnings(action="ignore"), rc_context({"svg.fonttype": "none"}), whole_file(path) as file:
-        history_figure(name, history, result).savefig(file, format=_format(path), dpi=130)
+    with warnings.catch_warnings(action="ignore"), rc_context({"svg.fonttype": "none"}):
+        save_figure(history_figure(name, history, result), path, dpi=130)
+
+
+def save_figure(figure: "Figure", path: str, dpi: int = 110) -> None:
+    """Write the figure, in the format that the path's ending names. A glyph that the font lacks is no cause to warn."""
+    with warnings.catch_warnings(action="ignore"), whole_file(path) as file:
+        figure.savefig(file, format=_format(path), dpi=dpi)
 
 
 def history_figure(name: str, history: Sequence[Progress], result: Result) -> "Figure":

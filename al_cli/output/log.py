@@ -16,7 +16,7 @@ from al_cli.options.wording import value_text
 from nl_io.text import counted, printable
 
 if TYPE_CHECKING:
-    from al_cli.options.sources import Settings
+    from al_cli.options.sources import GatheredOptions
     from solvers.problem import Problem, Vector
     from solvers.result import Progress, Result
 
@@ -72,7 +72,7 @@ class Log:
                 if self.level < _SUMMARY_LEVEL:
                     _to_standard_error(f"warning: {warning}")
 
-    def opening(self, name: str, problem: Problem, settings: Settings, *, echo: bool) -> None:
+    def opening(self, name: str, problem: Problem, settings: GatheredOptions, *, echo: bool) -> None:
         options = settings.options
         lines = [
             f"alsolve {VERSION}, algorithm {options.algorithm}",

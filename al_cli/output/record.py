@@ -12,13 +12,15 @@ if TYPE_CHECKING:
     from solvers.options import Options
     from solvers.result import Result
 
+Record = dict[str, Any]
+
 FORMAT_VERSION = 1
 """Fields may be added under one version. It rises when a field goes or changes its meaning."""
 
 
 def make_record(
     name: str, problem: NlProblem, options: Options, result: Result, *, read_seconds: float, with_solution: bool = False
-) -> dict[str, Any]:
+) -> Record:
     """The record, in plain Python values. A figure that is not finite is None."""
     solution = {"solution": _solution(problem, result)} if with_solution else {}  # reading names can add warnings
     record = {
@@ -53,7 +55,7 @@ def make_record(
     return _strict(record | solution)
 
 
-def record_line(record: dict[str, Any]) -> str:
+def record_line(record: Record) -> str:
     """One line of strict JSON in ASCII, without a line end."""
     return json.dumps(_strict(record), allow_nan=False)
 
@@ -75,7 +77,7 @@ def _distinct(names: list[str]) -> list[str]:
     return names if len(set(names)) == len(names) else [f"{name} #{k}" for k, name in enumerate(names, start=1)]
 
 
-def _strict(record: dict[str, Any]) -> dict[str, Any]:
+def _strict(record: Record) -> Record:
     return {key: _strict_value(value) for key, value in record.items()}
 
 

@@ -9,11 +9,9 @@ import sys
 from typing import Any, NamedTuple
 
 from al_cli.errors import CommandError
-from al_cli.output.record import FORMAT_VERSION
+from al_cli.output.record import FORMAT_VERSION, Record
 from nl_io.text import TextError, decode, encoding_of
 from solvers.command_options import COMMAND_OPTIONS
-
-Record = dict[str, Any]
 
 DEFAULT_CONFIG = "default"
 OUTPUT_OPTIONS = frozenset(COMMAND_OPTIONS) - {"objno", "start"}

@@ -7,11 +7,11 @@ import numpy as np
 
 from al_cli import VERSION
 from nl_io import NlProblem
-from nl_io.sol.writing import Solution, write_sol
+from nl_io.sol.writing import SolFile, write_sol
 from solvers.result import Counts, Result, Status, result_code
 
 _SUFFIXES_WANTED = 1
-"""A bit of the .nl header's flags."""
+"""The bit of the .nl header's flags by which the modelling tool asks for suffixes in the .sol file."""
 
 
 def final_message(result: Result) -> str:
@@ -27,7 +27,7 @@ def final_message(result: Result) -> str:
 def write_answer(path: str, problem: NlProblem, result: Result, remarks: Sequence[str]) -> None:
     """Write the .sol file. Bound multipliers take Ipopt's suffix names, which Pyomo and JuMP look for."""
     multipliers = {"ipopt_zL_out": result.z_lower, "ipopt_zU_out": result.z_upper}
-    solution = Solution(
+    solution = SolFile(
         message="\n".join([final_message(result), *remarks]),
         code=result.code,
         primals=result.x,

@@ -2,21 +2,20 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import click
 
 from al_cli import VERSION
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
-from al_cli.errors import CommandError, ExitStatus, cannot_write
-from al_cli.output.record_files import Record, parse_results
+from al_cli.errors import CommandError, ExitStatus, writing
+from al_cli.output.record import Record
+from al_cli.output.record_files import parse_results
 from al_cli.report.comparison import MEASURES, Comparison
 from al_cli.report.spreadsheet import csv_text
 from al_cli.report.table import each_run, summary
 from nl_io.whole_file import whole_file
 
-PROGRAM = "alsolve-report"
 DEFAULT_MEASURES = ("iterations", "seconds", "megabytes")
 """Each is used if the records give it."""
 
@@ -69,7 +68,7 @@ def command(
         tables = [each_run(comparison)] * each + [summary(comparison, chosen, baseline, floor or 0.0)]
         click.echo("\n\n".join(tables).encode(sys.stdout.encoding, "backslashreplace"))
         if csv:
-            with _writing(csv, "the CSV file"), whole_file(csv) as file:
+            with writing(csv, "the CSV file"), whole_file(csv) as file:
                 file.write(_encoded(csv_text(comparison)))
     if plot or factors:
         _draw(comparison, chosen, baseline, plot, factors)
@@ -97,9 +96,9 @@ def _read(path: str) -> list[Record]:
     except OSError as error:
         raise CommandError(f"{name}: cannot read the file: {error.strerror}") from None
     if torn:
-        note(PROGRAM, f"warning: {name}: the last line is incomplete, and is left out")
+        note(f"warning: {name}: the last line is incomplete, and is left out")
     if not records:
-        note(PROGRAM, f"warning: {name}: no records")
+        note(f"warning: {name}: no records")
     return records
 
 
@@ -118,7 +117,7 @@ def _compare(records: Sequence[Record], configs: Sequence[str], baseline: str | 
 def _draw(
     comparison: Comparison, measures: Sequence[str], baseline: str, profiles: str | None, factors: str | None
 ) -> None:
-    from al_cli.output.history_plot import check_plot
+    from al_cli.output.history_plot import check_plot, save_figure
 
     others = [config for config in comparison.configs if config != baseline]
     if factors and not others:
@@ -128,28 +127,20 @@ def _draw(
             raise CommandError(f"nothing to draw: no solved problem that every config has run gives its {measure}")
     for path in filter(None, (profiles, factors)):
         check_plot(path)
-    from al_cli.report.plots import factor_figure, profile_figure, save
+    from al_cli.report.plots import factor_figure, profile_figure
 
     if profiles:
-        with _writing(profiles, "the plot"):
-            save(profile_figure([(comparison, measure) for measure in measures]), profiles)
+        with writing(profiles, "the plot"):
+            save_figure(profile_figure([(comparison, measure) for measure in measures]), profiles)
     if factors:
         panels = [(comparison, measure, config, baseline) for config in others for measure in measures]
-        with _writing(factors, "the plot"):
-            save(factor_figure(panels), factors)
+        with writing(factors, "the plot"):
+            save_figure(factor_figure(panels), factors)
 
 
 def _encoded(text: str) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-@contextmanager
-def _writing(path: str, what: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise cannot_write(path, what, error) from None
-
-
 def main() -> int:
-    return run_command(command, PROGRAM)
+    return run_command(command, "alsolve-report")

@@ -7,7 +7,8 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 from al_cli.options.wording import value_text
-from al_cli.output.record_files import DEFAULT_CONFIG, OUTPUT_OPTIONS, Record, number
+from al_cli.output.record import Record
+from al_cli.output.record_files import DEFAULT_CONFIG, OUTPUT_OPTIONS, number
 
 SOLVED = ("solved", "acceptable")
 

@@ -2,7 +2,6 @@
 
 import math
 import os.path
-import warnings
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import cycle
@@ -14,7 +13,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from al_cli.batch.source import ENDINGS
 from al_cli.report.comparison import Comparison
 from nl_io.text import counted, printable
-from nl_io.whole_file import whole_file
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes do the same for print.
 _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
@@ -85,12 +83,6 @@ def _draw_factors(axes: Axes, comparison: Comparison, measure: str, config: str,
     axes.set_title(f"{_title(measure)}, {counted(len(values), 'problem')}{grey}")
     axes.set(xlim=(0.4, len(values) + 0.6), ylim=(-1.25 * FACTOR_RANGE, 1.25 * FACTOR_RANGE))
     axes.set(yticks=range(-2, 3), ylabel="outperforming factor (log₂)")
-
-
-def save(figure: Figure, path: str) -> None:
-    """Write the figure, in the format that the path's ending names. A glyph that the font lacks is no cause to warn."""
-    with warnings.catch_warnings(action="ignore"), whole_file(path) as file:
-        figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=110)
 
 
 def _title(measure: str) -> str:

@@ -1,4 +1,4 @@
-"""The runs as CSV."""
+"""The runs as CSV for a spreadsheet: a row for each run, and a column for each field of its record."""
 
 import csv
 import io
@@ -6,7 +6,7 @@ import io
 from al_cli.output.record_files import field
 from al_cli.report.comparison import Comparison, options_text
 
-COLUMNS = {
+_CSV_FIELDS = {
     **{name: name for name in ("status", "code", "objective", "violation", "optimality", "mu", "method", "variant")},
     **{name: f"size.{name}" for name in ("variables", "constraints", "jacobian_nonzeros")},
     **{name: f"counts.{name}" for name in ("iterations", "function_evaluations", "gradient_evaluations")},
@@ -25,9 +25,9 @@ def csv_text(comparison: Comparison) -> str:
     """A row for each run. A cell is empty where the record has no value."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["problem", "config", "options", *COLUMNS])
+    writer.writerow(["problem", "config", "options", *_CSV_FIELDS])
     for problem, config, record in comparison.each_run():
-        values = [problem, config, options_text(record), *(field(record, path) for path in COLUMNS.values())]
+        values = [problem, config, options_text(record), *(field(record, path) for path in _CSV_FIELDS.values())]
         writer.writerow(map(_cell, values))
     return text.getvalue()
 

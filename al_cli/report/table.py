@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from al_cli.output.record_files import Record, number
+from al_cli.output.record import Record
+from al_cli.output.record_files import number
 from al_cli.report.comparison import SOLVED, Comparison, options_text
 from nl_io.text import counted, printable
 

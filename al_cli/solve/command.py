@@ -5,9 +5,10 @@ import os
 import sys
 from collections.abc import Sequence
 
+from al_cli import STDIO
 from al_cli.errors import CommandError, ExitStatus, describe
 from al_cli.interrupt import Interrupts
-from al_cli.solve.request import STANDARD_STREAM, Request, make_request
+from al_cli.solve.request import Request, make_request
 
 
 def main() -> int:
@@ -40,7 +41,7 @@ def _command(interrupts: Interrupts) -> ExitStatus:
 
 def parse_arguments(words: Sequence[str]) -> Request | None:
     """None if a flag such as -v has done all there is to do. Most runs have no flag, and save importing click."""
-    flags = [word for word in words if word.startswith("-") and word != STANDARD_STREAM]
+    flags = [word for word in words if word.startswith("-") and word != STDIO]
     if words and set(flags) <= {"-AMPL"} and words[0] not in flags:
         return make_request(words)
 

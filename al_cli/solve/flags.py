@@ -54,7 +54,7 @@ def command(
 
 
 def parse_flags(words: Sequence[str]) -> Request | None:
-    """None if there is nothing left to do."""
+    """The request in a command line that has flags. None if one such as -v has done all there is to do."""
     try:
         request = command.main(words, prog_name="alsolve", standalone_mode=False)
     except click.UsageError as error:

@@ -4,17 +4,18 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 
-from al_cli.errors import ExitStatus, cannot_write, describe
+from al_cli import STDIO
+from al_cli.errors import ExitStatus, cannot_write, describe, writing
 from al_cli.interrupt import Interrupts
-from al_cli.options.sources import Settings, gather
+from al_cli.options.sources import GatheredOptions, gather
 from al_cli.output.log import Log, Outlet, print_error
 from al_cli.output.sol_file import failed_result, final_message, write_answer
 from al_cli.solve.loading import await_model, load, model_name
 from al_cli.solve.paths import Want, check_outputs, locate, sol_path, wanted
-from al_cli.solve.request import STANDARD_STREAM, Request
+from al_cli.solve.request import Request
 from nl_io import NlProblem
 from nl_io.whole_file import is_stream, whole_file
 from solvers.options import Options, unused_option_warnings
@@ -27,7 +28,7 @@ def run(request: Request, interrupts: Interrupts) -> ExitStatus:
     files = locate(request.stub)
     settings = gather(request.assignments, interrupts)
     options = settings.options
-    log = Log(sys.stderr if options.json == STANDARD_STREAM else sys.stdout, options.outlev)
+    log = Log(sys.stderr if options.json == STDIO else sys.stdout, options.outlev)
     for answer in settings.answers:
         log.write(answer)
     sol = sol_path(files, options, ampl=request.ampl)
@@ -42,7 +43,7 @@ def run(request: Request, interrupts: Interrupts) -> ExitStatus:
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     check_outputs(files.nl, sol, options)
 
-    job = _Job(model_name(files.nl), problem, settings, log, interrupts, read_seconds=wall)
+    job = _LoadedModel(model_name(files.nl), problem, settings, log, interrupts, read_seconds=wall)
     with ExitStack() as stack:
         if options.output_file:
             job.copy_log(options.output_file, stack)
@@ -59,12 +60,12 @@ def _less_time(options: Options, wall: float, cpu: float) -> Options:
 
 
 @dataclass
-class _Job:
+class _LoadedModel:
     """A model that has been read. No step from here on may prevent a later one."""
 
     name: str
     problem: NlProblem
-    settings: Settings
+    settings: GatheredOptions
     log: Log
     interrupts: Interrupts
     read_seconds: float
@@ -73,11 +74,8 @@ class _Job:
 
     def copy_log(self, path: str, stack: ExitStack) -> None:
         """The copy is written as the solve goes, so that it can be watched."""
-        try:
-            with self.interrupts.waiting(on_stream=is_stream(path)):
-                file = stack.enter_context(open(path, "a" if is_stream(path) else "w", encoding="utf-8"))  # noqa: SIM115
-        except OSError as error:
-            raise cannot_write(path, "the log", error) from None
+        with writing(path, "the log"), self.interrupts.waiting(on_stream=is_stream(path)):
+            file = stack.enter_context(open(path, "a" if is_stream(path) else "w", encoding="utf-8"))  # noqa: SIM115
         self.log.copy = Outlet(file, path)
 
     def solve(self, options: Options) -> Result:
@@ -127,13 +125,9 @@ class _Job:
         """Attempt to write a file, if it has a name."""
 
         def step() -> None:
-            try:
-                with self.interrupts.waiting(on_stream=is_stream(path), even_if_earlier=False):
-                    write()
-            except BrokenPipeError:
-                pass  # the reader has all it wants
-            except OSError as error:
-                raise cannot_write(path, what, error) from None
+            waiting = self.interrupts.waiting(on_stream=is_stream(path), even_if_earlier=False)
+            with writing(path, what), suppress(BrokenPipeError), waiting:  # a reader that has gone has all it wants
+                write()
 
         return not path or self._attempt(step)
 
@@ -174,7 +168,7 @@ class _Job:
         )
         self.log.warn(record["warnings"])
         line = record_line(record | {"warnings": self.log.warnings})
-        if options.json == STANDARD_STREAM:
+        if options.json == STDIO:
             outlet = Outlet(sys.stdout, "standard output")
             outlet.write(line)
             _check(outlet, "the JSON record")

@@ -5,9 +5,9 @@ from contextlib import suppress
 from io import BufferedReader, BytesIO
 from typing import cast
 
+from al_cli import STDIO
 from al_cli.errors import CommandError
 from al_cli.interrupt import Interrupts
-from al_cli.solve.request import STANDARD_STREAM
 from nl_io import NlError, NlProblem, parse, read
 from nl_io.contents import MAX_FILE_BYTES
 from nl_io.whole_file import is_stream
@@ -17,12 +17,12 @@ _CODES_WITH_DUALS = (range(200), range(400, 500))
 
 
 def model_name(path: str) -> str:
-    return "<stdin>" if path == STANDARD_STREAM else path
+    return "<stdin>" if path == STDIO else path
 
 
 def await_model(path: str, interrupts: Interrupts) -> None:
     """Wait for the first byte of standard input, so that the time of the command before us is not counted as ours."""
-    if path == STANDARD_STREAM:
+    if path == STDIO:
         if sys.stdin is None:
             raise CommandError(f"{model_name(path)}: standard input is closed")
         with interrupts.waiting(), suppress(OSError):  # reading will meet the error again
@@ -32,7 +32,7 @@ def await_model(path: str, interrupts: Interrupts) -> None:
 def load(path: str, objno: int, start: str, interrupts: Interrupts) -> NlProblem:
     """A signal does not stop the reading of a regular file: the caller is owed a .sol, which needs the model."""
     try:
-        if path == STANDARD_STREAM:
+        if path == STDIO:
             problem = parse(_standard_input(interrupts), model_name(path), objno)
         else:
             with interrupts.waiting(on_stream=is_stream(path)):
@@ -53,7 +53,7 @@ def _standard_input(interrupts: Interrupts) -> bytes:
             while whole.tell() <= MAX_FILE_BYTES and (chunk := sys.stdin.buffer.read(2**20)):
                 whole.write(chunk)
     except OSError as error:
-        raise CommandError(f"{model_name(STANDARD_STREAM)}: cannot read the model: {error.strerror}") from None
+        raise CommandError(f"{model_name(STDIO)}: cannot read the model: {error.strerror}") from None
     return whole.getvalue()
 
 

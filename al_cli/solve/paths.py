@@ -4,16 +4,16 @@ import os.path
 from enum import IntFlag
 from typing import NamedTuple
 
-from al_cli.errors import CommandError, cannot_write
-from al_cli.solve.request import STANDARD_STREAM
+from al_cli import STDIO
+from al_cli.errors import CommandError, writing
 from nl_io.whole_file import check_writable, is_stream
 from solvers.options import Options
 
-_ENDINGS = (".nl", ".nl.gz")
+_NL_ENDINGS = (".nl", ".nl.gz")
 
 
 class Want(IntFlag):
-    """The bits of the option wantsol."""
+    """The bits of AMPL's option wantsol: write the .sol file, print the primals, print the duals, omit the message."""
 
     SOL_FILE = 1
     PRIMALS = 2
@@ -29,12 +29,12 @@ class Files(NamedTuple):
 
 def locate(stub: str) -> Files:
     """Try `stub.nl` first, as AMPL's solvers do, and then the stub itself."""
-    if stub == STANDARD_STREAM or (is_stream(stub) and stub.startswith(("/dev/", "/proc/"))):
+    if stub == STDIO or (is_stream(stub) and stub.startswith(("/dev/", "/proc/"))):
         return Files(stub, "")
-    for ending in _ENDINGS:
+    for ending in _NL_ENDINGS:
         if os.path.isfile(stub + ending):
             return Files(stub + ending, stub + ".sol")
-    for ending in _ENDINGS:
+    for ending in _NL_ENDINGS:
         if stub.lower().endswith(ending):
             return Files(stub, stub[: -len(ending)] + ".sol")
     if os.path.exists(stub):
@@ -63,9 +63,9 @@ def sol_path(files: Files, options: Options, *, ampl: bool) -> str:
 def check_outputs(nl: str, sol: str, options: Options) -> None:
     """Refuse an output that cannot be written, or that would overwrite an input or another output."""
     for name in ("start", "sol", "plot", "output_file"):
-        if getattr(options, name) == STANDARD_STREAM:
+        if getattr(options, name) == STDIO:
             raise CommandError(f"{name} needs the name of a file; only the model and json take -")
-    json = "" if options.json == STANDARD_STREAM else options.json
+    json = "" if options.json == STDIO else options.json
     outputs = {"the answer": sol, "the JSON record": json, "the plot": options.plot, "the log": options.output_file}
     taken = {os.path.realpath(nl): "the model", os.path.realpath(options.option_file_name): "the options"}
     for what, path in outputs.items():
@@ -78,7 +78,5 @@ def check_outputs(nl: str, sol: str, options: Options) -> None:
 def _check_output(path: str, what: str, taken: dict[str, str]) -> None:
     if not is_stream(path) and (other := taken.setdefault(os.path.realpath(path), what)) != what:
         raise CommandError(f"{path}: {what} would overwrite {other}")
-    try:
+    with writing(path, what):
         check_writable(path)
-    except OSError as error:
-        raise cannot_write(path, what, error) from None

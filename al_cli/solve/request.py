@@ -1,9 +1,7 @@
-"""What the command line asks for."""
+"""What the command line asks for, once its flags have been read: a model, and assignments to options."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
-
-STANDARD_STREAM = "-"
 
 
 class Request(NamedTuple):

@@ -50,7 +50,7 @@ class FirstOrder:
         return values
 
     def gradient(self, partials: Vector) -> Vector:
-        """One reverse sweep from the objective."""
+        """The objective's gradient, by one reverse sweep through `partials`, the entries of D."""
         n, sums = self._layout.n, self._layout.sums
         adjoints = np.zeros(n + sums)
         adjoints[-1] = 1.0

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nl_io.arrays import Vector
-from nl_io.opf.matlab import Assignment, CaseError, assignments
+from nl_io.arrays import Mask, Vector
+from nl_io.opf.matlab import CaseError, CaseField, assignments
 from nl_io.text import decode, encoding_of
-
-Mask = NDArray[np.bool_]
 
 # For each table: the columns that it must have, and a group that it may have. Further columns are ignored.
 _COLUMNS = {
@@ -42,7 +40,7 @@ _LARGEST = 1e30
 class Table:
     """Some rows of a table, which remember their places in the file."""
 
-    source: Assignment
+    source: CaseField
     columns: list[str]
     values: Vector
     rows: NDArray[np.int64]
@@ -117,7 +115,7 @@ def _text(data: bytes, name: str) -> str:
     return decode(data, name)
 
 
-def _refuse_extension(field: Assignment) -> None:
+def _refuse_extension(field: CaseField) -> None:
     if field.field in _COLUMNS or field.field in _HARMLESS or field.is_empty:
         return
     if field.field == "dcline":
@@ -131,7 +129,7 @@ def _refuse_extension(field: Assignment) -> None:
         raise field.error("this field is not modelled; delete it if it has no bearing on the power flow")
 
 
-def _table(field: Assignment) -> Table:
+def _table(field: CaseField) -> Table:
     """Optional columns that are absent read as 0, which in this format means unused."""
     required, optional = (names.split() for names in _COLUMNS[field.field])
     values = field.matrix(ragged=field.field == "gencost")

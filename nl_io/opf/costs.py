@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nl_io.arrays import Vector
+from nl_io.arrays import Integers, Vector
 from nl_io.opf.case import Table
 from nl_io.writer import OBJECTIVE, Expression, Model
-from nl_io.writer.expression import Integers
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _FIRST_PARAMETER = 4
-_ROUNDING = 1e-6
+_CONVEXITY_SLACK = 1e-6
 """A curve counts as convex if no segment, extended, passes above a point by more than this share of its costs."""
 
 
@@ -20,7 +19,7 @@ class Costs:
     """For each generator a polynomial, plus the largest of its lines if it has any."""
 
     coefficients: Vector
-    """Row k multiplies the k-th power."""
+    """Polynomial costs: row k multiplies the generators' outputs raised to the power k."""
     line_labels: Integers
     """For each line, the position of its generator and the number of its segment."""
     slopes: Vector
@@ -80,7 +79,7 @@ def _lines(table: Table, output: Vector, cost: Vector) -> tuple[Integers, Vector
     table.refuse(np.any(np.diff(output) <= 0, axis=1), "the points of a piecewise-linear cost must rise in output")
     slopes = np.diff(cost) / np.diff(output)
     intercepts = cost[:, :-1] - slopes * output[:, :-1]
-    allowed = cost + _ROUNDING * np.nansum(np.abs(cost), axis=1, keepdims=True)
+    allowed = cost + _CONVEXITY_SLACK * np.nansum(np.abs(cost), axis=1, keepdims=True)
     for slope, intercept in zip(slopes.T, intercepts.T, strict=True):
         above = slope[:, None] * output + intercept[:, None] > allowed
         table.refuse(np.any(above, axis=1), "piecewise-linear costs that are not convex are not modelled")

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nl_io.arrays import Vector
+from nl_io.arrays import Integers, Vector
 from nl_io.opf.forms import Formulation, Power
 from nl_io.opf.network import Network
-from nl_io.writer.expression import Integers
 
 Columns = dict[str, Vector | Integers]
-"""NaN stands for an empty cell."""
+"""A table, as the values under each heading. NaN stands for an empty cell."""
 
 _DECIMALS = 6
 

@@ -6,13 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from nl_io.arrays import Vector
+from nl_io.arrays import Integers, Vector
 from nl_io.opf.costs import add_costs
 from nl_io.opf.network import Branches, Generators, Network
 from nl_io.opf.start import start_dispatch
 from nl_io.opf.voltages import Approximate, Cartesian, Polar, Voltages, angle_variables
 from nl_io.writer import Expression, Model
-from nl_io.writer.expression import Integers
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ def _flow_variables(model: Model, name: str, branches: Branches, flow: Expressio
 
 
 def _real_output(model: Model, network: Network) -> Expression:
-    """The variables, with their costs."""
+    """Add a variable for each generator's real power, and add its cost to the objective."""
     generators = network.generators
     pg = model.variables("pg", generators.number, start_dispatch(network), *generators.p_limits)
     add_costs(model, "pg", generators.number, pg, generators.p_costs)

@@ -14,7 +14,7 @@ from nl_io.arrays import Vector
 _CONTINUED = "\r"
 """Stands for `...` and its line break: a blank to the parser, and a line to whoever counts lines."""
 _STRING = r"""'[^'\n]*'|"[^"\n]*\""""
-_NUMBER = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:inf|nan))"
+_NUMERAL = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:inf|nan))"
 _END = r"[ \t\r]*(?:[;,\n]|\Z)"
 
 _BLOCK_COMMENT_EDGE = re.compile(r"%([{}])[ \t]*$", re.MULTILINE)
@@ -22,7 +22,7 @@ _STRING_OR_COMMENT = re.compile(rf"{_STRING}|%.*(?:\n%.*)*|#.*|\.\.\..*\n?")
 _GAP = re.compile(r"[\s;,]*")
 _FUNCTION = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?|(\[[^\]]*\]))\s*=[^\n;,]*")
 _ASSIGNMENT = re.compile(r"(\w+)\.([\w.]+)[ \t\r]*=[ \t\r]*")
-_LITERAL = re.compile(rf"(\[[^\[\]=]*\]|\{{(?:{_STRING}|[^{{}}'\"])*+\}}|(?:{_STRING})+|{_NUMBER}){_END}")
+_LITERAL = re.compile(rf"(\[[^\[\]=]*\]|\{{(?:{_STRING}|[^{{}}'\"])*+\}}|(?:{_STRING})+|{_NUMERAL}){_END}")
 _LAST_WORDS = re.compile(r"(?:(?:end|endfunction|return)\b[\s;,]*)*\Z")
 _EMPTY_STRUCT = re.compile(rf"\w+\s*=\s*(?:struct(?:\(\s*\))?|\[\s*\]){_END}")
 _COMPUTES = "the case computes its data in MATLAB code; run it there and write the result with savecase"
@@ -33,7 +33,7 @@ class CaseError(ValueError):
 
 
 @dataclass(frozen=True)
-class Assignment:
+class CaseField:
     """`mpc.field = literal`, with its place for messages."""
 
     file: str
@@ -84,7 +84,7 @@ class Assignment:
         matrix = np.full((len(rows), max(lengths)), np.nan)
         for row, words in enumerate(rows):
             for word in words:
-                if not re.fullmatch(_NUMBER, word):
+                if not re.fullmatch(_NUMERAL, word):
                     advice = f": {_COMPUTES}" if re.search(r"[*/^(]|.[-+]|^[-+]$|^[A-Za-z]", word) else ""
                     raise self.error(f"{_quoted(word)} is not a number{advice}", row)
             matrix[row, : len(words)] = [float(word.lower().replace("d", "e")) for word in words]
@@ -94,10 +94,10 @@ class Assignment:
         return matrix
 
 
-def assignments(text: str, file: str) -> dict[str, Assignment]:
+def assignments(text: str, file: str) -> dict[str, CaseField]:
     """The fields of the struct that a function or a script defines. As in MATLAB, the last assignment counts."""
     text = _without_comments(text)
-    fields: dict[str, Assignment] = {}
+    fields: dict[str, CaseField] = {}
     struct, position, line = "mpc", 0, 1
     while True:
         start = _end_of_gap(text, position)
@@ -111,7 +111,7 @@ def assignments(text: str, file: str) -> dict[str, Assignment]:
         elif (target := _ASSIGNMENT.match(text, start)) and target[1] == struct:
             if not (statement := _LITERAL.match(text, target.end())):
                 raise CaseError(f"{file}: line {line}: {_not_a_literal(text, target)}")
-            fields[target[2]] = Assignment(file, line, target[2], statement[1])
+            fields[target[2]] = CaseField(file, line, target[2], statement[1])
         elif fields or not (statement := _EMPTY_STRUCT.match(text, start)):
             raise CaseError(f"{file}: line {line}: {_not_an_assignment(text, start, struct)}")
         position = statement.end()
@@ -131,7 +131,7 @@ def _not_an_assignment(text: str, start: int, struct: str) -> str:
 
 
 def _without_comments(text: str) -> str:
-    """Every line keeps its number."""
+    """The text with its comments taken out. Every line keeps its number, for messages."""
     text = _without_block_comments(text.replace("\xa0", " ").replace("#{", "%{").replace("#}", "%}"))
     return _STRING_OR_COMMENT.sub(_replacement, text)
 

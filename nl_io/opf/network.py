@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from nl_io.arrays import Vector
-from nl_io.opf.case import Case, Mask, Table
+from nl_io.arrays import Integers, Mask, Vector
+from nl_io.opf.case import Case, Table
 from nl_io.opf.costs import Costs, read_costs
-from nl_io.writer.expression import Integers
 
 Complex = NDArray[np.complex128]
 

@@ -9,7 +9,7 @@ import numpy as np
 from nl_io.arrays import Vector
 from nl_io.opf.network import Branches, Network
 
-_STEPS = 200
+_MOST_CG_STEPS = 200
 """Conjugate gradients settle each neighbourhood first, and that is enough for a start."""
 _USUAL_VM = 0.8, 1.2
 _PULL_OF_VM_LIMITS = 1e-2
@@ -48,7 +48,7 @@ def _fit(branches: Branches, differences: Vector, centre: Vector, pull: Vector) 
     diagonal = pull + np.bincount(i, weight, count) + np.bincount(j, weight, count)
     u, residual = centre, outflow(differences - centre[i] + centre[j])
     direction, previous = np.zeros(count), 1.0
-    for _ in range(_STEPS):
+    for _ in range(_MOST_CG_STEPS):
         scaled = residual / diagonal
         if (size := float(np.sum(residual * scaled))) < 1e-20:
             break

@@ -18,10 +18,10 @@ class Voltages(Protocol):
     """|V|² at each bus."""
 
     def product(self, a: Vector, b: Vector) -> Expression:
-        """a Re W + b Im W on each branch."""
+        """a Re W + b Im W on each branch, where W is the product of its two ends' voltages, as defined above."""
 
     def values(self, x: Vector) -> tuple[Vector, Vector]:
-        """The magnitudes and the angles."""
+        """The magnitude and the angle of each bus's voltage, at the point x of the model."""
 
 
 def angle_variables(model: Model, network: Network, start: Vector) -> Expression:
@@ -31,7 +31,7 @@ def angle_variables(model: Model, network: Network, start: Vector) -> Expression
 
 
 class Polar:
-    """V = vm exp(i va)."""
+    """Each voltage as a magnitude vm and an angle va, in radians: V = vm exp(i va)."""
 
     def __init__(self, model: Model, network: Network) -> None:
         buses, branches = network.buses, network.branches
@@ -62,7 +62,7 @@ class Approximate(Polar):
 
 
 class Cartesian:
-    """V = vr + i vi."""
+    """Each voltage as a real part vr and an imaginary part vi: V = vr + i vi."""
 
     def __init__(self, model: Model, network: Network) -> None:
         buses, branches = network.buses, network.branches

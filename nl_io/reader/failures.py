@@ -8,7 +8,7 @@ import numpy as np
 
 from nl_io import opcodes
 from nl_io._native import Callee, first_singular, trace, trace_call
-from nl_io.arrays import Flags, Vector
+from nl_io.arrays import Mask, Vector
 from nl_io.derivatives.first_order import FirstOrder
 from nl_io.derivatives.layout import Folds, Layout
 from nl_io.reader.names import Names
@@ -18,7 +18,7 @@ _ORDERS = ("", "the derivative of ", "the second derivative of ")
 _DEFINED_EVERYWHERE = ("+", "-", "*", "square", "less", "exp", "sinh", "cosh")
 
 
-class _Step(NamedTuple):
+class _Instruction(NamedTuple):
     """One instruction of an element."""
 
     code: int
@@ -98,7 +98,7 @@ class Diagnosis:
         fold = own or next((fold for owner, fold in self._folds.items() if owner > m + self._objective), None)
         return fold and _value_failure(fold[0], list(fold[1:2] if opcodes.ARITIES[fold[0]] == 1 else fold[1:]))
 
-    def _undefined_derivative(self, order: int, rows: Flags) -> str:
+    def _undefined_derivative(self, order: int, rows: Mask) -> str:
         layout, partials = self._layout, self._first_order.partials()
         element = first_singular(layout.elements, self._used_by(rows, partials), order)
         if element >= 0:
@@ -113,7 +113,7 @@ class Diagnosis:
             row = int(np.searchsorted(self._first_order.jacobian_pattern[0], entry, side="right")) - 1
         return f"{self._title(row)}: its derivative overflows"
 
-    def _used_by(self, rows: Flags, partials: Vector) -> Flags:
+    def _used_by(self, rows: Mask, partials: Vector) -> Mask:
         """The elements that affect these rows, which leaves out branches that are not taken."""
         layout, terms = self._layout, self._layout.nonlinear
         adjoints = np.zeros(layout.n + layout.sums)
@@ -140,11 +140,11 @@ class Diagnosis:
         operation = _operation(steps[-1].code, [steps[slot].value for slot in steps[-1].operands])
         return f"{_ORDERS[order]}{operation} overflows in the chain rule"
 
-    def _steps(self, element: int) -> list[_Step]:
-        return [_Step(*step) for step in trace(self._layout.elements, element)]
+    def _steps(self, element: int) -> list[_Instruction]:
+        return [_Instruction(*step) for step in trace(self._layout.elements, element)]
 
 
-def _evaluated(step: _Step, steps: list[_Step]) -> list[_Step]:
+def _evaluated(step: _Instruction, steps: list[_Instruction]) -> list[_Instruction]:
     """The operands that count: of an `if`, the condition and the chosen branch."""
     operands = [steps[slot] for slot in step.operands]
     if len(operands) == 3:
@@ -152,7 +152,7 @@ def _evaluated(step: _Step, steps: list[_Step]) -> list[_Step]:
     return operands
 
 
-def _has_failed(step: _Step) -> bool:
+def _has_failed(step: _Instruction) -> bool:
     """An infinite constant is as the user wrote it."""
     return math.isnan(step.value) or (math.isinf(step.value) and step.code != opcodes.NUMBER)
 

@@ -57,7 +57,7 @@ class NlProblem:
         return self._names.variable(j)
 
     def objective(self, x: Vector) -> float:
-        """f(x)."""
+        """The objective f(x), with the sign that the user gave it."""
         self._move_to(x)
         value = float(self._rows[-1])
         if not math.isfinite(value):
@@ -65,7 +65,7 @@ class NlProblem:
         return value
 
     def constraints(self, x: Vector) -> Vector:
-        """c(x)."""
+        """The value c(x) of each row, in the file's order, with no bound subtracted."""
         self._move_to(x)
         return self._finite(self._rows[:-1].copy(), 0, 0.0, 1.0)
 

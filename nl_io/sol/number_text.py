@@ -9,26 +9,26 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-Doubles = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from nl_io.arrays import Integers, Vector
+
 Characters = NDArray[np.uint8]
 """A row of ASCII codes for each line, in which 0 stands for no character."""
 
-_SHORT = 1000
+_FEW_NUMBERS = 1000
 _BLOCK = 8192
 """This many numbers at a time stay in the processor's cache."""
 _LARGEST_EXPONENT = 280
 """Beyond this the products below could overflow or underflow."""
 
 
-def number_lines(values: Doubles, indices: Integers | None = None) -> str:
+def number_lines(values: Vector, indices: Integers | None = None) -> str:
     """A line for each value, preceded by its index and a space if there are indices."""
     blocks = (slice(start, start + _BLOCK) for start in range(0, values.size, _BLOCK))
     return "".join(_block_lines(values[block], None if indices is None else indices[block]) for block in blocks)
 
 
-def _block_lines(values: Doubles, indices: Integers | None) -> str:
-    if values.size <= _SHORT or not _moderate(values):
+def _block_lines(values: Vector, indices: Integers | None) -> str:
+    if values.size <= _FEW_NUMBERS or not _moderate(values):
         if indices is None:
             return "".join(f"{value!r}\n" for value in values.tolist())
         return "".join(f"{index} {value!r}\n" for index, value in zip(indices.tolist(), values.tolist(), strict=True))
@@ -37,12 +37,12 @@ def _block_lines(values: Doubles, indices: Integers | None) -> str:
     return table.tobytes().replace(b"\0", b"").decode("ascii")
 
 
-def _moderate(values: Doubles) -> bool:
+def _moderate(values: Vector) -> bool:
     size = np.abs(values[values != 0])
     return bool(np.all((size > 10.0**-_LARGEST_EXPONENT) & (size < 10.0**_LARGEST_EXPONENT)))
 
 
-def _scientific(values: Doubles) -> list[Characters]:
+def _scientific(values: Vector) -> list[Characters]:
     """The parts of -d.dddddddddddddddde-ddd."""
     significand, exponent = _seventeen_digits(np.abs(values))
     digits = _digits(significand, 17)
@@ -51,7 +51,7 @@ def _scientific(values: Doubles) -> list[Characters]:
     return [_minus(np.signbit(values)), digits[:, :1], point, digits[:, 1:], e, *power]
 
 
-def _seventeen_digits(size: Doubles) -> tuple[Integers, Integers]:
+def _seventeen_digits(size: Vector) -> tuple[Integers, Integers]:
     """Integers s < 10¹⁷ and e such that s·10^(e−16) is nearer to `size` than to any other double."""
     exponents, decades, high, low = _decade_table()
     decade = np.searchsorted(decades, np.where(size > 0, size, 1.0), side="right") - 1
@@ -61,7 +61,7 @@ def _seventeen_digits(size: Doubles) -> tuple[Integers, Integers]:
 
 
 @cache
-def _decade_table() -> tuple[Integers, Doubles, Doubles, Doubles]:
+def _decade_table() -> tuple[Integers, Vector, Vector, Vector]:
     """Each exponent e, the double nearest to 10^e, and 10^(16−e) as the sum of two doubles."""
     exponents = range(-_LARGEST_EXPONENT - 1, _LARGEST_EXPONENT + 1)
     high, low = np.array([_power_of_ten(16 - e) for e in exponents]).T
@@ -75,13 +75,13 @@ def _power_of_ten(exponent: int) -> tuple[float, float]:
     return top / bottom, (top * high_bottom - high_top * bottom) / (bottom * high_bottom)
 
 
-def _exact_product(a: Doubles, b: Doubles) -> tuple[Doubles, Doubles]:
+def _exact_product(a: Vector, b: Vector) -> tuple[Vector, Vector]:
     """The rounded product and its rounding error, by Dekker's method."""
     (a1, a2), (b1, b2), product = _halves(a), _halves(b), a * b
     return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
 
 
-def _halves(a: Doubles) -> tuple[Doubles, Doubles]:
+def _halves(a: Vector) -> tuple[Vector, Vector]:
     """Two terms of 26 bits each that add up to a."""
     scaled = a * (2.0**27 + 1)
     high = scaled - (scaled - a)

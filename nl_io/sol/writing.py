@@ -12,7 +12,7 @@ from nl_io.whole_file import whole_file
 _REAL_VARIABLE_SUFFIX = 4
 
 
-class Solution(NamedTuple):
+class SolFile(NamedTuple):
     """The content of a .sol file. All numbers must be finite: AMPL's reader rejects any other."""
 
     message: str
@@ -26,13 +26,13 @@ class Solution(NamedTuple):
     vbtol: float | None
 
 
-def write_sol(path: str, solution: Solution) -> None:
+def write_sol(path: str, solution: SolFile) -> None:
     """Write the file whole or not at all. On OSError an earlier file of that name is left as it was."""
     with whole_file(path) as file:
         file.writelines(section.encode("utf-8", "backslashreplace") for section in _sections(solution))
 
 
-def _sections(solution: Solution) -> Iterator[str]:
+def _sections(solution: SolFile) -> Iterator[str]:
     yield _message(solution.message)
     yield _options_and_sizes(solution)
     yield number_lines(solution.duals)
@@ -49,7 +49,7 @@ def _message(message: str) -> str:
     return "".join(f"{line}\n" for line in lines) + "\n"
 
 
-def _options_and_sizes(solution: Solution) -> str:
+def _options_and_sizes(solution: SolFile) -> str:
     """Absent if the header had no options. A vbtol is announced by counting two options more."""
     if not solution.options:
         return ""

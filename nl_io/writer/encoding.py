@@ -9,10 +9,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from nl_io.arrays import Vector
-from nl_io.writer.expression import Integers
+from nl_io.arrays import Integers, Vector
 
-Table: TypeAlias = NDArray[np.uint8]
+ByteRows: TypeAlias = NDArray[np.uint8]
 Field: TypeAlias = Vector | Integers | int
 """One number for each record, or one for all."""
 Line: TypeAlias = tuple[str, *tuple[Field, ...]]
@@ -24,15 +23,15 @@ class Encoder:
         self._binary = binary
         self._integers = _decimals(0 if binary else largest_integer)
 
-    def table(self, count: int, *lines: Line) -> Table:
+    def table(self, count: int, *lines: Line) -> ByteRows:
         """`count` records, each made of these lines."""
         columns = [column for line in lines for column in self._columns(line)]
         return np.hstack([np.broadcast_to(column, (count, column.shape[1])) for column in columns])
 
-    def joined(self, table: Table) -> bytes:
+    def joined(self, table: ByteRows) -> bytes:
         return table.tobytes() if self._binary else table[table != 0].tobytes()
 
-    def merged(self, parts: Sequence[tuple[Integers, Table]]) -> bytes:
+    def merged(self, parts: Sequence[tuple[Integers, ByteRows]]) -> bytes:
         """The records of several tables in the order of their keys. Ties keep the order in which they are given."""
         owners = np.repeat(np.arange(len(parts), dtype=np.min_scalar_type(len(parts))), [len(k) for k, _ in parts])
         owners = owners[np.argsort(np.concatenate([keys for keys, _ in parts]), kind="stable")]
@@ -42,7 +41,7 @@ class Encoder:
             result[owner_of_byte == owner] = table[np.argsort(keys, kind="stable")].ravel()
         return self.joined(result)
 
-    def _columns(self, line: Line) -> list[Table]:
+    def _columns(self, line: Line) -> list[ByteRows]:
         letter, *fields = line
         numbers = [np.atleast_1d(field) for field in fields]
         if self._binary:
@@ -51,7 +50,7 @@ class Encoder:
         # The digit that gives the kind of a bound is a word of its own, but a letter runs into its number.
         return [_literal(letter), *spaced[0 if letter.isdigit() else 1 :], _literal("\n")]
 
-    def _text(self, numbers: Vector | Integers) -> Table:
+    def _text(self, numbers: Vector | Integers) -> ByteRows:
         if numbers.dtype.kind != "f":
             return self._integers[np.asarray(numbers, np.int64), -len(str(numbers.max(initial=0))) :]
         distinct, places = np.unique(numbers + 0.0, return_inverse=True)
@@ -59,15 +58,15 @@ class Encoder:
         return _bytes(np.array(words, np.bytes_)[places])
 
 
-def _literal(text: str) -> Table:
+def _literal(text: str) -> ByteRows:
     return np.frombuffer(text.encode(), np.uint8)[None, :]
 
 
-def _bytes(items: NDArray[np.generic]) -> Table:
+def _bytes(items: NDArray[np.generic]) -> ByteRows:
     return items.view(np.uint8).reshape(len(items), items.itemsize)
 
 
-def _decimals(largest: int) -> Table:
+def _decimals(largest: int) -> ByteRows:
     """The numbers from 0 to `largest`, flush right."""
     width = len(str(largest))
     digits = np.zeros((largest + 1, width), np.uint8)

@@ -12,9 +12,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from nl_io.arrays import Vector
+from nl_io.arrays import Integers, Vector
 
-Integers: TypeAlias = NDArray[np.int64]
 Selection: TypeAlias = Integers | NDArray[np.bool_]
 
 ADD, SUBTRACT, MULTIPLY, POWER, COS, SUM = 0, 1, 2, 5, 46, 54

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nl_io.arrays import Vector
-from nl_io.writer.expression import Expression, Integers, Term
+from nl_io.arrays import Integers, Vector
+from nl_io.writer.expression import Expression, Term
 
+Bound = Vector | float
+"""A bound for each label, or one for all."""
 OBJECTIVE = 0
 """The objective is a row like the others, and comes first."""
 
@@ -43,12 +45,7 @@ class Model:
         """Each vector of terms, with the rows to which it adds."""
 
     def variables(
-        self,
-        name: str,
-        labels: Integers,
-        start: Vector,
-        lower: Vector | float = -np.inf,
-        upper: Vector | float = np.inf,
+        self, name: str, labels: Integers, start: Vector, lower: Bound = -np.inf, upper: Bound = np.inf
     ) -> Expression:
         """Add a variable for each label. The start is moved within the bounds."""
         self.variable_blocks.append(_block(name, labels, lower, upper))
@@ -57,12 +54,7 @@ class Model:
         return Expression.variables(indices)
 
     def rows(
-        self,
-        name: str,
-        labels: Integers,
-        body: Expression,
-        lower: Vector | float = -np.inf,
-        upper: Vector | float = np.inf,
+        self, name: str, labels: Integers, body: Expression, lower: Bound = -np.inf, upper: Bound = np.inf
     ) -> Integers:
         """Add lower <= body <= upper for each label, and return the rows' numbers."""
         self.row_blocks.append(_block(name, labels, lower, upper))
@@ -81,5 +73,5 @@ class Model:
                 self.terms.append((targets[kept], Term(coefficient[kept], factor.select(kept))))
 
 
-def _block(name: str, labels: Integers, lower: Vector | float, upper: Vector | float) -> Block:
+def _block(name: str, labels: Integers, lower: Bound, upper: Bound) -> Block:
     return Block(name, labels, np.full(len(labels), lower, np.float64), np.full(len(labels), upper, np.float64))

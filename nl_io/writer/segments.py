@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nl_io.arrays import Vector
-from nl_io.writer.encoding import Encoder, Line, Table
-from nl_io.writer.expression import ADD, SUM, Integers, Node
+from nl_io.arrays import Integers, Vector
+from nl_io.writer.encoding import ByteRows, Encoder, Line
+from nl_io.writer.expression import ADD, SUM, Node
 from nl_io.writer.model import OBJECTIVE, Block, Model
 
 
@@ -101,7 +101,7 @@ class NlFile:
             " 0 0 0 0 0\t# defined variables\n"
         )
 
-    def _expressions(self, encoder: Encoder) -> Iterator[tuple[Integers, Table]]:
+    def _expressions(self, encoder: Encoder) -> Iterator[tuple[Integers, ByteRows]]:
         """The C and O segments: for each row a heading, an operator that sums its terms, and the terms."""
         constraints, objective = np.arange(self.m), np.array([self.m])
         yield constraints, encoder.table(self.m, ("C", constraints))
@@ -119,7 +119,7 @@ class NlFile:
     def _token(self, node: Node) -> Line:
         return node.letter, self.variable_places[np.asarray(node.data, np.int64)] if node.letter == "v" else node.data
 
-    def _linear_parts(self, encoder: Encoder) -> Iterator[tuple[Integers, Table]]:
+    def _linear_parts(self, encoder: Encoder) -> Iterator[tuple[Integers, ByteRows]]:
         """The J and G segments. A row without variables has none."""
         counts = np.bincount(self._entry_rows, minlength=self.m + 1)
         rows = np.flatnonzero(counts[:-1])

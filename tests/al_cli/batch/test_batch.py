@@ -8,7 +8,7 @@ import pty
 import pytest
 from pytest import approx
 
-from al_cli.batch.plan import FORMS
+from al_cli.opf import FORM_NAMES
 from batches import HS071, eventually
 from nl_io import opf
 
@@ -124,4 +124,4 @@ def test_bad_usage_gets_one_line_before_any_run(folder, arguments, cause):
 
 
 def test_the_forms_are_those_of_the_converter():
-    assert set(FORMS) == set(opf.FORMS)
+    assert set(FORM_NAMES) == set(opf.FORMS)

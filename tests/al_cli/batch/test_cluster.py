@@ -18,10 +18,10 @@ pytest.importorskip("distributed")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-def start_cluster(folder):
+def start_cluster(folder, workers=2):
     """The address, the scheduler and the workers."""
     away = folder.path / "away"
-    away.mkdir()
+    away.mkdir(exist_ok=True)
     settings = {"cwd": away, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     scheduler = folder.start(
         sys.executable, "-m", "dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "at", **settings
@@ -36,7 +36,7 @@ def start_cluster(folder):
     return (
         address,
         scheduler,
-        [folder.start(sys.executable, "-m", "dask", "worker", address, *flags, **settings) for _ in range(2)],
+        [folder.start(sys.executable, "-m", "dask", "worker", address, *flags, **settings) for _ in range(workers)],
     )
 
 
@@ -75,3 +75,13 @@ def test_no_scheduler_at_the_address(folder):
     assert done.returncode == 2
     assert done.stderr.startswith(f"alsolve-batch: {address}: cannot reach the scheduler")
     assert done.stderr.count("\n") == 1
+
+
+def test_a_cluster_beside_modules_with_the_names_of_our_packages(folder):
+    (folder.path / "away").mkdir()
+    for name in "al_cli.py", "nl_io.py", "solvers.py":
+        (folder.path / "away" / name).write_text("raise RuntimeError('the wrong module was imported')\n")
+    folder.env["PYTHONPATH"] = str(folder.path / "away")
+    address, _, _ = start_cluster(folder, workers=1)
+    assert folder.batch(*folder.models("a.nl"), "--scheduler", address).returncode == 0
+    assert [record["objective"] for record in folder.records()] == [approx(HS071)]

@@ -11,7 +11,8 @@ import pytest
 from pytest import approx
 
 import nl_io.opf
-from al_cli.opf import command as cli
+from al_cli.opf import FORM_NAMES, TABLE_NAMES
+from al_cli.opf.command import command as opf_command
 from harness import COMMAND, EXAMPLES, ROOT
 from opf_cases import EXAMPLE, EXAMPLE_TEXT, STATUS, by_first_column, case_bytes, five_bus, run_opf
 
@@ -122,8 +123,8 @@ def test_a_full_disk_is_reported(opf):
 
 
 def test_help_and_manuals_name_every_flag_and_choice(opf):
-    assert (tuple(nl_io.opf.FORMS), tuple(nl_io.opf.TABLES)) == (cli.FORMS, cli.TABLES)
-    flags = [flag for parameter in cli.command.params for flag in parameter.opts if flag.startswith("-")]
+    assert (tuple(nl_io.opf.FORMS), tuple(nl_io.opf.TABLES)) == (FORM_NAMES, TABLE_NAMES)
+    flags = [flag for parameter in opf_command.params for flag in parameter.opts if flag.startswith("-")]
     man_page = (ROOT / "man/alsolve-opf.1").read_text("utf-8").replace("\\-", "-")
     for text in opf("--help").stdout.decode(), man_page, MANUAL:
-        assert [word for word in (*flags, *cli.FORMS, *cli.TABLES) if word not in text] == []
+        assert [word for word in (*flags, *FORM_NAMES, *TABLE_NAMES) if word not in text] == []

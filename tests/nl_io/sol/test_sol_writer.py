@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from nl_io.sol.number_text import number_lines
-from nl_io.sol.writing import Solution, write_sol
+from nl_io.sol.writing import SolFile, write_sol
 
-SOLUTION = Solution(
+SOLUTION = SolFile(
     message="Done\n\nOptions were odd",
     code=403,
     primals=np.array([0.1, -2.0]),
