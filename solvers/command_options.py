@@ -6,7 +6,7 @@ from solvers.option_types import Count, FileName, Option, Switch
 class CommandOptions:
     """A base of `Options`, which supplies the values."""
 
-    objno = Count(1, "Which objective to optimise, from 1; 0 for none")
+    objno = Count(1, "Which objective to optimise, counted from 1; 0 seeks only a feasible point")
     start = FileName("", "Start from the primals and duals in this .sol file")
     option_file_name = FileName("ipopt.opt", "Read options from this file first; an empty name reads none")
     outlev = Count(2, "Log: 0 the final message only, 1 also a summary, 2 or more also every iteration", most=12)

@@ -63,7 +63,9 @@ class Options(CommandOptions):
         1e-8, "Largest first-order optimality error of a solved model", follows="tol", by_method=tol.by_method
     )
     feas_tol = Positive(1e-8, "Largest constraint violation of a solved model", follows="tol", by_method=tol.by_method)
-    acceptable_tol = NonNegative(1e-6, "Tolerance for the status acceptable, when no more progress is possible")
+    acceptable_tol = NonNegative(
+        1e-6, "A run that can make no more progress is acceptable if its errors are below this"
+    )
     max_iter = Count(3000, "Most iterations", by_method=_adaptive(10_000) | {"algencan": 50_000, "pdsqp": 500})
     max_time = Limit(math.inf, "Most wall-clock seconds")
     max_cpu_time = Limit(math.inf, "Most processor seconds")
@@ -72,29 +74,37 @@ class Options(CommandOptions):
         "Scale down the objective and rows that have large gradients at the start",
         by_method={"pdsqp": False, "haleqo": False},
     )
-    max_gradient = Positive(100.0, "Scaling leaves no gradient at the start larger than this (G)")
+    max_gradient = Positive(100.0, "Scaling brings each gradient at the start down to at most this size (G)")
 
     steering = Switch(
-        True, "Lower mu while computing a step, until it gains enough linearised feasibility", used_by=STEERED
+        True, "Before taking a step, lower mu until the step promises a large enough drop in violation", used_by=STEERED
     )
-    safe_mu = NonNegative(0.0, "Steering shuts off once mu is at most this", used_by=STEERED)
+    safe_mu = NonNegative(
+        0.0, "Once mu is at most this, steering stops and only the classical update lowers mu", used_by=STEERED
+    )
     gamma_mu = Fraction(
         0.1,
-        "Factor on mu in the classical update, made when the violation does not fall",
+        "The classical update multiplies mu by this when the violation has not fallen enough",
         used_by=PENALISED,
         by_method={"interior": 0.01},
     )
-    gamma_steer = Fraction(0.1, "Factor on mu in each steering decrease", used_by=STEERED, by_method=_adaptive(0.7))
+    gamma_steer = Fraction(
+        0.1, "Each steering decrease multiplies mu by this", used_by=STEERED, by_method=_adaptive(0.7)
+    )
     mu0 = Positive(
         1e-2,
         "First penalty parameter mu; the smaller, the heavier the penalty",
         used_by=PENALISED,
         by_method=_adaptive(1.0) | {"algencan": AUTOMATIC, "pdsqp": 1.0, "haleqo": 1e-3},
     )
-    mu_min = Positive(1e-14, "Floor of mu", by_method=_adaptive(1e-8) | {"algencan": 1e-20, "pdsqp": 1e-8})
+    mu_min = Positive(
+        1e-14,
+        "Smallest value of the penalty parameter mu",
+        by_method=_adaptive(1e-8) | {"algencan": 1e-20, "pdsqp": 1e-8},
+    )
     multiplier_max = Limit(
         math.inf,
-        "Bound on the multiplier estimate",
+        "Bound on the size of the multiplier estimate",
         used_by=ADAPTIVE + ALGENCAN + DUAL_BOUNDED,
         by_method={"algencan": 1e16} | dict.fromkeys(DUAL_BOUNDED, 1e5),
     )
@@ -103,29 +113,69 @@ class Options(CommandOptions):
         ("cg", "direct"), "Find steps by matrix-free conjugate gradients, or by factorising", used_by=ADAPTIVE
     )
     precondition = Switch(True, "Precondition the conjugate gradients of step=cg", used_by=ADAPTIVE)
-    extensions = Switch(True, "Add the safeguards that go beyond the paper; 0 follows it strictly", used_by=ADAPTIVE)
-    model = Choice(
-        ("lagrangian", "newton"), "Take the step model's Hessian at the estimate y, or at y - c/mu", used_by=ADAPTIVE
+    extensions = Switch(
+        True,
+        "Add safeguards to the paper's method. With 0, five departures remain: see docs/adaptive.md",
+        used_by=ADAPTIVE,
     )
-    cauchy = Choice(("armijo", "exact"), "Backtrack along the Cauchy arc, or find its first minimum", used_by=ADAPTIVE)
+    model = Choice(
+        ("lagrangian", "newton"),
+        "Compute steps with the Hessian at the multipliers y (lagrangian) or at y - c/mu (newton)",
+        used_by=ADAPTIVE,
+    )
+    cauchy = Choice(
+        ("armijo", "exact"),
+        "Find the Cauchy (steepest descent) step by backtracking, or as the first minimum on its path",
+        used_by=ADAPTIVE,
+    )
     max_steer = Count(1000, "Most steering decreases in one iteration", used_by=ADAPTIVE)
     steer_share = Fraction(
-        1e-4, "Share of the attainable drop in violation that steering asks (kappa_3)", used_by=ADAPTIVE
+        1e-4, "Steering asks a step for this share of the attainable drop in violation (kappa_3)", used_by=ADAPTIVE
     )
-    feas_step_share = Share(1.0, "Share of its Cauchy drop that the steering step attains (kappa_2)", used_by=ADAPTIVE)
-    step_share = Share(1.0, "Share of its Cauchy drop that a step must attain (kappa_1)", used_by=ADAPTIVE)
-    cauchy_shrink = Fraction(0.5, "Backtracking factor of the Cauchy searches (gamma)", used_by=ADAPTIVE)
-    cauchy_decrease = Fraction(1e-4, "Sufficient decrease in the Cauchy searches (epsilon_r)", used_by=ADAPTIVE)
-    step_shrink = Fraction(0.5, "Backtracking factor of the line search (gamma_alpha)", used_by=("linesearch",))
-    accept_ratio = Fraction(1e-4, "Share of the predicted decrease that accepts a step (eta_s)", used_by=ADAPTIVE)
-    expand_ratio = Fraction(0.9, "Share of it that widens the trust region (eta_vs)", used_by=("trustregion",))
-    feas_target_shrink = Fraction(0.1, "Factor on the violation target at each update (gamma_t)", used_by=ADAPTIVE)
-    opt_target_shrink = Fraction(0.1, "Factor on the optimality target at each update (gamma_T)", used_by=ADAPTIVE)
-    target_power = Positive(0.5, "The violation target t falls to t^(1 + this) or less (epsilon)", used_by=ADAPTIVE)
-    target_margin = Fraction(0.9, "Steering lets the violation rise to this share of t (kappa_t)", used_by=ADAPTIVE)
+    feas_step_share = Share(
+        1.0, "Share of a Cauchy step's drop in violation that counts as attainable (kappa_2)", used_by=ADAPTIVE
+    )
+    step_share = Share(
+        1.0, "A step must promise this share of the decrease that the Cauchy step does (kappa_1)", used_by=ADAPTIVE
+    )
+    cauchy_shrink = Fraction(
+        0.5, "Each backtrack multiplies the length of a Cauchy step by this (gamma)", used_by=ADAPTIVE
+    )
+    cauchy_decrease = Fraction(
+        1e-4,
+        "A Cauchy step must attain this share of the decrease that its slope predicts (epsilon_r)",
+        used_by=ADAPTIVE,
+    )
+    step_shrink = Fraction(
+        0.5, "Each backtrack of the line search multiplies the step by this (gamma_alpha)", used_by=("linesearch",)
+    )
+    accept_ratio = Fraction(
+        1e-4, "A step is accepted if it attains this share of its predicted decrease (eta_s)", used_by=ADAPTIVE
+    )
+    expand_ratio = Fraction(
+        0.9,
+        "The trust region widens if a step attains this share of its predicted decrease (eta_vs)",
+        used_by=("trustregion",),
+    )
+    feas_target_shrink = Fraction(
+        0.1, "Once met, the target for the violation falls to this share of itself or less (gamma_t)", used_by=ADAPTIVE
+    )
+    opt_target_shrink = Fraction(
+        0.1, "Once met, the target for optimality falls to this share of itself (gamma_T)", used_by=ADAPTIVE
+    )
+    target_power = Positive(
+        0.5, "Once met, the target t for the violation falls to t^(1 + this) or less (epsilon)", used_by=ADAPTIVE
+    )
+    target_margin = Fraction(
+        0.9,
+        "Steering accepts any step that keeps the violation within this share of its target (kappa_t)",
+        used_by=ADAPTIVE,
+    )
 
     safeguard = Choice(
-        ("reset", "project", "none"), "Zero, clip or keep multipliers that pass multiplier_max", used_by=ALGENCAN
+        ("reset", "project", "none"),
+        "When a multiplier passes multiplier_max: reset all to zero, clip it (project), or keep it",
+        used_by=ALGENCAN,
     )
     accelerate = Switch(True, "Try Newton's method on the KKT conditions before each subproblem", used_by=ALGENCAN)
     violation_drop = Fraction(
@@ -134,11 +184,11 @@ class Options(CommandOptions):
     nu = NonNegative(1.0, "Weight of the dual term in the primal-dual augmented Lagrangian", used_by=DUAL_BOUNDED)
     hessian_shift = Positive(1e-3, "Least multiple of the identity added to the Hessian (sigma)", used_by=("haleqo",))
 
-    sigma_x = Positive(1.0, "Speed of the primal flow", used_by=HOMOTOPY)
-    sigma_y = Positive(1.0, "Speed of the dual flow", used_by=HOMOTOPY)
-    rho = NonNegative(1.0, "Weight of the penalty in the flow", used_by=HOMOTOPY)
-    dt = Positive(1.0, "First time step", used_by=HOMOTOPY)
-    adaptive_dt = Switch(True, "Lengthen the time step while steps are easy", used_by=HOMOTOPY)
+    sigma_x = Positive(1.0, "Speed at which the variables move along the flow that homotopy follows", used_by=HOMOTOPY)
+    sigma_y = Positive(1.0, "Speed at which the duals move along the flow that homotopy follows", used_by=HOMOTOPY)
+    rho = NonNegative(1.0, "Weight of the squared violation in the flow that homotopy follows", used_by=HOMOTOPY)
+    dt = Positive(1.0, "Length of the first time step along the flow", used_by=HOMOTOPY)
+    adaptive_dt = Switch(True, "Lengthen the time step after one that took few Newton steps", used_by=HOMOTOPY)
     dual_update = Switch(True, "Follow each time step by the first-order update of the duals", used_by=HOMOTOPY)
 
     def __init__(self, **values: object) -> None:
