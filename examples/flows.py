@@ -43,7 +43,7 @@ def steps(problem: OneRow, y: float, count: int, **settings: object) -> Vector:
     options = Options(algorithm="homotopy", adaptive_dt=False, **settings)
     start, system = problem.start(options)
     taken = islice(euler_steps(start, np.array([-y]), system, options), count)
-    return np.array([np.append(start.x, y), *(np.append(step.sample.x, -step.y) for step in taken)])
+    return np.array([np.append(start.x, y), *(np.append(step.point.x, -step.y) for step in taken)])
 
 
 def draw(path: str) -> None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.control.run import Run
+from solvers.control.budget import Budget
 from solvers.linalg.faces import FaceSystem
-from solvers.methods.active_set.sample import Sample
+from solvers.model.form import Form
+from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 from solvers.problem import Operator, Vector
@@ -53,7 +54,7 @@ class OneRow:
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
         return lambda v: self.hessian(x, objective_weight, row_weights) * v
 
-    def start(self, options: Options) -> tuple[Sample, FaceSystem]:
+    def start(self, options: Options) -> tuple[Point, FaceSystem]:
         """What a method's loop needs to begin."""
-        system = FaceSystem(self.hessian_pattern, self.jacobian_pattern, Run.first(self, options))
-        return Sample(Reformulation(self), self.x_start), system
+        system = FaceSystem(self.hessian_pattern, self.jacobian_pattern, Budget.starting_now(options))
+        return Point(Form(Reformulation(self), standard=False), self.x_start), system

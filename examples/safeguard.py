@@ -45,7 +45,7 @@ def main() -> None:
     print(f"{'':4}{'standard (safeguard=none)':>36}{'modified (safeguard=project)':>36}")
     print(f"{'k':>4}" + f"{'x':>13}{'lambda':>15}{'rho':>8}" * 2)
     for k, pair in enumerate(islice(zip(iterates("none"), iterates("project"), strict=True), ITERATIONS), start=1):
-        cells = (f"{it.sample.x[0]:13.6f}{it.y[0]:15.6e}{f'2^{np.log2(1 / it.mu):.0f}':>8}" for it in pair)
+        cells = (f"{it.point.x[0]:13.6f}{it.y[0]:15.6e}{f'2^{np.log2(1 / it.mu):.0f}':>8}" for it in pair)
         print(f"{k:4}" + "".join(cells))
 
 

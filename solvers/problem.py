@@ -1,7 +1,7 @@
 """What a method may ask of a model."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +16,26 @@ Operator = Callable[[Vector], Vector]
 EPSILON = float(np.finfo(float).eps)
 
 
+class Scaling(NamedTuple):
+    """Positive factors that bring the objective, each row and each variable to a size near 1."""
+
+    objective: float
+    rows: Vector
+    variables: Vector
+
+
 class Problem(Protocol):
     """Minimise (or maximise) f(x) subject to c_lower <= c(x) <= c_upper and x_lower <= x <= x_upper.
 
     A missing bound is infinite. Patterns are fixed, and values follow their order. An evaluation that fails raises
     ArithmeticError, which a method answers with a shorter step.
+
+    A problem may also have any of these:
+
+        complements        for each row, the variable that it complements, or -1
+        scaling_factors    the objective's factor, the rows' and the variables', as in Scaling
+        row_name(i)        the names for messages
+        variable_name(j)
     """
 
     @property

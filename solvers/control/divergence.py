@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from solvers.control.run import Run, Stop
+from solvers.control.run import Run
 from solvers.linalg.norms import largest
-from solvers.model.form import Point
+from solvers.model.point import Point
 from solvers.result import Status
+from solvers.stop import Stop
 
 HUGE = 1e20
+"""Ipopt's threshold for diverging iterates."""
 
 
 def check_divergence(run: Run, point: Point, first_objective: float) -> None:
@@ -22,5 +24,5 @@ def check_divergence(run: Run, point: Point, first_objective: float) -> None:
 
 def _is_feasible_for_its_size(point: Point, tolerance: float) -> bool:
     """Whether each row's violation is negligible beside its terms."""
-    terms = point.jacobian.matrix.magnitudes().times(np.abs(point.x))
-    return largest(point.c / np.maximum(1.0, terms)) <= tolerance
+    terms = point.jacobian.magnitudes().times(np.abs(point.x))
+    return largest(point.excess / np.maximum(1.0, terms)) <= tolerance

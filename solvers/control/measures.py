@@ -8,9 +8,9 @@ import numpy as np
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import Bounds, Pairs
-from solvers.model.extras import complements_of
+from solvers.model.reformulations import Reformulation
 from solvers.model.start import irregular
-from solvers.problem import EPSILON, Problem, Vector
+from solvers.problem import EPSILON, Vector
 
 ROUNDING = 8 * EPSILON
 """The error of a computed sum, relative to the magnitudes of its terms."""
@@ -38,7 +38,7 @@ class Quality:
 
 
 @np.errstate(all="ignore")
-def measure(problem: Problem, x: Vector, y: Vector, most_noise: float = 0.0) -> Quality:
+def measure(problem: Reformulation, x: Vector, y: Vector, most_noise: float = 0.0) -> Quality:
     """Evaluate the model at x, and measure the violation and the first-order error with the duals y.
 
     The bound multipliers are whatever is left of grad f - J'y, so the check takes no method's word for them.
@@ -72,7 +72,7 @@ def measure(problem: Problem, x: Vector, y: Vector, most_noise: float = 0.0) -> 
     return Quality(x, y, z_lower, z_upper, f, violation, optimality, indecision)
 
 
-def _less_noise(problem: Problem, x: Vector, y: Vector, z: Vector, most: float) -> Vector:
+def _less_noise(problem: Reformulation, x: Vector, y: Vector, z: Vector, most: float) -> Vector:
     """z, with each entry shrunk by the most that it changes when x moves to neighbouring floating-point numbers."""
     noise = np.zeros(len(x))
     for seed in range(NOISE_PROBES):
@@ -86,11 +86,11 @@ def _less_noise(problem: Problem, x: Vector, y: Vector, z: Vector, most: float) 
     return shrunk
 
 
-def _bounds(problem: Problem, x: Vector, c: Vector, y: Vector, z: Vector) -> Bounds:
+def _bounds(problem: Reformulation, x: Vector, c: Vector, y: Vector, z: Vector) -> Bounds:
     """The problem's own, or with complementarity those of the branch that the point is nearest to."""
-    if (complements := complements_of(problem)) is None:
+    if problem.complements is None:
         return Bounds(problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper)
-    pairs = Pairs(problem, complements)
+    pairs = Pairs(problem, problem.complements)
     return pairs.bounds(pairs.cases_for(x, c, y, z))
 
 

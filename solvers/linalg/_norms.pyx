@@ -1,4 +1,4 @@
-"""Norms that the methods take many times an iteration, each in one pass and without a temporary."""
+"""Norms and a ratio test, which the methods take many times an iteration, each in one pass and without a temporary."""
 
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int64_t
@@ -33,3 +33,13 @@ def total(const double[:] v):
     for i in range(1, n, 2):
         even, odd = even + fabs(v[i - 1]), odd + fabs(v[i])
     return even + odd
+
+
+def step_to_boundary(const double[::1] values, const double[::1] change, double keep):
+    """The longest step, up to 1, after which each positive value still has the share `keep` of itself."""
+    cdef Py_ssize_t k
+    cdef double reach = 1 / (1 - keep)
+    for k in range(values.shape[0]):
+        if values[k] + reach * change[k] < 0:
+            reach = -values[k] / change[k]
+    return min(1.0, reach * (1 - keep)) if reach < 1 / (1 - keep) else 1.0

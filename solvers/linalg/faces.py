@@ -6,23 +6,20 @@
 Birgin and Martínez (2020) factorise either this matrix, their (90), or H + shift I + J' M^-1 J, their (89).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from solvers.control.run import Run
 from solvers.linalg.kkt import FROZEN, KktMatrix
+from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
+from solvers.linalg.shifts import MOST_SHIFT, ShiftSearch
 from solvers.linalg.sparse import SparseMatrix, entry_rows, row_starts
 from solvers.problem import Mask, Pattern, Vector
 
-FIRST_SHIFT = 1e-6
-LEAST_SHIFT = 1e-20
-MOST_SHIFT = 1e40
 MOST_PRODUCTS = 20
-"""(89) is considered only if forming it takes at most this many products for each entry of J."""
+"""The condensed matrix (89) is considered only if forming it takes at most this many products for each entry of J."""
 LEAST_CONDENSED_MU = 1e-9
 """Under a heavier penalty, rounding would lose H in the sum (89)."""
 
@@ -42,12 +39,11 @@ class Face:
 
 
 class FaceSystem:
-    """Solves the systems of fixed patterns. With `condense`, it uses (89) when that has fewer entries than (90)."""
+    """Solves the systems of fixed patterns. With `condense`, it uses the second matrix if that has fewer entries."""
 
-    def __init__(self, hessian: Pattern, jacobian: Pattern, run: Run, condense: bool = False) -> None:
-        self.patterns, self.run, self.condense = (hessian, jacobian), run, condense
-        self.shift = 0.0
-        """The last shift that `solve_convexified` needed. It fades while none is."""
+    def __init__(self, hessian: Pattern, jacobian: Pattern, meter: Meter, condense: bool = False) -> None:
+        self.patterns, self.meter, self.condense = (hessian, jacobian), meter, condense
+        self._shifts = ShiftSearch(first=1e-6, growth=(4, 16), near=10, decay=4, fades=True)
         self._row_of = entry_rows(jacobian)
         self._face: Face
         self._active_jacobian: SparseMatrix | None = None
@@ -55,7 +51,7 @@ class FaceSystem:
 
     @cached_property
     def _augmented(self) -> KktMatrix:
-        return KktMatrix(*self.patterns, self.run)
+        return KktMatrix(*self.patterns, self.meter)
 
     @cached_property
     def _condensed(self) -> "_Condensed | None":
@@ -63,7 +59,7 @@ class FaceSystem:
         lengths, entries = np.diff(jacobian[0]).astype(np.int64), len(jacobian[1])
         if not entries or lengths @ (lengths + 1) > 2 * MOST_PRODUCTS * entries:
             return None
-        condensed = _Condensed(hessian, jacobian, self.run)
+        condensed = _Condensed(hessian, jacobian, self.meter)
         return condensed if len(condensed.pattern[1]) < len(hessian[1]) + entries else None
 
     def factorize(self, face: Face, shift: float = 0.0) -> bool:
@@ -101,33 +97,23 @@ class FaceSystem:
         self, face: Face, a: Vector, b: Vector, least: float = 0.0, reach: float = np.inf
     ) -> tuple[Vector, Vector] | None:
         """Solve with the first shift from `least` up that makes the matrix definite and p no longer than `reach`."""
-        for shift in self._shifts():
+
+        def attempt(shift: float) -> tuple[Vector, Vector] | None:
             step = self.solve(a, b) if self.factorize(face, least + shift) else None
-            if step is not None and largest(step[0]) <= reach:
-                self.shift = shift or self.shift / 4
-                return step
-        return None
+            return step if step is not None and largest(step[0]) <= reach else None
+
+        return found[1] if (found := self._shifts.find(attempt)) else None
 
     def least_shift(self, face: Face) -> float:
         """The first shift that makes the matrix definite."""
-        shift = next((shift for shift in self._shifts() if self.factorize(face, shift)), MOST_SHIFT)
-        self.shift = shift or self.shift / 4
-        return shift
-
-    def _shifts(self) -> Iterator[float]:
-        """Zero, then a rising sequence from just below the last shift."""
-        yield 0.0
-        shift = max(LEAST_SHIFT, self.shift / 4) if self.shift else FIRST_SHIFT
-        while shift <= MOST_SHIFT:
-            yield shift
-            shift *= 4 if shift < 10 * self.shift else 16
+        return found[0] if (found := self._shifts.find(lambda shift: self.factorize(face, shift))) else MOST_SHIFT
 
 
 class _Condensed:
     """The lower triangle of H + J'WJ, as sums of products of pairs of entries from one row of J."""
 
-    def __init__(self, hessian: Pattern, jacobian: Pattern, run: Run) -> None:
-        self.run, n = run, len(hessian[0]) - 1
+    def __init__(self, hessian: Pattern, jacobian: Pattern, meter: Meter) -> None:
+        self.meter, n = meter, len(hessian[0]) - 1
         starts, columns = jacobian
         first = starts[entry_rows(jacobian)]
         partners = np.arange(len(columns)) - first + 1
@@ -140,7 +126,7 @@ class _Condensed:
 
     @cached_property
     def matrix(self) -> KktMatrix:
-        return KktMatrix(self.pattern, (np.zeros(1, np.int32), np.zeros(0, np.int32)), self.run)
+        return KktMatrix(self.pattern, (np.zeros(1, np.int32), np.zeros(0, np.int32)), self.meter)
 
     def load(self, hessian: Vector | None, jacobian: Vector, weighted: Vector) -> None:
         terms = np.append(self.no_hessian if hessian is None else hessian, jacobian[self.left] * weighted[self.right])

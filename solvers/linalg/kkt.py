@@ -10,18 +10,21 @@ H + D + delta I + J' M^-1 J is positive definite.
 from time import perf_counter
 
 import numpy as np
+from numpy.typing import NDArray
 
-from solvers.control.run import Run, Stop
 from solvers.linalg._sparse import add_products, scatter
 from solvers.linalg.ldl._multifrontal import Multifrontal
 from solvers.linalg.ldl.analysis import analyse
+from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
+from solvers.linalg.shifts import ShiftSearch
 from solvers.linalg.sparse import SparseMatrix, entry_rows, row_starts
-from solvers.model.form import StandardForm
 from solvers.problem import Pattern, Vector
 from solvers.result import Status
+from solvers.stop import Stop
 
 ACCURATE = 1e-10
+"""Iterative refinement aims at this relative residual."""
 USABLE = 1e-6
 """A solution is given up if refinement leaves more than this."""
 MOST_REFINEMENTS = 8
@@ -31,19 +34,16 @@ LAST_THRESHOLD = 1e-2
 FROZEN = 1e60
 """An entry of D that holds its variable still, to within rounding: this is how a face of the bounds is imposed."""
 DUAL_FLOORS = (1e-11, 1e-8)
+"""What M is raised to, in turn, when rounding hides it."""
 LOOSE_SLACK = 1e10
-
-# The search for delta, after Waechter and Biegler (2006), Algorithm IC.
-FIRST_DELTA = 1e-4
-LEAST_DELTA = 1e-20
-MOST_DELTA = 1e40
+"""A slack whose curvature is below one over this is as good as free."""
 
 
 class KktMatrix:
     """The matrix above for fixed patterns of H and J, with its factorisation."""
 
-    def __init__(self, hessian: Pattern, jacobian: Pattern, run: Run) -> None:
-        self.run, started = run, perf_counter()
+    def __init__(self, hessian: Pattern, jacobian: Pattern, meter: Meter) -> None:
+        self.meter, started = meter, perf_counter()
         self.n, self.m = len(hessian[0]) - 1, len(jacobian[0]) - 1
         rows = np.concatenate([entry_rows(hessian), self.n + entry_rows(jacobian)])
         columns = np.concatenate([hessian[1], jacobian[1]])
@@ -59,7 +59,7 @@ class KktMatrix:
         self.hessian_diagonal = np.zeros(self.n)
         self._diagonal_entries, self._diagonal_rows = np.flatnonzero(~off_diagonal), rows[~off_diagonal].astype(np.intp)
         self.factors = Multifrontal(analyse(self.matrix.pattern)) if order else None
-        run.timers.linear_algebra += perf_counter() - started
+        meter.timers.linear_algebra += perf_counter() - started
         self.threshold = FIRST_THRESHOLD
         self.accuracy = ACCURATE
         """Refinement ends at this relative residual."""
@@ -89,13 +89,13 @@ class KktMatrix:
         return negatives == self.m
 
     def _refactorize(self) -> int | None:
-        self.run.check_clock()
-        self.run.counts.factorizations += 1
+        self.meter.check_clock()
+        self.meter.counts.factorizations += 1
         started = perf_counter()
         if self.factors is None:
             return 0
-        negatives = self.factors.factorize(self.matrix.values, self.threshold, self.m, self.run.check_clock)
-        self.run.timers.linear_algebra += perf_counter() - started
+        negatives = self.factors.factorize(self.matrix.values, self.threshold, self.m, self.meter.check_clock)
+        self.meter.timers.linear_algebra += perf_counter() - started
         return negatives
 
     def solve(self, b: Vector, refine: bool = True) -> Vector | None:
@@ -106,7 +106,7 @@ class KktMatrix:
             started = perf_counter()
             assert self.factors is not None
             x, error = self._refined(self.factors, b) if refine else (self.factors.solve(b), 0.0)
-            self.run.timers.linear_algebra += perf_counter() - started
+            self.meter.timers.linear_algebra += perf_counter() - started
             if error <= USABLE:
                 return x
             if self.threshold >= LAST_THRESHOLD:
@@ -134,33 +134,30 @@ class KktMatrix:
 class KktSystem:
     """The system of a standard form. Slacks are eliminated into M, so only x and the rows are factorised."""
 
-    def __init__(self, form: StandardForm, run: Run) -> None:
-        self.form = form
-        self.matrix = KktMatrix(form.problem.hessian_pattern, form.problem.jacobian_pattern, run)
+    def __init__(self, hessian: Pattern, jacobian: Pattern, slack_rows: NDArray[np.intp], meter: Meter) -> None:
+        self.matrix, self.slack_rows = KktMatrix(hessian, jacobian, meter), slack_rows
         self.delta = 0.0
         """The shift in the current factorisation."""
-        self._last_shift = 0.0
-        self._shift_rose = False
-        """If the last search had to raise delta, the next does not waste a factorisation on zero."""
+        self._shifts = ShiftSearch(first=1e-4, growth=(8, 100), near=1e5, decay=3)  # Waechter and Biegler's constants
         self._slack_inverse, self._mu = np.zeros(0), 0.0
-        self._jacobian = np.zeros(0)
+        self._jacobian = SparseMatrix(jacobian, np.zeros(len(jacobian[1])), self.matrix.n)
 
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
         """Set the values of H and J, on the problem's patterns."""
         self.matrix.load(hessian, jacobian)
-        self._jacobian = jacobian
+        self._jacobian.values = jacobian
 
     def factorize(self, diagonal: Vector, mu: float) -> bool:
         """Factorise with D = diagonal and M = mu I, and say whether the inertia is right."""
-        n = self.form.variables
+        n = self.matrix.n
         self._slack_inverse, self._mu = 1 / np.maximum(diagonal[n:], 1e-30), mu
-        second = np.full(self.form.rows, mu)
-        second[self.form.slack_rows] += self._slack_inverse
+        second = np.full(self.matrix.m, mu)
+        second[self.slack_rows] += self._slack_inverse
         return self.matrix.factorize(diagonal[:n], second)
 
     def solve(self, a: Vector, b: Vector, refine: bool = True) -> tuple[Vector, Vector] | None:
         """u and v from the current factorisation; None if it is too near to singular."""
-        n, slack_rows = self.form.variables, self.form.slack_rows
+        n, slack_rows = self.matrix.n, self.slack_rows
         right = np.concatenate([a[:n], b])
         add_products(slack_rows, self._slack_inverse, a[n:], right[n:])
         if (solution := self.matrix.solve(right, refine)) is None:
@@ -168,22 +165,16 @@ class KktSystem:
         u, v = solution[:n], solution[n:]
         slack_step = self._slack_inverse * (a[n:] + v.take(slack_rows))
         if largest(self._slack_inverse) > LOOSE_SLACK:  # that sum cancels, so such slacks follow their rows instead
-            rows = SparseMatrix(self.form.problem.jacobian_pattern, self._jacobian, n).times(u) - self._mu * v - b
+            rows = self._jacobian.times(u) - self._mu * v - b
             slack_step = np.where(self._slack_inverse > LOOSE_SLACK, rows[slack_rows], slack_step)
         return np.concatenate([u, slack_step]), v
 
     def solve_convexified(self, diagonal: Vector, mu: float, a: Vector, b: Vector) -> tuple[Vector, Vector]:
         """Factorise and solve, with the first delta of a rising sequence that makes the inertia right."""
-        self.delta, tries = self._last_shift / 3 if self._shift_rose else 0.0, 0
-        while self.delta <= MOST_DELTA:
-            tries += self.delta > 0
-            if self.factorize(diagonal + self.delta, mu) and (solution := self.solve(a, b)) is not None:
-                self._last_shift, self._shift_rose = self.delta or self._last_shift, tries > 1
-                return solution
-            self.delta = self._next_delta()
-        raise Stop(Status.STALLED, "no shift makes the Newton system solvable")
-
-    def _next_delta(self) -> float:
-        if self.delta == 0:
-            return max(LEAST_DELTA, self._last_shift / 3) if self._last_shift else FIRST_DELTA
-        return self.delta * (8 if self.delta < 1e5 * self._last_shift else 100)
+        found = self._shifts.find(
+            lambda delta: self.solve(a, b) if self.factorize(diagonal + delta, mu) else None, not self._shifts.rose
+        )
+        if found is None:
+            raise Stop(Status.STALLED, "no shift makes the Newton system solvable")
+        self.delta, solution = found
+        return solution

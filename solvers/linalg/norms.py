@@ -1,13 +1,13 @@
-"""Vector norms: `largest` (infinity), `total` (1) and `length` (Euclidean); and the projection on a box."""
+"""The norms `largest` (infinity), `total` (1) and `length` (Euclidean); projection on a box; the ratio test."""
 
 import math
 
 import numpy as np
 
-from solvers.linalg._norms import largest, total
+from solvers.linalg._norms import largest, step_to_boundary, total
 from solvers.problem import Vector
 
-__all__ = ["clipped", "largest", "length", "total"]
+__all__ = ["clipped", "largest", "length", "step_to_boundary", "total"]
 
 
 def length(v: Vector) -> float:

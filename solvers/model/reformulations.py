@@ -8,14 +8,17 @@ from typing import TypeVar
 import numpy as np
 
 from solvers.linalg.sparse import submatrix
-from solvers.problem import Mask, Operator, Pattern, Problem, Vector
+from solvers.problem import Indices, Mask, Operator, Pattern, Problem, Scaling, Vector
 from solvers.result import Counts, Timers
 
 T = TypeVar("T")
 
 
 class Reformulation:
-    """A problem that stands for another. This base changes nothing; each subclass overrides what it changes."""
+    """A problem that stands for another. This base changes nothing; each subclass overrides what it changes.
+
+    It declares the optional parts of a Problem, and carries them along. Only a user's problem can lack them.
+    """
 
     def __init__(self, inner: Problem) -> None:
         self.inner = inner
@@ -26,6 +29,11 @@ class Reformulation:
         """This problem's objective over the user's."""
         self.row_scales: Vector = inner.row_scales if isinstance(inner, Reformulation) else np.ones(len(inner.c_lower))
         """Each of its rows over the user's."""
+        self.complements: Indices | None = getattr(inner, "complements", None)
+        self.scaling_factors: Scaling | None = (given := getattr(inner, "scaling_factors", None)) and Scaling(*given)
+        """Factors that have yet to be applied."""
+        self.row_name: Callable[[int], str] = getattr(inner, "row_name", str)
+        self.variable_name: Callable[[int], str] = getattr(inner, "variable_name", str)
 
     @property
     def hessian_pattern(self) -> Pattern:
@@ -75,7 +83,6 @@ class Counted(Reformulation):
     def __init__(self, inner: Problem, counts: Counts, timers: Timers) -> None:
         super().__init__(inner)
         self.counts, self.timers = counts, timers
-        self.row_scales = np.ones(len(inner.c_lower))
 
     def _timed(self, function: Callable[..., T], *arguments: object) -> T:
         started = perf_counter()
@@ -122,8 +129,11 @@ class Counted(Reformulation):
 class Reduced(Reformulation):
     """The problem on some of its variables and rows. The other variables stay at their lower bounds."""
 
-    def __init__(self, inner: Problem, variables: Mask, rows: Mask) -> None:
+    def __init__(self, inner: Reformulation, variables: Mask, rows: Mask) -> None:
+        assert inner.complements is None and inner.scaling_factors is None, "these are dealt with first"
         super().__init__(inner)
+        self.row_name = lambda i: inner.row_name(int(np.flatnonzero(rows)[i]))
+        self.variable_name = lambda j: inner.variable_name(int(np.flatnonzero(variables)[j]))
         self.variables, self.rows = variables, rows
         self.x_lower, self.x_upper = inner.x_lower[variables], inner.x_upper[variables]
         self.c_lower, self.c_upper = inner.c_lower[rows], inner.c_upper[rows]

@@ -11,9 +11,8 @@ import numpy as np
 from solvers.linalg.norms import clipped
 from solvers.linalg.sparse import row_starts
 from solvers.model.branches import Pairs
-from solvers.model.extras import Scaling
 from solvers.model.reformulations import Reformulation
-from solvers.problem import Operator, Pattern, Vector
+from solvers.problem import Operator, Pattern, Scaling, Vector
 
 
 class Relaxation(Reformulation):
@@ -34,6 +33,10 @@ class Relaxation(Reformulation):
         self.c_upper = np.concatenate([inner.c_upper, np.full(len(finite), t)])
         self.c_lower[pairs.rows] = self.c_upper[pairs.rows] = 0.0
         self.x_start, self.y_start = np.concatenate([inner.x_start, self._first_values()]), None
+        self.complements = None
+        if (factors := self.scaling_factors) is not None:
+            rows, slacks = np.concatenate([factors.rows, np.ones(len(finite))]), factors.rows[pairs.rows]
+            self.scaling_factors = Scaling(factors.objective, rows, np.concatenate([factors.variables, slacks]))
 
         starts, columns = inner.jacobian_pattern
         self._row_ends = starts[pairs.rows + 1]
@@ -49,11 +52,6 @@ class Relaxation(Reformulation):
             return inner.constraints(clipped(inner.x_start, inner.x_lower, inner.x_upper))[self.pairs.rows]
         except ArithmeticError:
             return np.zeros(len(self.pairs.rows))
-
-    def extended(self, scaling: Scaling) -> Scaling:
-        """The inner problem's scaling, for this one."""
-        rows = np.concatenate([scaling.rows, np.ones(len(self.bound))])
-        return Scaling(scaling.objective, rows, np.concatenate([scaling.variables, scaling.rows[self.pairs.rows]]))
 
     @cached_property
     def hessian_pattern(self) -> Pattern:

@@ -6,11 +6,11 @@ import numpy as np
 
 from solvers.linalg.norms import largest
 from solvers.linalg.sparse import SparseMatrix, entry_rows
-from solvers.model.extras import Scaling
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Operator, Problem, Vector
 
 SMALLEST_FACTOR = 1e-8
+"""Ipopt's floor. A start next to a pole would otherwise scale a function away."""
 
 
 class Scaled(Reformulation):
@@ -18,7 +18,7 @@ class Scaled(Reformulation):
 
     def __init__(self, inner: Problem, objective_factor: float, row_factors: Vector) -> None:
         super().__init__(inner)
-        self.maximize = False
+        self.maximize, self.scaling_factors = False, None
         self.factor = -objective_factor if inner.maximize else objective_factor
         self.row_factors, self.row_scales = row_factors, row_factors * self.row_scales
         self.objective_factor *= self.factor
@@ -86,11 +86,13 @@ class ScaledVariables(Reformulation):
         return self.units * x, y
 
 
-def scaled_as(problem: Problem, scaling: Scaling) -> Scaled:
-    """Apply the given factors."""
-    if (scaling.variables != 1).any():
-        problem = ScaledVariables(problem, scaling.variables)
-    return Scaled(problem, scaling.objective, scaling.rows)
+def scaled_as_declared(problem: Reformulation) -> Reformulation:
+    """Apply the problem's own scaling factors, if it has any."""
+    if (factors := problem.scaling_factors) is None:
+        return problem
+    if (factors.variables != 1).any():
+        problem = ScaledVariables(problem, factors.variables)
+    return Scaled(problem, factors.objective, factors.rows)
 
 
 def scaled_by_gradients(problem: Problem, x: Vector, ceiling: float) -> Scaled:

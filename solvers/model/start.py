@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.linalg.norms import clipped
+from solvers.model.scaling import Scaled, scaled_by_gradients
+from solvers.options import Options
 from solvers.problem import Problem, Vector
 
 PUSH = 1e-2
@@ -23,6 +25,11 @@ def irregular(size: int, seed: int = 0) -> Vector:
     """Repeatable numbers in (-1, 1) with no symmetry for a model to share. numpy.random is slow to import."""
     k: Vector = np.arange(1.0, size + 1) + 1009 * seed
     return 2 * (k * k * 2**0.5 % 1.0) - 1
+
+
+def scaled_for_start(problem: Problem, x: Vector, options: Options) -> Scaled:
+    """A minimisation, scaled by its gradients at x unless the options forbid that."""
+    return scaled_by_gradients(problem, x, options.max_gradient if options.scaling else np.inf)
 
 
 def defined_start(problem: Problem, push: float = 0.0) -> Vector:

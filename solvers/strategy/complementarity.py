@@ -6,23 +6,28 @@ The relaxations choose the branch. The branch gives a point that is complementar
 import numpy as np
 
 from solvers.control.measures import Quality, measure
-from solvers.control.run import Run, Stop
+from solvers.control.run import Run
+from solvers.control.verdict import Outcome, best_of, conclude
 from solvers.model.branches import BETWEEN, Cases, Pairs
-from solvers.model.reformulations import Reformulation, restarted
+from solvers.model.reformulations import restarted
 from solvers.model.relaxation import Relaxation
 from solvers.problem import Vector
 from solvers.result import Status
-from solvers.strategy.attempt import Outcome, attempt, conclude
+from solvers.stop import Stop
+from solvers.strategy.attempt import attempt
 from solvers.strategy.fallback import GIVES_UP, best_attempt
 
 TIGHTENING = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
+"""The bounds t on the products, in turn."""
 FIRST_BRANCH = 1e-4
 """Branches are tried from this t on."""
-NEAR = 1e-4
+SMALL_GAP = 1e-4
 """A solved branch is kept at once if its objective is this near to the relaxation's, which is a local lower bound."""
 RELAXED_TOL = 1e-6
+"""A relaxation only points to a branch, so it need not be solved more closely."""
 MOST_SWITCHES = 10
 BRANCH_ITERATIONS = 300
+"""A branch starts next to its solution. One that takes longer is probably empty."""
 
 
 def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
@@ -41,15 +46,17 @@ def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
         if t <= FIRST_BRANCH:
             outcomes.append(branch := _solve_branches(run, pairs, point.quality))
             gap = abs(branch.quality.objective - relaxed.quality.objective)
-            if _must_end(run, branch) or (branch.success and gap <= NEAR * max(1.0, abs(branch.quality.objective))):
+            if _must_end(run, branch) or (
+                branch.success and gap <= SMALL_GAP * max(1.0, abs(branch.quality.objective))
+            ):
                 break
-    best = min([point, *outcomes], key=lambda outcome: outcome.rank)
+    best = best_of([point, *outcomes])
     last = outcomes[-1] if outcomes and _must_end(run, outcomes[-1]) else point
     return best if best.success else conclude(best.run, Stop(last.status, last.detail), [best.quality])
 
 
 def _must_end(run: Run, outcome: Outcome) -> bool:
-    return outcome.status in GIVES_UP or run.counts.iterations >= run.last_iteration
+    return outcome.status in GIVES_UP or run.budget.is_spent()
 
 
 def _solved_start(run: Run) -> Outcome | None:
@@ -65,9 +72,8 @@ def _solve_relaxation(run: Run, relaxation: Relaxation, previous: Outcome | None
         relaxation.x_start, relaxation.y_start = previous.quality.x, previous.quality.y if previous.success else None
     options = run.options
     options = options.replace(feas_tol=max(options.feas_tol, 1e-8), opt_tol=max(options.opt_tol, RELAXED_TOL))
-    scaling = run.scaling and relaxation.extended(run.scaling)
     solve = best_attempt if previous is None else attempt
-    return solve(run.fork(note, model=relaxation, options=options, scaling=scaling))
+    return solve(run.fork(note, model=relaxation, options=options))
 
 
 def _on_user_model(run: Run, outcome: Outcome) -> Outcome:
@@ -94,7 +100,8 @@ def _solve_branches(run: Run, pairs: Pairs, start: Quality) -> Outcome:
 
 
 def _solve_branch(run: Run, pairs: Pairs, cases: Cases, x: Vector, y: Vector) -> Outcome:
-    branch: Reformulation = restarted(run.model, x, y)
+    branch = restarted(run.model, x, y)
+    branch.complements = None
     branch.x_lower, branch.x_upper, branch.c_lower, branch.c_upper = pairs.bounds(cases)
     outcome = _on_user_model(run, attempt(run.fork("branch", model=branch, most_iterations=BRANCH_ITERATIONS)))
     if outcome.status is Status.INFEASIBLE:  # which says nothing of the other branches

@@ -5,13 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.control.run import Run, Stop
+from solvers.control.budget import Budget
+from solvers.control.run import Run
+from solvers.control.verdict import Outcome, conclude
 from solvers.model.branches import Pairs
-from solvers.model.extras import complements_of, name_of, scaling_of
+from solvers.model.reformulations import Reformulation
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem
 from solvers.result import Progress, Result, Status, result_code
-from solvers.strategy.attempt import Outcome, conclude
+from solvers.stop import Stop
 from solvers.strategy.fallback import best_attempt
 
 MESSAGES = {
@@ -36,8 +38,9 @@ def solve(
 ) -> Result:
     """Solve the problem. Every outcome is a Result. `interrupted` is polled, and stops the run when it is true."""
     started = time.perf_counter()
-    run = Run.first(problem, options, callback, interrupted)
-    run.scaling = scaling_of(problem) if options.scaling else None
+    model = Reformulation(problem)
+    model.scaling_factors = model.scaling_factors if options.scaling else None
+    run = Run(model, options, Budget.starting_now(options, interrupted), callback)
     with np.errstate(all="ignore"):
         outcome = _outcome(run)
     best = outcome.quality
@@ -59,8 +62,8 @@ def solve(
         mu=outcome.run.mu,
         counts=run.counts,
         seconds=time.perf_counter() - started,
-        evaluation_seconds=run.timers.evaluations,
-        linear_algebra_seconds=run.timers.linear_algebra,
+        evaluation_seconds=run.budget.timers.evaluations,
+        linear_algebra_seconds=run.budget.timers.linear_algebra,
         warnings=tuple(unused_option_warnings(options)),
     )
 
@@ -68,16 +71,17 @@ def solve(
 def _outcome(run: Run) -> Outcome:
     if (crossing := _crossed_bounds(run.model)) is not None:
         return conclude(run, Stop(Status.INFEASIBLE, crossing), [])
-    if (complements := complements_of(run.model)) is None:
+    if (complements := run.model.complements) is None:
         return best_attempt(run)
     from solvers.strategy.complementarity import solve_with_complementarity
 
     return solve_with_complementarity(run, Pairs(run.model, complements))
 
 
-def _crossed_bounds(problem: Problem) -> str | None:
+def _crossed_bounds(problem: Reformulation) -> str | None:
     for kind, lower, upper in ("variable", problem.x_lower, problem.x_upper), ("row", problem.c_lower, problem.c_upper):
         if (crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
             k = int(crossed[0])
-            return f"no value of {kind} {name_of(problem, kind, k)} is at least {lower[k]:g} and at most {upper[k]:g}"
+            name = problem.row_name(k) if kind == "row" else problem.variable_name(k)
+            return f"no value of {kind} {name} is at least {lower[k]:g} and at most {upper[k]:g}"
     return None

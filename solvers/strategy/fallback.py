@@ -4,18 +4,18 @@ Every attempt spends from the one budget of iterations and time, and gives way w
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.control.run import Run
+from solvers.control.verdict import Outcome, any_feasible, best_of, conclude_attempts
 from solvers.linalg.norms import clipped
-from solvers.model.extras import Scaling
 from solvers.model.reformulations import restarted
 from solvers.model.start import irregular, pushed_inside
+from solvers.problem import Scaling
 from solvers.result import Status
-from solvers.strategy.attempt import Outcome, attempt
+from solvers.strategy.attempt import attempt
 
 GIVES_UP = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ERROR)
 SETTLED = (Status.SOLVED, Status.ACCEPTABLE, Status.UNBOUNDED, *GIVES_UP)
@@ -25,13 +25,15 @@ FIRST_ITERATIONS = 1500
 LATER_ITERATIONS = 500
 """The most for one attempt: these, or a half and a sixth of a larger max_iter."""
 NEARLY_SOLVED = 1e-3
+"""A first attempt that ends with errors this small is polished before any other is tried."""
 VERDICTS = 4
 """This many attempts must end locally infeasible before the rest are skipped."""
 HEAVY_MU = 1e-12
 MOVE = 0.3
+"""A moved start differs from the user's by up to this share of each entry."""
 
 
-class Plan(NamedTuple):
+class Retry(NamedTuple):
     """One further attempt. `changes` gives the fields of the Run that differ, knowing the best outcome so far."""
 
     name: str
@@ -55,9 +57,10 @@ def _algencan_from_best(run: Run, best: Outcome) -> dict[str, object]:
 
 def _rescaled(run: Run, best: Outcome) -> dict[str, object]:
     """For a start whose gradients and sizes are not those near the solution."""
-    x = best.quality.x
-    scaling = Scaling(1.0, np.ones(len(best.quality.y)), 1 / np.maximum(1.0, np.abs(x)))
-    return {"model": restarted(run.model, x), "scaling": scaling if run.options.scaling else None}
+    model = restarted(run.model, x := best.quality.x)
+    if run.options.scaling:
+        model.scaling_factors = Scaling(1.0, np.ones(len(best.quality.y)), 1 / np.maximum(1.0, np.abs(x)))
+    return {"model": model}
 
 
 def _moved_start(run: Run, best: Outcome) -> dict[str, object]:
@@ -79,13 +82,13 @@ def _from_best(run: Run, best: Outcome) -> dict[str, object]:
     return {"model": restarted(run.model, best.quality.x, best.quality.y), "patience": None}
 
 
-HEAVY = Plan("interior with a heavy penalty", _heavy_penalty)
-ALGENCAN = Plan("algencan", _algencan)
-POLISH = Plan("algencan from the best point", _algencan_from_best)
-RESCALED = Plan("interior rescaled at the best point", _rescaled)
-MOVED = Plan("interior from a moved start", _moved_start)
-PLAIN = Plan("interior from a start near 1", _plain_start)
-LAST = Plan("interior from the best point", _from_best)
+HEAVY = Retry("interior with a heavy penalty", _heavy_penalty)
+ALGENCAN = Retry("algencan", _algencan)
+POLISH = Retry("algencan from the best point", _algencan_from_best)
+RESCALED = Retry("interior rescaled at the best point", _rescaled)
+MOVED = Retry("interior from a moved start", _moved_start)
+PLAIN = Retry("interior from a start near 1", _plain_start)
+LAST = Retry("interior from the best point", _from_best)
 
 
 def best_attempt(run: Run) -> Outcome:
@@ -94,54 +97,29 @@ def best_attempt(run: Run) -> Outcome:
         return attempt(run)
     budget = run.options.max_iter
     first = attempt(run.fork(run.note, most_iterations=max(FIRST_ITERATIONS, budget / 2), patience=PATIENCE))
-    if first.status in (*SETTLED, Status.EVALUATION_ERROR) or _is_spent(run) or _is_proof(run, first):
+    if first.status in (*SETTLED, Status.EVALUATION_ERROR) or run.budget.is_spent() or _is_proof(run, first):
         return first
     outcomes = [first]
     run.attempts.append(f"interior: {_ending(first)}")
-    for plan in _plans(run, first):
-        most = budget if plan is LAST else max(LATER_ITERATIONS, budget / 6)
-        changes = {"patience": PATIENCE} | plan.changes(run, min(outcomes, key=lambda outcome: outcome.rank))
-        outcomes.append(latest := attempt(run.fork(f"next: {plan.name}", most_iterations=most, **changes)))
-        run.attempts.append(f"{plan.name}: {_ending(latest)}")
+    for retry in _retries(run, first):
+        most = budget if retry is LAST else max(LATER_ITERATIONS, budget / 6)
+        changes = {"patience": PATIENCE} | retry.changes(run, best_of(outcomes))
+        outcomes.append(latest := attempt(run.fork(f"next: {retry.name}", most_iterations=most, **changes)))
+        run.attempts.append(f"{retry.name}: {_ending(latest)}")
         verdicts = sum(outcome.status is Status.INFEASIBLE for outcome in outcomes)
-        if latest.status in SETTLED or _is_spent(run) or (verdicts >= VERDICTS and not _any_feasible(run, outcomes)):
+        if latest.status in SETTLED or run.budget.is_spent() or (verdicts >= VERDICTS and not any_feasible(outcomes)):
             break
-    return _verdict(run, outcomes)
+    return conclude_attempts(run, outcomes)
 
 
-def _plans(run: Run, first: Outcome) -> list[Plan]:
-    """The plans in the order that suits the first failure."""
+def _retries(run: Run, first: Outcome) -> list[Retry]:
+    """The retries in the order that suits the first failure."""
     if first.status is Status.INFEASIBLE:
         return [ALGENCAN, MOVED, PLAIN, RESCALED, HEAVY]
-    plans = [HEAVY, ALGENCAN, RESCALED, MOVED, PLAIN] if len(run.model.c_lower) else [RESCALED, MOVED, ALGENCAN, PLAIN]
+    order = [HEAVY, ALGENCAN, RESCALED, MOVED, PLAIN] if run.model.c_lower.size else [RESCALED, MOVED, ALGENCAN, PLAIN]
     if first.quality.within(NEARLY_SOLVED, NEARLY_SOLVED):
-        return [POLISH, *plans, LAST]
-    return [*plans, POLISH, LAST]
-
-
-def _verdict(run: Run, outcomes: list[Outcome]) -> Outcome:
-    """The best point, under the status that the attempts together support."""
-    latest, best = outcomes[-1], min(outcomes, key=lambda outcome: outcome.rank)
-    if latest.success or latest.status is Status.UNBOUNDED:
-        return latest
-    if latest.status is not Status.INTERRUPTED and not _any_feasible(run, outcomes):
-        verdicts = [outcome for outcome in outcomes if outcome.status is Status.INFEASIBLE]
-        least = min(verdicts, key=lambda outcome: outcome.rank, default=None)
-        if least is not None and least.quality.violation <= 10 * best.quality.violation:
-            return least
-    if latest.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
-        return replace(best, status=latest.status, detail="")
-    if _is_spent(run):
-        return replace(best, status=Status.ITERATION_LIMIT, detail="")
-    return best if best.status is Status.STALLED else replace(best, status=Status.STALLED, detail="")
-
-
-def _is_spent(run: Run) -> bool:
-    return run.counts.iterations >= run.last_iteration
-
-
-def _any_feasible(run: Run, outcomes: list[Outcome]) -> bool:
-    return any(outcome.quality.violation <= run.options.feas_tol for outcome in outcomes)
+        return [POLISH, *order, LAST]
+    return [*order, POLISH, LAST]
 
 
 def _is_proof(run: Run, outcome: Outcome) -> bool:

@@ -10,36 +10,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.control.run import Candidate, Run, Stop
+from solvers.control.run import Run
 from solvers.linalg.faces import FaceSystem
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import Ending, has_failed, minimise
+from solvers.methods.active_set.box import MOST_FAILURES, Ending, has_failed, minimise
 from solvers.methods.active_set.merit import Merit, State
-from solvers.methods.active_set.monitor import Monitor, scaled_start
-from solvers.methods.active_set.sample import Sample
+from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.semismooth import semismooth_newton
+from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 from solvers.problem import Vector
 from solvers.result import Status
+from solvers.stop import Stop
 
-MOST_FAILURES = 3
 ACCELERATION_STEPS = 10
 ACCELERATION_MU = 1e-7
 """This share of the Jacobian's largest entry keeps the KKT matrix regular where the active rows are dependent."""
-FLAT = 1e-8
+ACCELERATION_SHIFT = 1e-8
 """And this shift does so where the Hessian is only semidefinite."""
 
-SubproblemSolver = Callable[[State, float], tuple[State, Ending]]
+BoxSolver = Callable[[State, float], tuple[State, Ending]]
 """Takes the start of a subproblem and its tolerance."""
 
 
 class Outer(NamedTuple):
     """The end of an outer iteration."""
 
-    sample: Sample
+    point: Point
     y: Vector
-    """The multipliers (5), before the safeguard."""
+    """The first-order multipliers, their (5), before the safeguard."""
     mu: float
     """For the next subproblem."""
     failures: int = 0
@@ -50,42 +50,41 @@ def solve(problem: Reformulation, run: Run) -> Status:
     options = run.options
     start = scaled_start(problem, run, upwards=True)
     mu = options.mu0 or first_mu(start)
-    monitor = Monitor(run, start, mu, condense=True)
+    tracker = Tracker(run, start, mu, condense=True)
 
     def solve_subproblem(state: State, tolerance: float) -> tuple[State, Ending]:
-        return minimise(state, tolerance, monitor.observe)
+        return minimise(state, tolerance, tracker.observe)
 
-    outer = Outer(start, monitor.y_start, mu)
-    iterations = outer_iterations(outer, monitor.system, solve_subproblem, options, monitor.feasible)
+    outer = Outer(start, tracker.y_start, mu)
+    iterations = outer_iterations(outer, tracker.system, solve_subproblem, options, tracker.feasible)
     while True:
-        if options.accelerate and (len(start.c) or outer.sample is not start):
-            _accelerate(monitor, outer)
+        if options.accelerate and (len(start.c) or outer.point is not start):
+            _accelerate(tracker, outer)
         outer = next(iterations)
-        monitor.report(outer.sample, outer.y, mu=outer.mu, note="update")
-        infeasible = monitor.is_locally_infeasible(outer.sample, options.opt_tol)
+        tracker.report(outer.point, outer.y, mu=outer.mu, note="update")
+        infeasible = tracker.is_locally_infeasible(outer.point, options.opt_tol)
         if infeasible or outer.mu <= options.mu_min or outer.failures >= MOST_FAILURES:
-            return monitor.give_up(outer.sample, outer.mu)
+            return tracker.give_up(outer.point, outer.mu)
 
 
-def first_mu(start: Sample) -> float:
+def first_mu(start: Point) -> float:
     """One over rho_1, which weighs the violation at the start against the objective."""
-    excess = start.c - start.nearest_rows
-    return 0.1 / min(1e7, max(1.0, abs(start.f) / max(1.0, float(excess @ excess))))
+    return 0.1 / min(1e7, max(1.0, abs(start.f) / max(1.0, float(start.excess @ start.excess))))
 
 
 def outer_iterations(
-    start: Outer, system: FaceSystem, solve_subproblem: SubproblemSolver, options: Options, feasible: float = 0.0
+    start: Outer, system: FaceSystem, solve_subproblem: BoxSolver, options: Options, feasible: float = 0.0
 ) -> Iterator[Outer]:
     """Algorithm 2.1, without end. The penalty stays as it is once the violation is at most `feasible`."""
-    sample, y, mu, failures = start
+    point, y, mu, failures = start
     tolerance, previous = math.sqrt(options.opt_tol) if len(y) else options.opt_tol, math.inf
     while True:
-        merit = Merit(sample.problem, system, safeguarded(y, options), mu)
-        state, ending = solve_subproblem(merit.state(sample, y), tolerance)
+        merit = Merit(point.form, system, safeguarded(y, options), mu)
+        state, ending = solve_subproblem(merit.state(point, y), tolerance)
         if ending is Ending.RUNAWAY:
             mu *= options.gamma_mu
         else:
-            sample, y, violation = state.sample, state.estimate, largest(state.r)  # r holds both h and V
+            point, y, violation = state.point, state.estimate, largest(state.r)  # r holds both h and V
             fell = feasible < violation <= options.violation_drop * previous  # (4)
             if violation > feasible and not fell:
                 mu *= options.gamma_mu
@@ -93,7 +92,7 @@ def outer_iterations(
             # At a feasible point that the exit check turns down, opt_tol on the scaled problem was not enough.
             tolerance = 0.1 * tolerance if violation <= feasible else max(options.opt_tol, 0.1 * tolerance)
             previous = violation
-        yield Outer(sample, y, mu, failures)
+        yield Outer(point, y, mu, failures)
 
 
 def safeguarded(y: Vector, options: Options) -> Vector:
@@ -104,21 +103,19 @@ def safeguarded(y: Vector, options: Options) -> Vector:
     return np.clip(y, -bound, bound) if options.safeguard == "project" else np.zeros(len(y))
 
 
-def _accelerate(monitor: Monitor, outer: Outer) -> None:
+def _accelerate(tracker: Tracker, outer: Outer) -> None:
     """Try for a KKT point by Newton's method. From afar it may be a poor one, so it is then only kept for the exit."""
-    run, start = monitor.run, outer.sample
+    run, start = tracker.run, outer.point
     mu = min(outer.mu, ACCELERATION_MU * max(1.0, largest(start.jacobian.values)))
-    steps = semismooth_newton(monitor.system, start, outer.y, mu, shifts=(FLAT,))
+    steps = semismooth_newton(tracker.system, start, outer.y, mu, shifts=(ACCELERATION_SHIFT,))
     for newton in islice(steps, ACCELERATION_STEPS):
-        sample, y = newton.sample, newton.y
-        optimality = sample.optimality(y)
-        if monitor.is_near(sample, optimality) and (
-            run.grade(run.quality(Candidate(monitor.problem, sample.x, y))) is Status.SOLVED
-        ):
+        point, y = newton.point, newton.y
+        optimality = point.optimality(y)
+        if tracker.is_solved(point, y, optimality):
             feas_tol, opt_tol = run.options.feas_tol, run.options.opt_tol
-            close = run.quality(Candidate(monitor.problem, start.x, outer.y)).within(feas_tol**0.5, opt_tol**0.5)
+            close = run.quality(start.form.problem, start.x, outer.y).within(feas_tol**0.5, opt_tol**0.5)
             run.begin_iteration()
-            monitor.record(sample, y, optimality, outer.mu, None, "accelerated" if close else "accelerated, set aside")
+            run.report(point, y, optimality, outer.mu, "accelerated" if close else "accelerated, set aside")
             if close:
                 raise Stop(Status.SOLVED)
             return

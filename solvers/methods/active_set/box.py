@@ -5,19 +5,26 @@ from enum import Enum, auto
 
 import numpy as np
 
+from solvers.control.stalls import Streak
 from solvers.linalg.norms import clipped, largest, length
 from solvers.methods.active_set.merit import State
-from solvers.methods.active_set.search import Step, backtrack, search_face
+from solvers.methods.active_set.search import Descent, backtrack, search_face
 from solvers.problem import Mask, Vector
 
 STAY = 0.1
-"""r: stay on a face while it holds this share of the projected gradient."""
+"""Stay on a face while it holds this share of the projected gradient: the paper's r."""
 SPECTRAL_RANGE = (1e-16, 1e16)
+"""The limits on the curvature that sets the length of a gradient step."""
 TARGET = -1e12
+"""A subproblem whose value falls to this multiple of its first size is taken to be unbounded."""
 MOST_ITERATIONS = 50_000
-MOST_IDLE = 3
+MOST_FRUITLESS = 4
+"""A subproblem is given up after this many steps in a row without progress."""
+MOST_FAILURES = 3
+"""A method gives up after this many subproblems in a row that were of no use."""
 MOST_RELEASES = 6
-ROUGH = 1e-4
+"""The most factorisations for finding the variables that a step releases."""
+ROUGH_ERROR = 1e-4
 """A rough solution has this error, relative to the terms of the gradient."""
 LEAST_TOLERANCE = 1e-24
 LINGERING = ((1 / 2, 100), (1 / 4, 5000), (1 / 8, 10_000))
@@ -37,9 +44,9 @@ class Ending(Enum):
 def minimise(
     state: State,
     tolerance: float,
-    observe: Callable[[Step], None] | None,
+    observe: Callable[[Descent], None] | None,
     most: int = MOST_ITERATIONS,
-    take_step: Callable[[State, State], Step | None] | None = None,
+    take_step: Callable[[State, State], Descent | None] | None = None,
 ) -> tuple[State, Ending]:
     """Take steps, by default those of Algorithm 4.1, until the projected gradient is within the tolerance."""
     previous, patience = state, Patience(state, tolerance)
@@ -61,12 +68,12 @@ def minimise(
 def has_failed(state: State, ending: Ending, tolerance: float, feasible: float) -> bool:
     """Whether a subproblem's end is of no use to the outer loop. At an infeasible point, a rough solution will do."""
     if largest(state.r) > feasible:
-        scale = max(1.0, largest(state.sample.gradient), largest(state.estimate))
-        return ending is not Ending.CONVERGED and state.error > ROUGH * scale
+        scale = max(1.0, largest(state.point.gradient), largest(state.estimate))
+        return ending is not Ending.CONVERGED and state.error > ROUGH_ERROR * scale
     return ending is not Ending.CONVERGED or tolerance < LEAST_TOLERANCE
 
 
-def active_set_step(state: State, previous: State) -> Step | None:
+def active_set_step(state: State, previous: State) -> Descent | None:
     """A Newton step within the face or a gradient step out of it. If the one fails, the other."""
     lower, upper = state.merit.box
     free = (lower < state.v) & (state.v < upper)
@@ -75,7 +82,7 @@ def active_set_step(state: State, previous: State) -> Step | None:
     return _leave_face(state, previous) or search_face(state, state.newton_step(free | (state.projected_gradient != 0)))
 
 
-def projected_newton_step(state: State, previous: State) -> Step | None:
+def projected_newton_step(state: State, previous: State) -> Descent | None:
     """A Newton step that may leave the face. If it fails, a gradient step."""
     return search_face(state, projected_direction(state, state.newton_step)) or _leave_face(state, previous)
 
@@ -93,7 +100,7 @@ def projected_direction(state: State, newton: Callable[[Mask], Vector | None]) -
     return d
 
 
-def _leave_face(state: State, previous: State) -> Step | None:
+def _leave_face(state: State, previous: State) -> Descent | None:
     """Algorithm 4.3: one monotone step of the spectral projected gradient method."""
     lower, upper = state.merit.box
     d = clipped(-state.gradient / _spectral_curvature(state, previous), lower - state.v, upper - state.v)
@@ -110,29 +117,24 @@ def _spectral_curvature(state: State, previous: State) -> float:
 
 
 class Patience:
-    """The stopping rules (a) to (d) and (f) of section 5.2."""
+    """When to give up a subproblem that runs away, lingers or gets nowhere: rules (a) to (d) and (f) of section 5.2."""
 
     def __init__(self, start: State, tolerance: float) -> None:
-        self.value, self.error, self.idle = start.value, start.error, 0
+        self.value, self.error, self.held = start.value, start.error, 0
         self.target = TARGET * max(1.0, abs(start.value))
-        self.levels = [(tolerance**power, most) for power, most in LINGERING]
-        self.streaks = [0] * len(LINGERING)
-        self.held = 0
+        self.fruitless = Streak(MOST_FRUITLESS)
+        self.lingering = [(tolerance**power, Streak(most)) for power, most in LINGERING]
 
     def has_run_away(self, state: State) -> bool:
-        sample = state.sample
-        return state.value <= self.target and sample.violation > FAR_OUTSIDE * max(1.0, largest(sample.x))
+        point = state.point
+        return state.value <= self.target and point.violation > FAR_OUTSIDE * max(1.0, largest(point.x))
 
     def is_spent(self, state: State) -> bool:
         """Where rounding hides the gain in value, a smaller gradient or a smaller face counts as progress too."""
         lower, upper = state.merit.box
         held = int(np.count_nonzero((state.v <= lower) | (state.v >= upper)))
         progress = state.value < self.value or state.error < 0.9 * self.error or held > self.held
-        self.idle = 0 if progress else self.idle + 1
         self.held = held if state.value < self.value else max(held, self.held)
         self.value, self.error = min(self.value, state.value), min(self.error, state.error)
-        for k, (level, most) in enumerate(self.levels):
-            self.streaks[k] = self.streaks[k] + 1 if state.error < level else 0
-            if self.streaks[k] >= most:
-                return True
-        return self.idle > MOST_IDLE
+        lingers = any(streak.reaches(state.error < level) for level, streak in self.lingering)
+        return lingers or self.fruitless.reaches(not progress)

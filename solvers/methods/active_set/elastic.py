@@ -10,25 +10,25 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.control.run import Run
 from solvers.linalg.faces import Face, FaceSystem
+from solvers.linalg.meter import Meter
 from solvers.linalg.norms import clipped
 from solvers.linalg.sparse import SparseMatrix, row_starts
 from solvers.methods.active_set.merit import Merit, State, piecewise_minimum
-from solvers.methods.active_set.sample import Sample
+from solvers.model.point import Point
 from solvers.problem import Mask, Problem, Vector
 
 
 class ElasticSystem(FaceSystem):
     """Each slack is shared by a row and its linearisation, so it is an unknown here: the rows are [J -I; J_base -I]."""
 
-    def __init__(self, problem: Problem, run: Run) -> None:
+    def __init__(self, problem: Problem, meter: Meter) -> None:
         (starts, columns), hessian = problem.jacobian_pattern, problem.hessian_pattern
         n, m = len(problem.x_lower), len(problem.c_lower)
         self.ends, self.width = starts[1:], n + m
         block = np.insert(columns, self.ends, n + np.arange(m))
         jacobian = row_starts(np.tile(np.diff(starts) + 1, 2)), np.tile(block, 2)
-        super().__init__((np.pad(hessian[0], (0, m), "edge"), hessian[1]), jacobian, run)
+        super().__init__((np.pad(hessian[0], (0, m), "edge"), hessian[1]), jacobian, meter)
 
     def stacked(self, *jacobians: SparseMatrix) -> SparseMatrix:
         values = np.concatenate([np.insert(jacobian.values, self.ends, -1.0) for jacobian in jacobians])
@@ -37,23 +37,23 @@ class ElasticSystem(FaceSystem):
 
 @dataclass(frozen=True, kw_only=True)
 class ElasticMerit(Merit):
-    base: Sample
+    base: Point
     weight: float
-    """sigma of (5.4)."""
+    """The weight sigma of the 1-norm."""
     eta: float
     dy: Vector
 
-    def state(self, sample: Sample, y: Vector) -> "ElasticState":
-        return ElasticState(self, sample, y if self.nu else self.y_e)
+    def state(self, point: Point, y: Vector) -> "ElasticState":
+        return ElasticState(self, point, y if self.nu else self.y_e)
 
 
 class ElasticState(State):
     merit: ElasticMerit
 
-    def __init__(self, merit: ElasticMerit, sample: Sample, y: Vector) -> None:
+    def __init__(self, merit: ElasticMerit, point: Point, y: Vector) -> None:
         base = merit.base
-        self.shifted_rows = base.c + base.jacobian.times(sample.x - base.x) - merit.eta * merit.dy
-        super().__init__(merit, sample, y)
+        self.shifted_rows = base.c + base.jacobian.times(point.x - base.x) - merit.eta * merit.dy
+        super().__init__(merit, point, y)
         self.z = self.shifted_rows - self.slacks
         self.dy = self._within_weight(-self.z / merit.eta)
         """The next Delta y. Where it is at +-sigma, u or v is positive."""
@@ -65,7 +65,7 @@ class ElasticState(State):
     def _bounded_slacks(self, best: Vector) -> Vector:
         give = self.merit.mu / (1 + self.merit.nu)
         pull = self._within_weight((self.shifted_rows - best) / (self.merit.eta + give))
-        return clipped(best + give * pull, self.merit.problem.c_lower, self.merit.problem.c_upper)
+        return clipped(best + give * pull, self.merit.form.c_lower, self.merit.form.c_upper)
 
     @cached_property
     def estimate(self) -> Vector:
@@ -87,13 +87,13 @@ class ElasticState(State):
         return super().x_gradient(multipliers) - self.merit.base.jacobian.transposed_times(self.dy)
 
     def newton_system(self, free: Mask) -> tuple[Face, Vector, Vector]:
-        merit, sample, n = self.merit, self.sample, len(self.sample.x)
+        merit, point, n = self.merit, self.point, len(self.point.x)
         assert isinstance(merit.system, ElasticSystem)
         moving = free[n:] if merit.nu else np.zeros(len(self.r), bool)
         y = np.where(moving, self.y, self.estimate)
         face = Face(
-            sample.hessian(self.duals),
-            merit.system.stacked(sample.jacobian, merit.base.jacobian),
+            point.hessian(self.duals),
+            merit.system.stacked(point.jacobian, merit.base.jacobian),
             np.append(free[:n], ~self.active),
             np.append(np.ones(len(y), bool), np.abs(self.dy) < merit.weight),
             np.append(np.where(moving, merit.mu, merit.mu / (1 + merit.nu)), np.full(len(y), merit.eta)),
@@ -101,16 +101,16 @@ class ElasticState(State):
         return face, -np.append(self.x_gradient(y), y + self.dy), np.append(-self.dual_residual * moving, 0 * y)
 
     def direction(self, p: Vector, q: Vector) -> Vector:
-        return super().direction(p[: len(self.sample.x)], q[: len(self.r)])
+        return super().direction(p[: len(self.point.x)], q[: len(self.r)])
 
     def _row_correction(self, error: Vector) -> tuple[Vector, Vector] | None:
-        return self.merit.system.solve(np.zeros(len(self.sample.x) + len(error)), np.append(-error, 0 * error))
+        return self.merit.system.solve(np.zeros(len(self.point.x) + len(error)), np.append(-error, 0 * error))
 
     def kink_length(self, d: Vector, slope: float) -> float:
         """The kinks that count are the stiff ones: where a slack meets its bound, or u or v falls to zero."""
         merit = self.merit
-        rates = merit.base.jacobian.times(d[: len(self.sample.x)])
-        to_bound = np.where(rates > 0, merit.problem.c_upper, merit.problem.c_lower) - self.slacks
+        rates = merit.base.jacobian.times(d[: len(self.point.x)])
+        to_bound = np.where(rates > 0, merit.form.c_upper, merit.form.c_lower) - self.slacks
         gaps = np.where(self.active, -self.z - merit.eta * self.dy, to_bound)
         entering = (~self.active | (np.abs(self.dy) >= merit.weight)) & (gaps * rates > 0) & (abs(gaps) < abs(rates))
         return piecewise_minimum(slope, gaps[entering] / rates[entering], rates[entering] ** 2 / merit.eta)

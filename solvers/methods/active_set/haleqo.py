@@ -3,41 +3,41 @@
 from dataclasses import replace
 
 from solvers.control.run import Run
-from solvers.linalg.faces import MOST_SHIFT
+from solvers.control.stalls import Streak
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import Patience, projected_direction
+from solvers.linalg.shifts import ShiftSearch, first_success
+from solvers.methods.active_set.box import MOST_FAILURES, Patience, projected_direction
 from solvers.methods.active_set.merit import Merit, State
-from solvers.methods.active_set.monitor import Monitor, scaled_start
+from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.search import search_face
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Mask, Vector
 from solvers.result import Status
 
 SHIFT_GROWTH = 10.0
-"""kappa_sigma."""
-MOST_FAILURES = 3
+"""The paper's kappa_sigma: the factor on the Hessian's shift while the inertia is wrong."""
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
     options, start = run.options, scaled_start(problem, run)
-    monitor = Monitor(run, start, options.mu0)
-    centre = Merit(start.problem, monitor.system, monitor.y_start, options.mu0, nu=1.0).state(start, monitor.y_start)
-    violation, failures = start.violation, 0
-    while centre.merit.mu > options.mu_min and failures < MOST_FAILURES:
-        state, solved = _solve_subproblem(centre, monitor)
+    tracker = Tracker(run, start, options.mu0)
+    centre = Merit(start.form, tracker.system, tracker.y_start, options.mu0, nu=1.0).state(start, tracker.y_start)
+    violation, failures = start.violation, Streak(MOST_FAILURES)
+    while centre.merit.mu > options.mu_min:
+        state, solved = _solve_subproblem(centre, tracker)
         mu, previous, violation = state.merit.mu, violation, largest(state.r)
-        if state is centre or violation > max(options.violation_drop * previous, monitor.feasible):
+        if state is centre or violation > max(options.violation_drop * previous, tracker.feasible):
             mu *= options.gamma_mu
-        failures = 0 if solved or violation < options.violation_drop * previous else failures + 1
-        centre = replace(state.merit, y_e=state.duals, mu=mu).state(state.sample, state.duals)
-        if monitor.is_locally_infeasible(state.sample, options.opt_tol):
+        failed = not (solved or violation < options.violation_drop * previous)
+        centre = replace(state.merit, y_e=state.duals, mu=mu).state(state.point, state.duals)
+        if failures.reaches(failed) or tracker.is_locally_infeasible(state.point, options.opt_tol):
             break
-    return monitor.give_up(centre.sample, centre.merit.mu)
+    return tracker.give_up(centre.point, centre.merit.mu)
 
 
-def _solve_subproblem(start: State, monitor: Monitor) -> tuple[State, bool]:
-    """Newton steps until (15) holds to the tolerance, and whether it does. If M runs away, this returns the start."""
-    options = monitor.run.options
+def _solve_subproblem(start: State, tracker: Tracker) -> tuple[State, bool]:
+    """Newton steps on M, and whether they met its first-order conditions (15). If M runs away: the start."""
+    options = tracker.run.options
     state, patience = start, Patience(start, options.opt_tol)
 
     def newton(free: Mask) -> Vector | None:
@@ -47,8 +47,8 @@ def _solve_subproblem(start: State, monitor: Monitor) -> tuple[State, bool]:
         state = step.state
         if patience.has_run_away(state):
             return start, True
-        monitor.observe(step)
-        stationarity = state.sample.stationarity(state.x_gradient(state.duals))
+        tracker.observe(step)
+        stationarity = state.point.stationarity(state.x_gradient(state.duals))
         if max(stationarity, largest(state.dual_residual)) <= options.opt_tol:
             return state, True
         if patience.is_spent(state):
@@ -57,11 +57,8 @@ def _solve_subproblem(start: State, monitor: Monitor) -> tuple[State, bool]:
 
 
 def _newton_step(state: State, free: Mask, sigma: float) -> Vector | None:
-    """(16), with sigma raised until the inertia makes it a descent direction for M."""
-    system = state.merit.system
-    face, a, b = state.newton_system(free)
-    while sigma <= MOST_SHIFT:
-        if system.factorize(face, sigma) and (step := system.solve(a, b)):
-            return state.direction(*step)
-        sigma *= SHIFT_GROWTH
-    return None
+    """The Newton step (16), with the shift sigma raised until the inertia makes it a descent direction for M."""
+    system, (face, a, b) = state.merit.system, state.newton_system(free)
+    shifts = ShiftSearch(sigma, (SHIFT_GROWTH, SHIFT_GROWTH)).rising()
+    found = first_success(shifts, lambda shift: system.solve(a, b) if system.factorize(face, shift) else None)
+    return state.direction(*found[1]) if found else None

@@ -4,27 +4,29 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from solvers.control.run import Run
+from solvers.control.stalls import Streak
 from solvers.linalg.faces import FaceSystem
 from solvers.methods.active_set.box import Ending, minimise, projected_newton_step
 from solvers.methods.active_set.merit import Merit
-from solvers.methods.active_set.monitor import Monitor, scaled_start
-from solvers.methods.active_set.sample import Sample
-from solvers.methods.active_set.search import Step
+from solvers.methods.active_set.progress import Tracker, scaled_start
+from solvers.methods.active_set.search import Descent
+from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 from solvers.problem import Vector
 from solvers.result import Status
 
-FORCING = 1e-3
+EULER_FORCING = 1e-3
 """Each Euler step is solved to this share of its first error."""
-GROWTH = ((3, 4.0), (30, 2.0))
+DT_GROWTH = ((3, 4.0), (30, 2.0))
 """After an Euler step that took at most so many Newton steps, an adaptive dt grows by such a factor."""
 SHRINK = 0.25
-MOST_FAILURES = 4
+"""The factor on dt after a step whose subproblem was unbounded."""
+MOST_FAILED_STEPS = 4
 
 
 class EulerStep(NamedTuple):
-    sample: Sample
+    point: Point
     y: Vector
     """With our sign, the opposite of the paper's."""
     dt: float
@@ -34,18 +36,18 @@ class EulerStep(NamedTuple):
 
 def solve(problem: Reformulation, run: Run) -> Status:
     options, start = run.options, scaled_start(problem, run)
-    monitor = Monitor(run, start, 1 / (options.sigma_y * options.dt + options.rho))
-    steps, failures = euler_steps(start, monitor.y_start, monitor.system, options, monitor.observe), 0
-    while True:
-        step = next(steps)
-        monitor.report(step.sample, step.y, mu=step.mu, note=f"dt {step.dt:.1e}")
-        failures = failures + 1 if step.failed else 0
-        if failures >= MOST_FAILURES or monitor.is_locally_infeasible(step.sample, options.opt_tol):
-            return monitor.give_up(step.sample, step.mu)
+    tracker = Tracker(run, start, 1 / (options.sigma_y * options.dt + options.rho))
+    steps = euler_steps(start, tracker.y_start, tracker.system, options, tracker.observe)
+    failures = Streak(MOST_FAILED_STEPS)
+    for step in steps:
+        tracker.report(step.point, step.y, mu=step.mu, note=f"dt {step.dt:.1e}")
+        if failures.reaches(step.failed) or tracker.is_locally_infeasible(step.point, options.opt_tol):
+            break
+    return tracker.give_up(step.point, step.mu)
 
 
 def euler_steps(
-    sample: Sample, y: Vector, system: FaceSystem, options: Options, observe: Callable[[Step], None] | None = None
+    point: Point, y: Vector, system: FaceSystem, options: Options, observe: Callable[[Descent], None] | None = None
 ) -> Iterator[EulerStep]:
     """The system DT(sigma_x, sigma_y, rho, dt), or with `dual_update` DT^upd, without end.
 
@@ -53,7 +55,7 @@ def euler_steps(
     """
     dt, longest, newton_steps = options.dt, 1 / (options.sigma_y * options.mu_min), 0
 
-    def count(step: Step) -> None:
+    def count(step: Descent) -> None:
         nonlocal newton_steps
         newton_steps += 1
         if observe is not None:
@@ -61,14 +63,14 @@ def euler_steps(
 
     while True:
         sigma, mu, newton_steps = 1 / (options.sigma_x * dt), 1 / (options.sigma_y * dt + options.rho), 0
-        start = Merit(sample.problem, system, y, mu, nu=1.0, sigma=sigma, centre=sample.x).state(sample, y)
-        state, ending = minimise(start, FORCING * min(1.0, start.error), count, take_step=projected_newton_step)
+        start = Merit(point.form, system, y, mu, nu=1.0, sigma=sigma, centre=point.x).state(point, y)
+        state, ending = minimise(start, EULER_FORCING * min(1.0, start.error), count, take_step=projected_newton_step)
         if ending is Ending.RUNAWAY:
-            yield EulerStep(sample, y, dt, mu, True)
+            yield EulerStep(point, y, dt, mu, True)
             dt *= SHRINK if options.adaptive_dt else 1.0
             continue
-        failed = state is start or (ending is not Ending.CONVERGED and state.sample.violation >= sample.violation / 2)
-        sample, y = state.sample, state.y if options.dual_update else state.y + options.rho * state.r
-        yield EulerStep(sample, y, dt, mu, failed)
+        failed = state is start or (ending is not Ending.CONVERGED and state.point.violation >= point.violation / 2)
+        point, y = state.point, state.y if options.dual_update else state.y + options.rho * state.r
+        yield EulerStep(point, y, dt, mu, failed)
         if options.adaptive_dt:
-            dt = min(longest, dt * next((factor for most, factor in GROWTH if newton_steps <= most), 1.0))
+            dt = min(longest, dt * next((factor for most, factor in DT_GROWTH if newton_steps <= most), 1.0))

@@ -14,8 +14,8 @@ import numpy as np
 
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.norms import clipped, largest
-from solvers.methods.active_set.sample import Sample
-from solvers.model.reformulations import Reformulation
+from solvers.model.form import Form
+from solvers.model.point import Point
 from solvers.problem import EPSILON, Mask, Vector
 
 REACH = 100.0
@@ -25,7 +25,7 @@ WORTH_CORRECTING = 0.1
 
 
 def primal_dual_lagrangian(f: float, r: Vector, y: Vector, y_e: Vector, mu: float, nu: float) -> float:
-    """(3.1), for any nu."""
+    """The value of M, for any nu."""
     value = f + float(r @ (r / (2 * mu) - y_e))
     if nu:
         gap = r + mu * (y - y_e)
@@ -37,13 +37,13 @@ def primal_dual_lagrangian(f: float, r: Vector, y: Vector, y_e: Vector, mu: floa
 class Merit:
     """M as a function of v = (x, y) on a box, for nu >= 0. If nu is zero, v is x alone."""
 
-    problem: Reformulation
+    form: Form
     system: FaceSystem
     y_e: Vector
     mu: float
     nu: float = 0.0
     dual_bound: float = math.inf
-    """gamma of (4.1)."""
+    """The bound on each entry of y: gamma in their (4.1)."""
     objective_weight: float = 1.0
     sigma: float = 0.0
     """The weight of a proximal term, sigma |x - centre|^2 / 2."""
@@ -52,16 +52,16 @@ class Merit:
     @cached_property
     def box(self) -> tuple[Vector, Vector]:
         duals = np.full(len(self.y_e) if self.nu else 0, self.dual_bound)
-        return np.append(self.problem.x_lower, -duals), np.append(self.problem.x_upper, duals)
+        return np.append(self.form.lower, -duals), np.append(self.form.upper, duals)
 
-    def state(self, sample: Sample, y: Vector) -> "State":
-        return State(self, sample, y if self.nu else self.y_e)
+    def state(self, point: Point, y: Vector) -> "State":
+        return State(self, point, y if self.nu else self.y_e)
 
     def at(self, v: Vector) -> "State | None":
         """The state at v, or None where the model is undefined."""
-        n = len(self.problem.x_lower)
+        n = self.form.variables
         try:
-            state = self.state(Sample(self.problem, v[:n]), v[n:])
+            state = self.state(Point(self.form, v[:n]), v[n:])
         except ArithmeticError:
             return None
         return state if math.isfinite(state.value) else None
@@ -70,26 +70,26 @@ class Merit:
 class State:
     """A merit function at one point."""
 
-    def __init__(self, merit: Merit, sample: Sample, y: Vector) -> None:
-        self.merit, self.sample, self.y = merit, sample, y
-        self.v = np.concatenate([sample.x, y]) if merit.nu else sample.x
+    def __init__(self, merit: Merit, point: Point, y: Vector) -> None:
+        self.merit, self.point, self.y = merit, point, y
+        self.v = np.concatenate([point.x, y]) if merit.nu else point.x
         self.slacks = self._bounded_slacks(
-            sample.c - merit.mu / (1 + merit.nu) * (merit.y_e - merit.nu * (y - merit.y_e))
+            point.c - merit.mu / (1 + merit.nu) * (merit.y_e - merit.nu * (y - merit.y_e))
         )
-        self.r = sample.c - self.slacks
-        f = merit.objective_weight * sample.f
+        self.r = point.c - self.slacks
+        f = merit.objective_weight * point.f
         if merit.sigma:
-            f += merit.sigma / 2 * float((sample.x - merit.centre) @ (sample.x - merit.centre))
+            f += merit.sigma / 2 * float((point.x - merit.centre) @ (point.x - merit.centre))
         self.value = primal_dual_lagrangian(f, self.r, y, merit.y_e, merit.mu, merit.nu)
 
     def _bounded_slacks(self, best: Vector) -> Vector:
         """The slacks, given those that would minimise M if they had no bounds."""
-        return clipped(best, self.merit.problem.c_lower, self.merit.problem.c_upper)
+        return clipped(best, self.merit.form.c_lower, self.merit.form.c_upper)
 
     @cached_property
     def active(self) -> Mask:
         """The rows whose slacks are on a bound, equations included."""
-        return (self.slacks <= self.merit.problem.c_lower) | (self.slacks >= self.merit.problem.c_upper)
+        return (self.slacks <= self.merit.form.c_lower) | (self.slacks >= self.merit.form.c_upper)
 
     @cached_property
     def dual_residual(self) -> Vector:
@@ -113,13 +113,13 @@ class State:
         return (self.estimate, self.duals) if self.merit.nu else (self.estimate,)
 
     def x_gradient(self, multipliers: Vector) -> Vector:
-        merit, sample = self.merit, self.sample
-        gradient = merit.objective_weight * sample.gradient - sample.jacobian.transposed_times(multipliers)
-        return gradient + merit.sigma * (sample.x - merit.centre) if merit.sigma else gradient
+        merit, point = self.merit, self.point
+        gradient = merit.objective_weight * point.gradient - point.jacobian.transposed_times(multipliers)
+        return gradient + merit.sigma * (point.x - merit.centre) if merit.sigma else gradient
 
     @cached_property
     def gradient(self) -> Vector:
-        """(3.2a)."""
+        """The gradient of M in v, their (3.2a)."""
         gradient = self.x_gradient(self.estimate)
         return np.concatenate([gradient, self.merit.nu * self.dual_residual]) if self.merit.nu else gradient
 
@@ -135,7 +135,7 @@ class State:
     @cached_property
     def noise(self) -> float:
         """How much of a change in the value may be rounding."""
-        terms = abs(self.merit.objective_weight * self.sample.f) + float(np.abs(self.estimate) @ np.abs(self.sample.c))
+        terms = abs(self.merit.objective_weight * self.point.f) + float(np.abs(self.estimate) @ np.abs(self.point.c))
         return 10 * EPSILON * (terms + abs(self.value))
 
     def is_differentiable(self) -> bool:
@@ -145,12 +145,12 @@ class State:
             return False
 
     def newton_system(self, free: Mask) -> tuple[Face, Vector, Vector]:
-        """(3.4) on the face where only the entries `free` of v move: its matrix and its two right-hand sides.
+        """Newton's equations for M, their (3.4), where only the entries `free` of v move: a matrix and two sides.
 
         A row whose y is held, or is no unknown, has the weight (1 + nu) / mu and no residual of its own.
         """
-        merit, n = self.merit, len(self.sample.x)
-        hessian = self.sample.hessian(self.duals, merit.objective_weight)
+        merit, n = self.merit, len(self.point.x)
+        hessian = self.point.hessian(self.duals, merit.objective_weight)
         if merit.nu:
             moving = free[n:]
             multipliers = np.where(moving, self.duals, self.estimate)
@@ -158,11 +158,11 @@ class State:
             mu = np.where(moving, merit.mu, merit.mu / (1 + merit.nu))
         else:
             multipliers, residual, mu = merit.y_e * self.active, self.r * self.active, np.full(len(self.r), merit.mu)
-        return Face(hessian, self.sample.jacobian, free[:n], self.active, mu), -self.x_gradient(multipliers), -residual
+        return Face(hessian, self.point.jacobian, free[:n], self.active, mu), -self.x_gradient(multipliers), -residual
 
     def newton_step(self, free: Mask) -> Vector | None:
         """A descent direction on that face, from the convexified system."""
-        reach = REACH * max(1.0, largest(self.sample.x))
+        reach = REACH * max(1.0, largest(self.point.x))
         step = self.merit.system.solve_convexified(*self.newton_system(free), self.merit.sigma, reach)
         return None if step is None else self.direction(*step) * free
 
@@ -172,9 +172,9 @@ class State:
 
     def correction(self, trial: "State") -> Vector | None:
         """A second-order correction to a trial along the last Newton step, for the curvature of the active rows."""
-        sample, s = self.sample, trial.sample.x - self.sample.x
-        linear = sample.jacobian.times(s)
-        error = (trial.sample.c - sample.c - linear) * self.active
+        point, s = self.point, trial.point.x - self.point.x
+        linear = point.jacobian.times(s)
+        error = (trial.point.c - point.c - linear) * self.active
         if (
             not (1 + self.merit.nu) * (error @ error) / self.merit.mu
             > WORTH_CORRECTING * (trial.value - self.value)
@@ -185,15 +185,15 @@ class State:
         return None if step is None or largest(step[0][: len(s)]) > largest(s) else self.direction(*step)
 
     def _row_correction(self, error: Vector) -> tuple[Vector, Vector] | None:
-        return self.merit.system.solve(np.zeros(len(self.sample.x)), -error)
+        return self.merit.system.solve(np.zeros(len(self.point.x)), -error)
 
     def kink_length(self, d: Vector, slope: float) -> float:
         """The best length of the Newton step d, allowing for the linearised rows that it makes active."""
-        merit, n = self.merit, len(self.sample.x)
-        rates = self.sample.jacobian.times(d[:n])
+        merit, n = self.merit, len(self.point.x)
+        rates = self.point.jacobian.times(d[:n])
         if merit.nu:
             rates += merit.mu * merit.nu / (1 + merit.nu) * d[n:]
-        gaps = np.where(rates > 0, merit.problem.c_upper, merit.problem.c_lower) - self.slacks
+        gaps = np.where(rates > 0, merit.form.c_upper, merit.form.c_lower) - self.slacks
         entering = ~self.active & (np.abs(gaps) < np.abs(rates))
         rates = rates[entering]
         return piecewise_minimum(slope, gaps[entering] / rates, rates**2 * (1 + merit.nu) / merit.mu)

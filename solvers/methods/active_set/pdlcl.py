@@ -9,18 +9,19 @@ from solvers.linalg.norms import largest
 from solvers.methods.active_set.box import MOST_ITERATIONS, Ending, minimise, projected_newton_step
 from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.methods.active_set.merit import State
-from solvers.methods.active_set.monitor import Monitor, scaled_start
 from solvers.methods.active_set.pdbcl import outer_loop
+from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.model.reformulations import Reformulation
 from solvers.result import Status
 
 FIRST_WEIGHT = 1e2
 MOST_WEIGHT = 1e4
+"""The first and the largest weight sigma on the violation of the linearised rows."""
 LEAST_WEIGHT = 1e-3
 """A slow subproblem with a smaller sigma drops its linearised rows, which leaves that of pdbcl."""
 WEIGHT_SHRINK = 0.1
 SMOOTHING = 0.1
-"""eta, as a share of mu."""
+"""The penalty parameter eta of the linearised rows, as a share of mu."""
 MOST_PASSES = 4
 MOST_STEPS = 15
 """A pass that takes more has left the linearisation behind."""
@@ -28,15 +29,18 @@ MOST_STEPS = 15
 
 def solve(problem: Reformulation, run: Run) -> Status:
     start = scaled_start(problem, run)
-    monitor = Monitor(run, start, run.options.mu0)
-    return outer_loop(monitor, start, ElasticSubproblems(monitor).solve)
+    tracker = Tracker(run, start, run.options.mu0)
+    return outer_loop(tracker, start, ElasticSubproblems(tracker).solve)
 
 
 class ElasticSubproblems:
-    """Solves (5.4), and keeps sigma: it falls after a miss, towards pdbcl, and follows Delta y after a success."""
+    """Solves the elastic subproblems, and keeps the weight sigma of their linearised rows.
 
-    def __init__(self, monitor: Monitor) -> None:
-        self.monitor, self.system = monitor, ElasticSystem(monitor.problem, monitor.run)
+    It falls after a missed target, which moves the method towards pdbcl, and follows Delta y after a success.
+    """
+
+    def __init__(self, tracker: Tracker) -> None:
+        self.tracker, self.system = tracker, ElasticSystem(tracker.form.problem, tracker.run.budget)
         self.weight, self.next_weight = 0.0, FIRST_WEIGHT
 
     def solve(self, state: State, tolerance: float, missed: bool) -> tuple[State, Ending]:
@@ -45,21 +49,21 @@ class ElasticSubproblems:
         self.weight = WEIGHT_SHRINK * self.weight if missed else self.next_weight / (1 + 1 / outer.mu)
         while True:
             merit = ElasticMerit(
-                outer.problem, self.system, outer.y_e, outer.mu, outer.nu, outer.dual_bound,
-                base=state.sample, weight=self.weight, eta=SMOOTHING * outer.mu, dy=np.zeros(len(outer.y_e)),
+                outer.form, self.system, outer.y_e, outer.mu, outer.nu, outer.dual_bound,
+                base=state.point, weight=self.weight, eta=SMOOTHING * outer.mu, dy=np.zeros(len(outer.y_e)),
             )  # fmt: skip
             state, ending = self._impose_rows(merit, state, tolerance)
             if ending is not Ending.OUT_OF_ITERATIONS:
                 return state, ending
             if self.weight < LEAST_WEIGHT:
-                return self._minimise(outer.state(state.sample, state.y), tolerance, MOST_ITERATIONS)
+                return self._minimise(outer.state(state.point, state.y), tolerance, MOST_ITERATIONS)
             self.weight *= WEIGHT_SHRINK
 
     def _impose_rows(self, merit: ElasticMerit, state: State, tolerance: float) -> tuple[State, Ending]:
         """The method of multipliers on the linearised rows, until they hold to the tolerance."""
         for _ in range(MOST_PASSES):
-            state, ending = self._minimise(merit.state(state.sample, state.y), tolerance, MOST_STEPS)
-            dy = merit.state(state.sample, state.y).dy
+            state, ending = self._minimise(merit.state(state.point, state.y), tolerance, MOST_STEPS)
+            dy = merit.state(state.point, state.y).dy
             if ending is not Ending.CONVERGED or merit.eta * largest(dy - merit.dy) <= tolerance:
                 break
             merit = replace(merit, dy=dy)
@@ -67,4 +71,4 @@ class ElasticSubproblems:
         return state, ending
 
     def _minimise(self, start: State, tolerance: float, most: int) -> tuple[State, Ending]:
-        return minimise(start, tolerance, self.monitor.observe, most, projected_newton_step)
+        return minimise(start, tolerance, self.tracker.observe, most, projected_newton_step)

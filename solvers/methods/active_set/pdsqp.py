@@ -7,43 +7,47 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.control.run import Run
+from solvers.control.stalls import Streak
 from solvers.linalg.norms import clipped
 from solvers.methods.active_set.merit import Merit, State
-from solvers.methods.active_set.monitor import Monitor, scaled_start
+from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.quadratic import QuadraticSolver, Solution
-from solvers.methods.active_set.search import MOST_TRIALS, Step
+from solvers.methods.active_set.search import MOST_TRIALS, Descent
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
 from solvers.result import Status
 
 SUFFICIENT = 0.1
-"""eta_S."""
-SHORT = 1e-2
-FIRST_DAMPING = 1e-2
+"""The share of the predicted decrease that a step must attain: the paper's eta_S."""
+SHORT, FIRST_DAMPING = 1e-2, 1e-2
+"""After a step shorter than the first, the model's curvature is at least the second."""
 STUCK = 1e-4
-MOST_IDLE = 15
+"""A violation that changes by less than this share has not moved."""
+MOST_IDLE_STEPS = 15
 """The run has stalled after this many idle steps in a row."""
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
-    options, sample = run.options, scaled_start(problem, run)
-    monitor = Monitor(run, sample, options.mu0)
-    y, mu, mu_r = monitor.y_start, max(options.mu0, options.mu_min), options.mu_min
-    quadratic, damping, idle = QuadraticSolver(sample.problem, run, mu_r), 0.0, 0
-    while idle < MOST_IDLE:
-        regularised = Merit(sample.problem, quadratic.system, y, mu_r, nu=1.0).state(sample, y)
-        if (step := _take_step(regularised, quadratic.solutions(sample, y, damping), mu, options.gamma_mu)) is None:
+    options, point = run.options, scaled_start(problem, run)
+    tracker = Tracker(run, point, options.mu0)
+    y, mu, mu_r = tracker.y_start, max(options.mu0, options.mu_min), options.mu_min
+    quadratic, damping, idle = QuadraticSolver(point.form.problem, run, mu_r), 0.0, Streak(MOST_IDLE_STEPS)
+    while True:
+        regularised = Merit(point.form, quadratic.system, y, mu_r, nu=1.0).state(point, y)
+        if (step := _take_step(regularised, quadratic.solutions(point, y, damping), mu, options.gamma_mu)) is None:
             break
-        sample, y, mu = step.state.sample, step.state.y, step.state.merit.mu
-        monitor.report(sample, y, mu=mu, length=step.length, note=step.note)
+        point, y, mu = step.state.point, step.state.y, step.state.merit.mu
+        tracker.report(point, y, mu=mu, length=step.length, note=step.note)
         damping = _next_damping(damping, step.length)
-        idle = idle + 1 if _is_idle(regularised, step.state, monitor.feasible) else 0
-        if mu <= mu_r and monitor.is_locally_infeasible(sample, options.opt_tol):
+        infeasible = mu <= mu_r and tracker.is_locally_infeasible(point, options.opt_tol)
+        if infeasible or idle.reaches(_is_idle(regularised, step.state, tracker.feasible)):
             break
-    return monitor.give_up(sample, mu)
+    return tracker.give_up(point, mu)
 
 
-def _take_step(regularised: State, solutions: Iterator[tuple[Solution, str]], mu: float, shrink: float) -> Step | None:
+def _take_step(
+    regularised: State, solutions: Iterator[tuple[Solution, str]], mu: float, shrink: float
+) -> Descent | None:
     """Search towards the first solution that leads downhill. The new state has the new mu."""
     for solution, note in solutions:
         d = np.concatenate(solution) - regularised.v
@@ -58,7 +62,7 @@ def _is_idle(before: State, after: State, feasible: float) -> bool:
     """Whether a step was lost in rounding, or left the violation as it was under the heaviest penalty."""
     if before.gradient @ (before.v - after.v) <= before.noise:
         return True
-    old, new = before.sample.violation, after.sample.violation
+    old, new = before.point.violation, after.point.violation
     return after.merit.mu <= before.merit.mu and new > feasible and abs(new - old) <= STUCK * old
 
 
@@ -70,11 +74,11 @@ def _next_damping(damping: float, alpha: float) -> float:
 
 
 def _with_mu(state: State, mu: float) -> State:
-    return replace(state.merit, mu=mu).state(state.sample, state.y)
+    return replace(state.merit, mu=mu).state(state.point, state.y)
 
 
 def _descending(regularised: State, d: Vector, mu: float, shrink: float) -> State:
-    """The same point under the largest mu, from the last one down, that satisfies (5.6)."""
+    """The same point under the largest mu, from the last one down, for which d descends enough: their (5.6)."""
     enough = max(float(regularised.gradient @ d) / 4, -1e-3 * float(d @ d))
     while mu > regularised.merit.mu and not math.isclose(mu, regularised.merit.mu):
         if (state := _with_mu(regularised, mu)).gradient @ d <= enough:
@@ -84,13 +88,13 @@ def _descending(regularised: State, d: Vector, mu: float, shrink: float) -> Stat
 
 
 def _decreases(state: State, trial: State, step: Vector) -> bool:
-    """(5.7), with the state's mu as sigma."""
+    """Armijo's condition (5.7) on M, under the penalty of the state."""
     return (
         _with_mu(trial, state.merit.mu).value <= state.value + SUFFICIENT * float(state.gradient @ step) + state.noise
     )
 
 
-def _flexible_search(d: Vector, *states: State) -> Step | None:
+def _flexible_search(d: Vector, *states: State) -> Descent | None:
     """Halve the step until (5.7) holds under the penalty of either state."""
     first, alpha = states[0], 1.0
     for _ in range(MOST_TRIALS):
@@ -100,6 +104,6 @@ def _flexible_search(d: Vector, *states: State) -> Step | None:
             and any(_decreases(state, trial, alpha * d) for state in states)
             and trial.is_differentiable()
         ):
-            return Step(trial, alpha)
+            return Descent(trial, alpha)
         alpha /= 2
     return None

@@ -16,8 +16,9 @@ from solvers.linalg.norms import largest
 from solvers.linalg.sparse import SparseMatrix, entry_rows, row_starts
 from solvers.methods.active_set.box import minimise, projected_newton_step
 from solvers.methods.active_set.merit import Merit
-from solvers.methods.active_set.sample import Sample
 from solvers.methods.active_set.semismooth import semismooth_newton
+from solvers.model.form import Form
+from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Pattern, Vector
 
@@ -25,12 +26,13 @@ MOST_GUESSES = 5
 """Active sets tried by one semismooth Newton run."""
 PENALTIES = (1e6, 1e4, 1e2, 1.0)
 """Multiples of mu_R. The box solver finds an active set far sooner under a light penalty."""
-LEAST_SHIFT = 1e-6
+LEAST_CONVEX_SHIFT = 1e-6
 FACE_SHARES = (1e-4, 1e-2, 0.1)
 """The face of a convex model's solution may need only such a share of that model's shift."""
 MOST_EIGENVALUES = 600
+"""Up to this order, a dense eigenvalue decomposition costs less than it saves."""
 CONDITION = 1e3
-"""condmax."""
+"""The largest condition number that a modified Hessian may have: the paper's condmax."""
 
 Solution = tuple[Vector, Vector]
 """The new x and the new y."""
@@ -39,9 +41,9 @@ Solution = tuple[Vector, Vector]
 class QuadraticModel(Reformulation):
     """A problem's Taylor model at a point, with a given Hessian in place of the Lagrangian's."""
 
-    def __init__(self, base: Sample, hessian: SparseMatrix) -> None:
-        super().__init__(base.problem)
-        self.base, self.matrix = base, hessian
+    def __init__(self, base: Point, hessian: SparseMatrix) -> None:
+        super().__init__(base.form.problem)
+        self.base, self.matrix, self.form = base, hessian, Form(self, standard=False)
 
     @property
     def hessian_pattern(self) -> Pattern:
@@ -75,29 +77,29 @@ class QuadraticSolver:
         """Where the Hessian's pattern lacks a diagonal entry."""
         lengths = np.diff(starts) + np.bincount(bare, minlength=self.n).astype(np.int32)
         self.pattern = row_starts(lengths), np.insert(columns, self.gaps, bare)
-        self.system = FaceSystem(self.pattern, problem.jacobian_pattern, run)
+        self.system = FaceSystem(self.pattern, problem.jacobian_pattern, run.budget)
 
-    def solutions(self, sample: Sample, y: Vector, damping: float) -> Iterator[tuple[Solution, str]]:
+    def solutions(self, point: Point, y: Vector, damping: float) -> Iterator[tuple[Solution, str]]:
         """Solutions with the exact Hessian first, and last one with a convex model, each with a note for the log.
 
         With `damping`, only the convex model is solved, and its curvature is at least that.
         """
-        given = sample.hessian(y)
+        given = point.hessian(y)
         values = np.zeros(len(self.pattern[1])) if given is None else np.insert(given, self.gaps, 0.0)
-        exact = QuadraticModel(sample, SparseMatrix(self.pattern, values, self.n))
-        if not damping and (found := self._by_guessing(exact, self.system, (sample.x, y), y)):
+        exact = QuadraticModel(point, SparseMatrix(self.pattern, values, self.n))
+        if not damping and (found := self._by_guessing(exact, self.system, (point.x, y), y)):
             yield found, ""
         if self.by_eigenvalues:
-            model = QuadraticModel(sample, self._with_raised_eigenvalues(values, max(1.0, damping)))
+            model = QuadraticModel(point, self._with_raised_eigenvalues(values, max(1.0, damping)))
             yield self._minimiser(model, self._dense_system, y), "modified"
             return
-        face = Face(values, sample.jacobian, np.ones(self.n, bool), self.equations, np.full(len(y), self.mu))
+        face = Face(values, point.jacobian, np.ones(self.n, bool), self.equations, np.full(len(y), self.mu))
         if not (shift := max(2 * self.system.least_shift(face), damping)):
             yield self._minimiser(exact, self.system, y), ""
             return
         shifted = values.copy()
-        shifted[self.pattern[0][1:] - 1] += max(shift, LEAST_SHIFT)
-        convex = self._minimiser(QuadraticModel(sample, SparseMatrix(self.pattern, shifted, self.n)), self.system, y)
+        shifted[self.pattern[0][1:] - 1] += max(shift, LEAST_CONVEX_SHIFT)
+        convex = self._minimiser(QuadraticModel(point, SparseMatrix(self.pattern, shifted, self.n)), self.system, y)
         lighter = tuple(share * shift for share in FACE_SHARES)
         if not damping and (found := self._by_guessing(exact, self.system, convex, y, lighter)):
             yield found, "modified"
@@ -107,8 +109,10 @@ class QuadraticSolver:
         self, model: QuadraticModel, system: FaceSystem, start: Solution, y_e: Vector, shifts: tuple[float, ...] = ()
     ) -> Solution | None:
         """The local solution that semismooth Newton settles on, if it does so soon and with the right inertia."""
-        steps = islice(semismooth_newton(system, Sample(model, start[0]), start[1], self.mu, y_e, shifts), MOST_GUESSES)
-        return next(((step.sample.x, step.y) for step in steps if step.settled), None)
+        steps = islice(
+            semismooth_newton(system, Point(model.form, start[0]), start[1], self.mu, y_e, shifts), MOST_GUESSES
+        )
+        return next(((step.point.x, step.y) for step in islice(steps, MOST_GUESSES) if step.settled), None)
 
     def _minimiser(self, model: QuadraticModel, system: FaceSystem, y_e: Vector) -> Solution:
         """Solve a convex model: guess its active set, from ever better approximations by the box solver."""
@@ -116,18 +120,18 @@ class QuadraticSolver:
         for penalty in PENALTIES:
             if found := self._by_guessing(model, system, solution, y_e):
                 return found
-            start = Merit(model, system, y_e, penalty * self.mu).state(Sample(model, solution[0]), y_e)
+            start = Merit(model.form, system, y_e, penalty * self.mu).state(Point(model.form, solution[0]), y_e)
             state, _ = minimise(start, 1e-9 * min(1.0, start.error), None, 50 + 2 * self.n, projected_newton_step)
-            solution = state.sample.x, state.estimate
+            solution = state.point.x, state.estimate
         return self._by_guessing(model, system, solution, y_e) or solution
 
     @cached_property
     def _dense_system(self) -> FaceSystem:
         pattern = row_starts(np.arange(1, self.n + 1, dtype=np.int32)), np.tril_indices(self.n)[1].astype(np.int32)
-        return FaceSystem(pattern, self.problem.jacobian_pattern, self.run)
+        return FaceSystem(pattern, self.problem.jacobian_pattern, self.run.budget)
 
     def _with_raised_eigenvalues(self, values: Vector, floor: float) -> SparseMatrix:
-        """The paper's correction: no eigenvalue is left below the floor, or below the largest over condmax."""
+        """The paper's correction: no eigenvalue is left below the floor, or below the largest over CONDITION."""
         dense = np.zeros((self.n, self.n))
         dense[entry_rows(self.pattern), self.pattern[1]] = values
         eigenvalues, vectors = np.linalg.eigh(dense)

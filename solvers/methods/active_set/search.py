@@ -12,17 +12,20 @@ ARMIJO = 1e-4
 STILL_FALLING = 0.5
 """A full step is extended if the slope at its end keeps this share of the slope at its start."""
 CANCELLATION = 1e-8
+"""A rise of the value by this share may be only cancellation inside f."""
 MOST_TRIALS = 60
 MOST_DOUBLINGS = 20
 
 
-class Step(NamedTuple):
+class Descent(NamedTuple):
+    """Where a search ended, and the length of the step that led there."""
+
     state: State
     length: float
     note: str = ""
 
 
-def search_face(state: State, d: Vector | None, halve: bool = False) -> Step | None:
+def search_face(state: State, d: Vector | None, halve: bool = False) -> Descent | None:
     """Steps 2 and 3 of Algorithm 4.2 of Birgin and Martínez, with extrapolation. None if d leads to no better point.
 
     With `halve` this is a plain Armijo search, but for what it does at the bounds.
@@ -40,7 +43,7 @@ def search_face(state: State, d: Vector | None, halve: bool = False) -> Step | N
         blocked = (d != 0) & (room / d <= longest)
         edge = state.merit.at(clipped(np.where(blocked, np.copysign(np.inf, d), state.v + longest * d), lower, upper))
         if edge is not None and edge.value <= state.value + state.noise:
-            step = _beyond_edge(state, d, Step(edge, longest))
+            step = _beyond_edge(state, d, Descent(edge, longest))
             if step.state.is_differentiable():
                 return step
     found = backtrack(state, d, min(1.0, longest), halve, newton=True)
@@ -50,7 +53,7 @@ def search_face(state: State, d: Vector | None, halve: bool = False) -> Step | N
     return found
 
 
-def backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newton: bool = False) -> Step | None:
+def backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newton: bool = False) -> Descent | None:
     """Shorten the step, by safeguarded quadratic interpolation or by halves, until Armijo's condition holds."""
     slope = float(state.gradient @ d)
     for attempt in range(MOST_TRIALS):
@@ -63,9 +66,9 @@ def backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newt
         if trial is not None and trial.value > enough and newton and not halve:
             trial = _corrected(state, trial)
         if trial is not None and trial.value <= enough and trial.is_differentiable():
-            return Step(trial, t)
+            return Descent(trial, t)
         if newton and not attempt and trial is not None and _is_better_to_rounding(trial, state):
-            return Step(trial, t)
+            return Descent(trial, t)
         if newton and not attempt and (kink := state.kink_length(d, slope)) < 0.9 * t:
             t = kink
         elif halve or not rise > t * slope:
@@ -86,7 +89,7 @@ def _corrected(state: State, trial: State) -> State | None:
     return None if correction is None else state.merit.at(clipped(trial.v + correction, *state.merit.box))
 
 
-def _beyond_edge(state: State, d: Vector, edge: Step) -> Step:
+def _beyond_edge(state: State, d: Vector, edge: Descent) -> Descent:
     """Look along the projected path for a lower point than the edge, so as to reach many bounds at once."""
     for t in 1.0, 0.25, 0.0625:
         if t > 2 * edge.length and (lower := _if_lower(state, d, t, edge)):
@@ -94,7 +97,7 @@ def _beyond_edge(state: State, d: Vector, edge: Step) -> Step:
     return _extrapolate(state, d, edge)
 
 
-def _extrapolate(state: State, d: Vector, best: Step) -> Step:
+def _extrapolate(state: State, d: Vector, best: Descent) -> Descent:
     """Double the step along the projected path for as long as the value falls."""
     for _ in range(MOST_DOUBLINGS):
         if (lower := _if_lower(state, d, 2 * best.length, best)) is None:
@@ -103,6 +106,6 @@ def _extrapolate(state: State, d: Vector, best: Step) -> Step:
     return best
 
 
-def _if_lower(state: State, d: Vector, t: float, best: Step) -> Step | None:
+def _if_lower(state: State, d: Vector, t: float, best: Descent) -> Descent | None:
     trial = state.merit.at(clipped(state.v + t * d, *state.merit.box))
-    return Step(trial, t) if trial is not None and trial.value < best.state.value - state.noise else None
+    return Descent(trial, t) if trial is not None and trial.value < best.state.value - state.noise else None

@@ -2,26 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.norms import clipped
+from solvers.linalg.shifts import first_success
 from solvers.linalg.sparse import SparseMatrix
-from solvers.methods.active_set.sample import Sample
+from solvers.model.point import Point
 from solvers.problem import Vector
 
 
 @dataclass(frozen=True)
 class NewtonIterate:
-    sample: Sample
+    point: Point
     y: Vector
     settled: bool
     """Whether the next step would keep the active set of the step that led here."""
 
 
 def semismooth_newton(
-    system: FaceSystem, sample: Sample, y: Vector, mu: float, y_e: Vector | None = None, shifts: tuple[float, ...] = ()
+    system: FaceSystem, point: Point, y: Vector, mu: float, y_e: Vector | None = None, shifts: tuple[float, ...] = ()
 ) -> Iterator[NewtonIterate]:
     """Full steps, for as long as the inertia is right and the model is defined.
 
@@ -29,30 +31,30 @@ def semismooth_newton(
     crosses a bound is put on it and held for the next step, so the model is never evaluated outside its bounds.
     The `shifts` are tried in turn on a Hessian that fails the inertia test.
     """
-    problem = sample.problem
+    form, problem = point.form, point.form.problem
     lower, upper = np.append(problem.x_lower, problem.c_lower), np.append(problem.x_upper, problem.c_upper)
-    n, mus = len(sample.x), np.full(len(y), mu)
-    guess = np.append(sample.x - sample.lagrangian_gradient(y), sample.c - y)
+    n, mus = len(point.x), np.full(len(y), mu)
+    guess = np.append(point.x - point.lagrangian_gradient(y), point.c - y)
     while True:
         targets, held = clipped(guess, lower, upper), (guess <= lower) | (guess >= upper) | (lower == upper)
         free, active = ~held[:n], held[n:]
-        hessian, move = sample.hessian(y), (targets[:n] - sample.x) * held[:n]
-        a = -sample.lagrangian_gradient(y * active)
+        hessian, move = point.hessian(y), (targets[:n] - point.x) * held[:n]
+        a = -point.lagrangian_gradient(y * active)
         if hessian is not None:
             a -= SparseMatrix(problem.hessian_pattern, hessian, n).symmetric_times(move)
-        b = targets[n:] - sample.c - sample.jacobian.times(move) - (0.0 if y_e is None else mu * (y - y_e))
-        face = Face(hessian, sample.jacobian, free, active, mus)
-        regular = system.factorize(face) or any(system.factorize(face, shift) for shift in shifts)
+        b = targets[n:] - point.c - point.jacobian.times(move) - (0.0 if y_e is None else mu * (y - y_e))
+        face = Face(hessian, point.jacobian, free, active, mus)
+        regular = first_success((0.0, *shifts), partial(system.factorize, face))
         if not regular or (step := system.solve(a, b * active)) is None:
             return
-        x, y = np.where(free, sample.x + step[0], targets[:n]), (y + step[1]) * active
+        x, y = np.where(free, point.x + step[0], targets[:n]), (y + step[1]) * active
         try:
             inside = clipped(x, problem.x_lower, problem.x_upper)
-            sample = Sample(problem, inside)
-            z = sample.lagrangian_gradient(y) * ~free
+            point = Point(form, inside)
+            z = point.lagrangian_gradient(y) * ~free
         except ArithmeticError:
             return
-        rows = sample.c + sample.jacobian.times(x - inside)
+        rows = point.c + point.jacobian.times(x - inside)
         guess = np.append(x - z, np.where(active, targets[n:] - y, rows))
         moved = (clipped(guess, lower, upper) != np.where(held, targets, guess)).any()
-        yield NewtonIterate(sample, y, not moved)
+        yield NewtonIterate(point, y, not moved)

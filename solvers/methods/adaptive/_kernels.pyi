@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 
 from solvers.problem import Indices, Operator, Pattern, Vector
 
-class Ending(IntEnum):
+class CgEnding(IntEnum):
     CONVERGED = 0
     BLOCKED = 1
     NEGATIVE_CURVATURE = 2
     EXHAUSTED = 3
 
-class Curvature:
+class ModelMatrix:
     mu: float
     def __init__(
         self, pattern: Pattern, values: Vector, slack_of: Indices, variables: int, size: int, hessian: Operator | None
@@ -29,4 +29,4 @@ class Curvature:
         tolerance: float,
         most: int,
         check_clock: Callable[[], None],
-    ) -> tuple[Ending, int, Vector, float]: ...
+    ) -> tuple[CgEnding, int, Vector, float]: ...

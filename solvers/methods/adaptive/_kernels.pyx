@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs
 
-cpdef enum Ending:
+cpdef enum CgEnding:
     CONVERGED
     BLOCKED
     NEGATIVE_CURVATURE
@@ -50,7 +50,7 @@ cdef inline bint is_within(const double *v, double tolerance, Py_ssize_t n) noex
     return True
 
 
-cdef class Curvature:
+cdef class ModelMatrix:
     """B for a standard form, whose Jacobian J is a sparse matrix in x and a -1 for each slack.
 
     `hessian` multiplies a vector in x by H; None stands for zero.
@@ -152,21 +152,21 @@ cdef class Curvature:
                 self._precondition(&z[0])
             previous, rz = rz, dot(&r[0], &z[0], n)
             if converged or not rz > 0:
-                return Ending.CONVERGED, spent, work[0], 0.0
+                return CgEnding.CONVERGED, spent, work[0], 0.0
             previous = rz / previous
             for j in range(n):
                 p[j] = previous * p[j] - z[j]
             self._multiply(p, q)
             spent, curvature = spent + 1, dot(&p[0], &q[0], n)
             if not curvature > 0:
-                return Ending.NEGATIVE_CURVATURE, spent, work[0], INFINITY
+                return CgEnding.NEGATIVE_CURVATURE, spent, work[0], INFINITY
             alpha = rz / curvature
             for j in range(n):
                 if not lower[j] <= s[j] + alpha * p[j] <= upper[j]:
-                    return Ending.BLOCKED, spent, work[0], alpha
+                    return CgEnding.BLOCKED, spent, work[0], alpha
             for j in range(n):
                 s[j] += alpha * p[j]
                 r[j] += alpha * q[j]
             if spent % 64 == 0:
                 check_clock()
-        return Ending.EXHAUSTED, spent, work[0], 0.0
+        return CgEnding.EXHAUSTED, spent, work[0], 0.0

@@ -1,59 +1,66 @@
 """The two ways to accept a step, and how each moves the radius factor delta."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.models import LocalModels
-from solvers.model.form import Point, try_point
+from solvers.methods.adaptive.trial import Trial
+from solvers.model.point import Point, try_point
 from solvers.options import Options
 from solvers.problem import EPSILON, Vector
 
 GROWTH = 5 / 3
 SHRINKAGE = 1 / 2
+"""The paper's factors on delta after a very successful step, and after one that was cut or refused."""
+LARGEST_DELTA = 1e30
 POOR = 0.25
 """A step that attains less than this share of the predicted decrease is worth correcting."""
 
 
-class Trial(NamedTuple):
-    """A step s for the subproblem with this mu and radius, and the decrease that its model predicts."""
+class Taken(NamedTuple):
+    """What became of a trial step."""
 
-    step: Vector
-    predicted: float
-    mu: float
-    radius: float
-    correction: Callable[[Vector], Vector] | None = None
-    """Given what the linearised rows missed, the change in the step that makes up for it."""
-
-
-class Outcome(NamedTuple):
     point: Point
     length: float
     """Zero if the point did not move."""
     delta_factor: float
+    stationary: bool = False
+    """Whether no step can lower L beyond rounding. The updates take that for F_AL = 0."""
 
 
-def line_search(local: LocalModels, trial: Trial, options: Options) -> Outcome:
-    """Backtrack until (14) holds."""
+def take_step(local: LocalModels, trial: Trial, options: Options) -> Taken:
+    """Search along the step, or test it as a whole, unless it is too small to be judged."""
+    if not trial.predicted > EPSILON * float(local.point.c @ local.point.c) or is_negligible(trial.step, local.point):
+        return Taken(local.point, 0.0, 1.0, stationary=True)
+    return (line_search if options.method == "linesearch" else trust_region)(local, trial, options)
+
+
+def next_delta(delta: float, taken: Taken) -> float:
+    """The new radius factor. After a stationary point, y or mu changes, and a new subproblem needs room."""
+    return max(delta, 1.0) if taken.stationary else min(LARGEST_DELTA, delta * taken.delta_factor)
+
+
+def line_search(local: LocalModels, trial: Trial, options: Options) -> Taken:
+    """Backtrack until L falls by a share of what its model predicts: condition (14)."""
     alpha = 1.0
     point, decrease, bend = _full_step(local, trial, options)
     while not (point and decrease >= options.accept_ratio * alpha * trial.predicted and point.is_differentiable()):
         alpha *= options.step_shrink
         if is_negligible(alpha * trial.step, local.point):
-            return Outcome(local.point, 0.0, SHRINKAGE)
+            return Taken(local.point, 0.0, SHRINKAGE, stationary=True)
         point, decrease = _try(local, trial.mu, alpha * trial.step + alpha**2 * bend, options)
-    return Outcome(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
+    return Taken(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
 
 
-def trust_region(local: LocalModels, trial: Trial, options: Options) -> Outcome:
+def trust_region(local: LocalModels, trial: Trial, options: Options) -> Taken:
     """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one."""
     point, decrease, _ = _full_step(local, trial, options)
     if point and decrease >= options.accept_ratio * trial.predicted and point.is_differentiable():
-        return Outcome(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
+        return Taken(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
     factor = SHRINKAGE
     while factor * trial.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
         factor *= SHRINKAGE
-    return Outcome(local.point, 0.0, factor)
+    return Taken(local.point, 0.0, factor)
 
 
 def is_negligible(step: Vector, point: Point) -> bool:

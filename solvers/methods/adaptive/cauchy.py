@@ -57,7 +57,7 @@ class CauchySearch:
         self.exact, self.check_clock = options.cauchy == "exact", check_clock
 
     def feasibility(self, q_v: Quadratic, box: Box, theta: float) -> tuple[Cauchy, float, float]:
-        """Algorithm 1: a step that satisfies (9), with epsilon_k and Gamma_k for the search that follows."""
+        """Algorithm 1: backtrack until q_v falls enough, (9). Also gives epsilon_k and Gamma_k, for Algorithm 2."""
         if self.exact:
             return self.first_minimum(q_v, box.within(theta)), 0.0, 2.0
         arc, beta, big_gamma, epsilon = Arc(q_v, box), 1.0, 2.0, 0.0
@@ -70,7 +70,7 @@ class CauchySearch:
         return Cauchy(arc.step(beta), decrease), epsilon, big_gamma
 
     def lagrangian(self, q: Quadratic, box: Box, big_theta: float, epsilon: float) -> Cauchy:
-        """Algorithm 2: a step that satisfies (12)."""
+        """Algorithm 2: backtrack until the model of L falls enough within the radius, which is (12)."""
         if self.exact:
             return self.first_minimum(q, box.within(big_theta))
         arc, alpha = Arc(q, box), 1.0

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.control.run import Run
-from solvers.linalg.kkt import FROZEN, KktSystem
-from solvers.linalg.norms import largest
-from solvers.methods.adaptive.subproblem import Subproblem
-from solvers.methods.interior.barrier import step_to_boundary
-from solvers.model.form import StandardForm
+from solvers.linalg.kkt import FROZEN
+from solvers.linalg.norms import largest, step_to_boundary
+from solvers.methods.adaptive.subproblem import BoxQp
+from solvers.model.form import Form
 from solvers.problem import Mask, Vector
 
 MOST_PATH_STEPS = 25
 ENOUGH = 1e-4
 """The path is left when this share of the first residual, and of the decrease in the model, remains."""
 MARGIN = 0.1
+"""The path starts this share of the box inside it."""
 PROXIMAL = 3e-4
 """Steps are damped by this multiple of F_AL or mu, or they would roam where the model is flat."""
 
@@ -26,13 +26,13 @@ class ProjectedNewton:
     Changing the face a bound at a time takes hundreds of factorisations on a power flow model.
     """
 
-    def __init__(self, form: StandardForm, run: Run) -> None:
-        self.kkt = KktSystem(form, run)
+    def __init__(self, form: Form, run: Run) -> None:
+        self.kkt = form.newton_system(run.budget)
         self.no_rows = np.zeros(form.rows)
 
-    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+    def improve(self, sub: BoxQp, s: Vector) -> Vector:
         hessian = None if sub.hessian is None else sub.point.hessian(sub.hessian_multipliers)
-        self.kkt.load(hessian, sub.point.jacobian.matrix.values)
+        self.kkt.load(hessian, sub.point.jacobian.values)
         sub = replace(sub, proximal=PROXIMAL * min(sub.model.matrix.mu, largest(sub.box.project(-sub.model.gradient))))
         gradient = sub.gradient_at(s)
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
@@ -45,16 +45,16 @@ class ProjectedNewton:
             ]
         return min(found, key=lambda pair: sub.value(*pair))[0]
 
-    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+    def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
         solution = self.kkt.solve(np.zeros(len(s)), -missed)
         return np.zeros(len(s)) if solution is None else solution[0]
 
-    def _on_face(self, sub: Subproblem, s: Vector, gradient: Vector, held: Mask) -> tuple[Vector, Vector]:
+    def _on_face(self, sub: BoxQp, s: Vector, gradient: Vector, held: Mask) -> tuple[Vector, Vector]:
         """A projected search along the Newton step of the entries that are not held."""
         step = self._newton_step(sub, np.where(held, 0.0, gradient), np.where(held, FROZEN, 0.0))
         return sub.projected_move(s, gradient, np.where(held, 0.0, step), 1.0, tries=3)
 
-    def _follow_path(self, sub: Subproblem, s: Vector) -> tuple[Vector, Mask]:
+    def _follow_path(self, sub: BoxQp, s: Vector) -> tuple[Vector, Mask]:
         """Primal-dual steps along the central path of the box. Returns the last point and the bounds that hold it."""
         lower, upper, n = sub.box.lower, sub.box.upper, len(s)
         reach = min(1.0, largest(s) + largest(sub.box.project(-sub.gradient_at(s))))
@@ -77,10 +77,10 @@ class ProjectedNewton:
                 break
         return s, (dgaps / gaps < dz / z - 0.3).reshape(2, n).any(axis=0)  # a gap that falls faster than its z
 
-    def _newton_step(self, sub: Subproblem, gradient: Vector, diagonal: Vector) -> Vector:
+    def _newton_step(self, sub: BoxQp, gradient: Vector, diagonal: Vector) -> Vector:
         mu = sub.model.matrix.mu
         return self.kkt.solve_convexified((diagonal + sub.proximal) / mu, mu, -gradient / mu, self.no_rows)[0]
 
 
-def _is_solved(sub: Subproblem, s: Vector, gradient: Vector) -> bool:
+def _is_solved(sub: BoxQp, s: Vector, gradient: Vector) -> bool:
     return largest(sub.box.project(s - gradient) - s) <= sub.tolerance

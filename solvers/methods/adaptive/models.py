@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from solvers.linalg.norms import clipped
-from solvers.methods.adaptive._kernels import Curvature
-from solvers.model.form import Point
+from solvers.methods.adaptive._kernels import ModelMatrix
+from solvers.model.point import Point
 from solvers.problem import Operator, Vector
 
 
@@ -35,7 +35,7 @@ class Quadratic:
     """q(s) = q(0) + gradient's + s'Bs/2 with B = mu H + J'J. Convexified, the last term is at least zero."""
 
     gradient: Vector
-    matrix: Curvature
+    matrix: ModelMatrix
     convexified: bool = False
 
     def decrease(self, s: Vector) -> float:
@@ -61,13 +61,12 @@ class LocalModels:
         """The first-order multiplier estimate."""
         return self.y - self.point.c / mu
 
-    def after(self, point: Point, step: Vector, mu: float, with_forecast: bool) -> "LocalModels":
-        """The models at the point that a search along the step reached."""
-        forecast = self.pi(mu) - self.point.jacobian.times(step) / mu if with_forecast else None
-        return LocalModels(point, self.y, forecast)
+    def with_estimate(self, y: Vector) -> "LocalModels":
+        return self if y is self.y else LocalModels(self.point, y, self.forecast)
 
     @cached_property
     def f_l_of_forecast(self) -> Vector:
+        """F_L, the projected gradient step of the Lagrangian, with the forecast as its multipliers."""
         assert self.forecast is not None
         return self.box.project(-self.point.lagrangian_gradient(self.forecast))
 
@@ -75,12 +74,12 @@ class LocalModels:
         return mu * self.lagrangian_gradient + self.violation_gradient
 
     def f_al(self, mu: float) -> Vector:
-        """(6)."""
+        """The projected gradient step of L, their (6). It is zero where the subproblem is solved."""
         return self.box.project(-self.al_gradient(mu))
 
     @cached_property
     def f_feas(self) -> Vector:
-        """(4)."""
+        """The projected gradient step of the violation, their (4). It is zero where that is stationary."""
         return self.box.project(-self.violation_gradient)
 
     @cached_property
@@ -104,9 +103,11 @@ class LocalModels:
         """A model of L with the given Hessian of the Lagrangian."""
         return Quadratic(self.al_gradient(mu), self._matrix(hessian, mu), convexified)
 
-    def _matrix(self, hessian: Operator | None, mu: float) -> Curvature:
-        form, jacobian = self.point.form, self.point.jacobian.matrix
-        matrix = Curvature(jacobian.pattern, jacobian.values, form.slack_of, form.variables, form.size, hessian)
+    def _matrix(self, hessian: Operator | None, mu: float) -> ModelMatrix:
+        form, jacobian = self.point.form, self.point.jacobian
+        slack_of = np.full(form.rows, -1, np.int32)
+        slack_of[form.slack_rows] = np.arange(form.variables, form.size)
+        matrix = ModelMatrix(jacobian.pattern, jacobian.values, slack_of, form.variables, form.size, hessian)
         matrix.mu = mu
         return matrix
 

@@ -9,7 +9,7 @@ from solvers.methods.adaptive.models import LocalModels, Quadratic
 
 
 class Steered(NamedTuple):
-    """The subproblem (10) that steering arrived at, with its Cauchy step."""
+    """The quadratic subproblem, their (10), that steering arrived at, with its Cauchy step."""
 
     mu: float
     decreases: int
@@ -23,8 +23,8 @@ class Steered(NamedTuple):
 class Steering:
     def __init__(self, run: Run) -> None:
         options = self.options = run.options
-        self.search = CauchySearch(options, run.check_clock)
-        self.check_clock = run.check_clock
+        self.search = CauchySearch(options, run.budget.check_clock)
+        self.budget = run.budget
         self.line_search, self.newton = options.method == "linesearch", options.model == "newton"
         self.enabled, self.safe_mu, self.mu_min = options.steering, options.safe_mu, options.mu_min
         self.share, self.margin = options.steer_share * options.feas_step_share, options.target_margin
@@ -51,8 +51,9 @@ class Steering:
             if not may_steer or local.q_v.decrease(cauchy.step) >= required:
                 break
             mu, decreases = max(self.mu_min, self.options.gamma_steer * mu), decreases + 1
-            self.check_clock()
+            self.budget.check_clock()
 
+        self.budget.counts.steering_decreases += decreases
         if self.newton:
             model = local.q_newton(mu, convexified=self.line_search)
             cauchy = self.search.lagrangian(model, local.box, radius, epsilon)

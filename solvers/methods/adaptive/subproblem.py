@@ -10,9 +10,10 @@ import numpy as np
 
 from solvers.control.run import Run
 from solvers.linalg.norms import largest
-from solvers.methods.adaptive._kernels import Ending
+from solvers.methods.adaptive._kernels import CgEnding
 from solvers.methods.adaptive.models import Box, Quadratic
-from solvers.model.form import Point, StandardForm
+from solvers.model.form import Form
+from solvers.model.point import Point
 from solvers.model.start import irregular
 from solvers.problem import Mask, Operator, Vector
 
@@ -27,8 +28,8 @@ DRIFT = 2.0
 
 
 @dataclass(frozen=True)
-class Subproblem:
-    """(10), and what a solver may need to know of where it came from."""
+class BoxQp:
+    """The subproblem (10): a quadratic on a box, with what a solver may need to know of where it came from."""
 
     model: Quadratic
     box: Box
@@ -48,7 +49,7 @@ class Subproblem:
         return 0.5 * float(s @ (self.model.gradient + gradient))
 
     def violation(self, s: Vector) -> float:
-        """The model q_v."""
+        """Half the squared violation of the linearised rows: the model q_v."""
         linearised = self.point.c + self.point.jacobian.times(s)
         return 0.5 * float(linearised @ linearised)
 
@@ -76,60 +77,68 @@ class Subproblem:
 
 
 class SubproblemSolver(Protocol):
-    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+    def improve(self, sub: BoxQp, s: Vector) -> Vector:
         """A step in the box at which the model is no higher than at s."""
 
-    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+    def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
         """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
 
 
 class ProjectedCg:
     """Conjugate gradients, restarted whenever the working set changes. No matrix is formed."""
 
-    def __init__(self, form: StandardForm, run: Run) -> None:
-        self.run, self.precondition = run, run.options.precondition
+    def __init__(self, form: Form, run: Run) -> None:
+        self.check_clock, self.precondition = run.budget.check_clock, run.options.precondition
         self.extended = run.options.extensions
         """Whether negative curvature is followed to the box, and a step past many bounds gets a longer search."""
         self.budget = PRODUCTS_PER_UNKNOWN * form.size + 50
         self.probes = [np.sign(irregular(form.variables, seed)) for seed in range(PROBES)]
 
-    def improve(self, sub: Subproblem, s: Vector) -> Vector:
+    def improve(self, sub: BoxQp, s: Vector) -> Vector:
         s, gradient, box = s.copy(), sub.gradient_at(s), sub.box
         held = (s <= box.lower) | (s >= box.upper)
         diagonal = self._hessian_scale(sub) if self.precondition else None
         budget = self.budget
         while budget > 0:
-            self.run.check_clock()
+            self.check_clock()
             ending, spent, direction, alpha = sub.model.matrix.conjugate_gradients(
                 s, gradient, (~held).view(np.uint8), box.lower, box.upper, diagonal, sub.tolerance,
-                budget, self.run.check_clock,
+                budget, self.check_clock,
             )  # fmt: skip
             budget -= spent + 3
-            if ending == Ending.NEGATIVE_CURVATURE and self.extended:
+            if ending == CgEnding.NEGATIVE_CURVATURE and self.extended:
                 further = sub.projected_move(s, gradient, direction, alpha, tries=1)[0]
                 undoes_steering = sub.violation(further) > DRIFT * max(sub.most_violation, sub.violation(s))
                 return s if undoes_steering else further
-            if ending == Ending.BLOCKED:
+            if ending == CgEnding.BLOCKED:
                 many = self.extended and np.count_nonzero(box.breakpoints(s, direction) < alpha) >= MANY_BOUNDS
                 s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=8 if many else 1)
                 held |= (s <= box.lower) | (s >= box.upper)
-            elif ending == Ending.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
+            elif ending == CgEnding.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
                 held = kept
             else:
                 break
         return s
 
-    def correction(self, sub: Subproblem, s: Vector, missed: Vector) -> Vector:
+    def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
         free = (sub.box.lower < s) & (s < sub.box.upper)
         gradient, bend, far = sub.point.jacobian.transposed_times(missed), np.zeros(len(s)), np.full(len(s), np.inf)
         diagonal = self._hessian_scale(sub) if self.precondition else None
         tolerance = max(sub.tolerance, CORRECTION_SHARE * largest(gradient))
         sub.model.matrix.conjugate_gradients(
-            bend, gradient, free.view(np.uint8), -far, far, diagonal, tolerance, len(s) + 10, self.run.check_clock
+            bend,
+            gradient,
+            free.view(np.uint8),
+            -far,
+            far,
+            diagonal,
+            tolerance,
+            len(s) + 10,
+            self.check_clock,
         )
         return bend
 
-    def _hessian_scale(self, sub: Subproblem) -> Vector:
+    def _hessian_scale(self, sub: BoxQp) -> Vector:
         """The size of each row of H, from its products with a few vectors of signs. It is exact for a diagonal H."""
         if sub.hessian is None:
             return np.ones(len(sub.point.x))

@@ -14,7 +14,7 @@ EARLY_SHARE = 0.3
 
 
 def better_estimate(local: LocalModels, mu: float) -> tuple[Vector, Vector]:
-    """y hat, the best of y, pi and its forecast as (15) asks, and F_L there."""
+    """Of y, pi and its forecast, the one with the least projected gradient F_L, and that F_L: their (15)."""
     at_y = local.box.project(-local.lagrangian_gradient)
     at_pi = local.box.project(-local.al_gradient(mu) / mu)
     best = (local.pi(mu), at_pi) if length(at_pi) <= length(at_y) else (local.y, at_y)
@@ -76,7 +76,7 @@ class Targets:
         return self._bounded(local.y, better_estimate(local, mu)[0]), mu
 
     def _advance(self, y: Vector, estimate: Vector, mu: float) -> Vector:
-        """Lines 31 to 34."""
+        """The targets were met: tighten them, and take the new multipliers. Lines 31 to 34 of Algorithm 3."""
         options, t = self.options, self.violation
         self.bound = max(self.bound, self.previous**-options.target_power)
         self.previous = t
@@ -85,7 +85,7 @@ class Targets:
         return self._bounded(y, estimate)
 
     def _bounded(self, y: Vector, estimate: Vector) -> Vector:
-        """(16) and (17): as far from y towards the estimate as the bound allows."""
+        """Go as far from y towards the estimate as the bound Y_j allows: their (16) and (17)."""
         if length(estimate) <= self.bound:
             return estimate
         d = estimate - y

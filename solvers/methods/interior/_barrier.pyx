@@ -4,19 +4,11 @@ import numpy as np
 
 from libc.math cimport fabs, log
 
+from solvers.linalg._norms import step_to_boundary
+
 cdef double LEAST_GAP = 1e-300
 cdef double RESOLUTION = 4 * 2.220446049250313e-16  # a gap this small, relative to its bound, is as good as zero
-cdef double KAPPA_SIGMA = 1e10
-
-
-def step_to_boundary(const double[::1] values, const double[::1] change, double keep):
-    """The longest step, up to 1, after which each positive value still has the share `keep` of itself."""
-    cdef Py_ssize_t k
-    cdef double reach = 1 / (1 - keep)
-    for k in range(values.shape[0]):
-        if values[k] + reach * change[k] < 0:
-            reach = -values[k] / change[k]
-    return min(1.0, reach * (1 - keep)) if reach < 1 / (1 - keep) else 1.0
+cdef double KAPPA_SIGMA = 1e10  # z stays within this factor of tau / gap
 
 
 def multiplier_change(

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linalg.norms import clipped
-from solvers.methods.interior.barrier import step_to_boundary
+from solvers.linalg.norms import clipped, step_to_boundary
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
 from solvers.problem import Vector
@@ -17,6 +16,12 @@ BENT_KEEP = 0.1
 """A bent step leaves each variable this share of its gap."""
 SPREAD = 10.0
 """Products z * gap within this factor of tau are left alone."""
+KEEP = 0.01
+"""Steps are compared by how far they go while each gap and each z keeps this share of itself."""
+LEAST_KEPT = 0.9
+"""A corrector may shorten the primal step to this share, for a longer dual one."""
+ASPIRATION = 1.5, 0.3
+"""Gondzio's corrector aims at the step length times the first, plus the second."""
 
 
 class Reach(NamedTuple):
@@ -37,7 +42,7 @@ def lengthened(newton: NewtonSystem, sub: Subproblem, step: Step) -> Step | None
         if (corrected := newton.biased_step(best.step, corrector(newton.it, best, sub.tau))) is None:
             break
         new = _reach(newton.it, corrected, sub.tau)
-        if not (new.primal * new.dual > best.primal * best.dual and new.primal >= 0.9 * best.primal):
+        if not (new.primal * new.dual > best.primal * best.dual and new.primal >= LEAST_KEPT * best.primal):
             break
         best = new
     return None if best is first else best.step
@@ -52,7 +57,7 @@ def bent_step(it: Iterate, step: Step, alpha: float) -> Step:
 
 def _reach(it: Iterate, step: Step, tau: float) -> Reach:
     dz = it.multiplier_change(step, tau)
-    return Reach(step, dz, step_to_boundary(it.gaps, step.dgaps, 0.01), step_to_boundary(it.z, dz, 0.01))
+    return Reach(step, dz, step_to_boundary(it.gaps, step.dgaps, KEEP), step_to_boundary(it.z, dz, KEEP))
 
 
 def _second_order(it: Iterate, reach: Reach, tau: float) -> Vector:
@@ -62,7 +67,7 @@ def _second_order(it: Iterate, reach: Reach, tau: float) -> Vector:
 
 def _centrality(it: Iterate, reach: Reach, tau: float) -> Vector:
     """Gondzio (1996): pull the products that a longer step would leave far from tau back towards it."""
-    primal, dual = (min(1.0, 1.5 * length + 0.3) for length in (reach.primal, reach.dual))
+    primal, dual = (min(1.0, ASPIRATION[0] * length + ASPIRATION[1]) for length in (reach.primal, reach.dual))
     products = (it.gaps + primal * reach.step.dgaps) * (it.z + dual * reach.dz)
     pull: Vector = np.maximum(np.clip(products, tau / SPREAD, tau * SPREAD) - products, -SPREAD * tau)
     return pull

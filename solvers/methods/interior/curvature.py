@@ -3,16 +3,17 @@
 import numpy as np
 
 from solvers.linalg.kkt import KktSystem
-from solvers.linalg.norms import largest, length
-from solvers.methods.interior.barrier import step_to_boundary
+from solvers.linalg.norms import largest, length, step_to_boundary
 from solvers.methods.interior.iterate import Iterate, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
-from solvers.model.form import try_point
+from solvers.model.point import try_point
 from solvers.model.start import irregular
 from solvers.problem import Vector
 
-MOST_ITERATIONS = 12
-MOST_HALVINGS = 12
+INVERSE_ITERATIONS, MOST_HALVINGS, MOST_RETURNS = 12, 12, 3
+"""The limits on finding the direction, on shortening a move along it, and on returning to the rows after it."""
+ESCAPE_KEEP = 0.1
+"""An escape leaves each variable this share of its gap, so that the next Newton step has room."""
 FLAT = 1e-7
 """Less negative curvature than this is not worth following."""
 SIGNIFICANT = 1e-7
@@ -47,7 +48,7 @@ def _negative_curvature(newton: NewtonSystem, sub: Subproblem) -> tuple[Vector, 
     direction = irregular(newton.it.barrier.size)
     solution: tuple[Vector, Vector] | None = kkt.solve_convexified(newton.sigma + FLAT, sub.mu, direction, none)
     curvature = 0.0
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(INVERSE_ITERATIONS):
         if solution is None or not kkt.delta or not (size := length(solution[0])) > 0:
             return None
         curvature = float(solution[0] @ direction) / size**2 - kkt.delta
@@ -60,7 +61,7 @@ def _moved(newton: NewtonSystem, sub: Subproblem, dw: Vector) -> Iterate | None:
     """Step within the bounds, then return to the rows, which a straight line leaves at second order."""
     it = newton.it
     trial = _stepped(it, dw, sub.tau)
-    for _ in range(3):
+    for _ in range(MOST_RETURNS):
         if trial is None or not len(it.y):
             break
         correction = newton.kkt.solve(np.zeros(len(dw)), it.point.c - trial.point.c)
@@ -72,7 +73,7 @@ def _moved(newton: NewtonSystem, sub: Subproblem, dw: Vector) -> Iterate | None:
 
 
 def _stepped(it: Iterate, dw: Vector, tau: float) -> Iterate | None:
-    alpha = step_to_boundary(it.gaps, it.barrier.gap_change(dw), 0.1)
+    alpha = step_to_boundary(it.gaps, it.barrier.gap_change(dw), ESCAPE_KEEP)
     if (point := try_point(it.point.form, it.barrier.moved(it.point.w, alpha, dw))) is None:
         return None
     gaps = it.barrier.gaps(point.w)

@@ -1,12 +1,13 @@
 """The fast phase, in which the estimate y_e follows y at every step."""
 
 from solvers.control.run import Run
+from solvers.control.stalls import Crawl
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import total
+from solvers.methods.interior.convergence import Convergence
 from solvers.methods.interior.correctors import bent_step, lengthened
 from solvers.methods.interior.curvature import escape_saddle
 from solvers.methods.interior.iterate import Iterate, Subproblem
-from solvers.methods.interior.monitor import Monitor
 from solvers.methods.interior.newton import NewtonSystem
 from solvers.methods.interior.penalty import Penalty
 from solvers.methods.interior.schedule import Schedule
@@ -18,19 +19,20 @@ SADDLE_MU = 1e-6
 ESCAPE_TAU = 1e-4
 """After an escape, tau is at least this share of the gain, so that the iterates can move freely again."""
 MOST_ESCAPES = 20
-WATCHDOG_AFTER = 10
-"""After this many shortened steps in a row, full steps are tried on trust."""
-WATCHDOG_STEPS = 3
-LEASH = 0.1
-"""A shifted step may raise the violation tenfold, or to this share of the first. Flat directions would allow any."""
+"""Each escape lowers the merit function, so this only bounds the work on a model with very many saddles."""
+WATCHDOG_AFTER, WATCHDOG_STEPS = 10, 3
+"""After this many shortened steps in a row, so many full steps are tried on trust, as in Ipopt."""
+LEASH_GROWTH, LEASH = 10, 0.1
+"""A shifted step may raise the violation by this factor, or to this share of the first. Flat directions allow any."""
 BENT_LENGTHS = (1.0, 0.25)
-MOST_TRUSTED = 5
-NEXT_TO_SOLUTION = 1e-4
-EXPLODED = 1e10
-"""A shift this large, at an infeasible point, comes from multipliers that have run away."""
-CRAWL_STEPS = 15
-CRAWL_LENGTH = 1e-2
-CRAWL_SHARE = 0.9
+"""A bent step is tried at each of these that is more than twice what the bounds allow the straight one."""
+MOST_TRUSTED, NEXT_TO_SOLUTION = 5, 1e-4
+"""So many full steps are taken on trust where the search fails with errors this small."""
+SOFT_SHARE, NOISY_SHARE = 0.999, 0.1
+"""A full step that the filter refuses must cut the error to the first share; to pre-empt the filter, to the second."""
+EXPLODED, PLAINLY_INFEASIBLE = 1e10, 1e-4
+"""A shift this large, with a violation this large, comes from multipliers that have run away."""
+CRAWL = 15, 1e-2, 0.9
 """The fast phase crawls when so many steps in a row are that short, and leave this share of the violation."""
 
 
@@ -40,15 +42,14 @@ class FastPhase:
     def __init__(self, start: Start, kkt: KktSystem, run: Run) -> None:
         self.kkt, self.run = kkt, run
         self.schedule, self.penalty = Schedule(start.tau, run.options.opt_tol), Penalty(run)
-        self.monitor, self.filter = Monitor(run, start.iterate), Filter(total(start.iterate.point.c))
+        self.convergence, self.filter = Convergence(run, start.iterate), Filter(total(start.iterate.point.c))
         self.first_violation = max(1.0, start.iterate.point.violation)
         self.at_rest = False
         """Whether the last step was too small to matter."""
         self.convex = False
         """Whether the last Newton system needed no shift."""
         self.length, self.shortened, self.escapes, self.trusted = 0.0, 0, 0, 0
-        self.crawl: list[float] = []
-        """The violation after each of the latest short steps."""
+        self.crawl = Crawl(*CRAWL)
 
     @property
     def tau(self) -> float:
@@ -69,28 +70,25 @@ class FastPhase:
         newton, search = self._direction(it)
         self.at_rest, self.convex = search.is_tiny(), not self.kkt.delta
         if not self.convex:
-            search.most_violation = max(10 * it.point.violation, LEASH * self.first_violation)
-        if (move := self._search(newton, search) or _reduce_error(search, 0.999) or self._on_trust(search)) is None:
+            search.most_violation = max(LEASH_GROWTH * it.point.violation, LEASH * self.first_violation)
+        if (move := self._search(newton, search) or _reduce_error(search, SOFT_SHARE) or self._trust(search)) is None:
             return None
         self.run.begin_iteration()
-        self.monitor.observe(move, self.tau, search.sub.mu)
+        self.convergence.observe(move, self.tau, search.sub.mu)
         self.penalty.update(it.point.violation, move.iterate.point.violation, self.tau)
         self.length, self.shortened = move.length, self.shortened + 1 if move.backtracks else 0
-        self.crawl = [*self.crawl[-CRAWL_STEPS:], move.iterate.point.violation] if move.length < CRAWL_LENGTH else []
+        self.crawl.note(move.length, move.iterate.point.violation)
         return move
 
     def is_crawling(self, it: Iterate) -> bool:
         """Whether the steps have stopped gaining feasibility, or the multipliers have run away."""
-        violation = it.point.violation
-        if self.kkt.delta > EXPLODED and violation > 1e-4:
-            return True
-        return len(self.crawl) >= CRAWL_STEPS and violation > max(1e-6, CRAWL_SHARE * self.crawl[-CRAWL_STEPS])
+        return (self.kkt.delta > EXPLODED and it.point.violation > PLAINLY_INFEASIBLE) or self.crawl.is_seen()
 
     def resume(self, tau: float) -> None:
         """Start afresh, from an iterate that this phase did not reach."""
         if tau != self.tau:
             self.filter.clear()
-        self.schedule.tau, self.length, self.shortened, self.crawl, self.at_rest = tau, 0.0, 0, [], False
+        self.schedule.tau, self.length, self.shortened, self.crawl, self.at_rest = tau, 0.0, 0, Crawl(*CRAWL), False
 
     def escape(self, it: Iterate) -> Iterate | None:
         """A better iterate along a direction of negative curvature, if the first-order point `it` is a saddle."""
@@ -100,7 +98,7 @@ class FastPhase:
         if (escaped := escape_saddle(self.kkt, it, Subproblem(self.tau, mu, it.y))) is not None:
             self.filter.clear()
             self.resume(max(self.tau, ESCAPE_TAU * min(1.0, abs(it.point.f - escaped.point.f))))
-            self.monitor.note, self.escapes = "left a saddle", self.escapes + 1
+            self.run.note, self.escapes = "left a saddle", self.escapes + 1
         return escaped
 
     def _direction(self, it: Iterate) -> tuple[NewtonSystem, LineSearch]:
@@ -114,12 +112,12 @@ class FastPhase:
             self.shortened = 0
             return self._watchdog(search) or search.by_filter(None)
         if self.shortened:
-            shortcut = _reduce_error(search, 0.1) if search.is_in_noise() else None
+            shortcut = _reduce_error(search, NOISY_SHARE) if search.is_in_noise() else None
         else:
             shortcut = _bend(search) or (_lengthen(newton, search) if self.convex else None)
         return shortcut or search.by_filter(newton)
 
-    def _on_trust(self, search: LineSearch) -> Move | None:
+    def _trust(self, search: LineSearch) -> Move | None:
         """Next to a solution, a few full steps are likelier to finish the run than the safeguarded phase is."""
         it = search.it
         if self.trusted >= MOST_TRUSTED or max(it.point.violation, it.optimality()) > NEXT_TO_SOLUTION:

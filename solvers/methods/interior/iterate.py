@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from solvers.linalg.norms import largest, total
-from solvers.methods.interior.barrier import Barrier, multiplier_change, penalty_terms
-from solvers.model.form import Point
+from solvers.methods.interior._barrier import Barrier, multiplier_change, penalty_terms
+from solvers.model.point import Point
 from solvers.problem import Vector
 
 MULTIPLIER_SCALE = 100.0

@@ -1,29 +1,26 @@
 """The main loop, which passes between the fast phase and the safeguarded one."""
 
-import math
 from typing import NoReturn
 
 from solvers.control.run import Run
-from solvers.linalg.kkt import KktSystem
+from solvers.methods.interior.convergence import Converged
 from solvers.methods.interior.fast import FastPhase
 from solvers.methods.interior.iterate import Iterate
-from solvers.methods.interior.monitor import Converged
 from solvers.methods.interior.safeguard import Safeguard
 from solvers.methods.interior.search import Move
 from solvers.methods.interior.start import barrier_of, cold_start, warm_start
-from solvers.model.form import StandardForm
+from solvers.model.form import Form
 from solvers.model.reformulations import Reformulation
-from solvers.model.scaling import scaled_by_gradients
-from solvers.model.start import PUSH, defined_start
+from solvers.model.start import PUSH, defined_start, scaled_for_start
 from solvers.result import Status
 
 
 def solve(problem: Reformulation, run: Run) -> Status:
     """Iterate until a point passes the check and is no saddle, or the budget or the safeguarded phase raises Stop."""
     options, x = run.options, defined_start(problem, PUSH)
-    form = StandardForm(scaled_by_gradients(problem, x, options.max_gradient if options.scaling else math.inf))
-    kkt, barrier = KktSystem(form, run), barrier_of(form, options.feas_tol)
-    start = warm_start(form, barrier, run) or cold_start(kkt, barrier, x)
+    form = Form(scaled_for_start(problem, x, options))
+    kkt, barrier = form.newton_system(run.budget), barrier_of(form, options.feas_tol)
+    start = warm_start(form, barrier, run) or cold_start(form, kkt, barrier, x)
     phase = FastPhase(start, kkt, run)
     it = phase.escape(start.iterate) if start.is_solved else start.iterate
     while it is not None:
@@ -35,8 +32,8 @@ def solve(problem: Reformulation, run: Run) -> Status:
 
 
 def _iterate(phase: FastPhase, it: Iterate) -> NoReturn:
-    safeguard = Safeguard(phase.kkt, phase.penalty, phase.monitor)
-    phase.monitor.observe(Move(it, 0.0), phase.tau, phase.penalty.mu)
+    safeguard = Safeguard(phase.kkt, phase.penalty, phase.convergence)
+    phase.convergence.observe(Move(it, 0.0), phase.tau, phase.penalty.mu)
     while True:
         phase.update_barrier(it)
         if (move := phase.step(it)) is not None:

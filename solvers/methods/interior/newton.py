@@ -11,6 +11,7 @@ FAR = 1e-3
 ROUGH = 1e-6
 """While the violation is above FAR, a step need only solve its equations this well."""
 LEAST_SQUARES_MU = 1e-8
+"""Keeps the least-squares system regular where rows are dependent."""
 SOUND_MULTIPLIER = 1e3
 """Larger multipliers than this, in the scaled problem, are not trusted as an estimate."""
 
@@ -20,11 +21,7 @@ class NewtonSystem:
 
     def __init__(self, kkt: KktSystem, it: Iterate) -> None:
         self.kkt, self.it = kkt, it
-        try:
-            hessian = it.point.hessian(it.y)
-        except ArithmeticError:  # infinite curvature, as of x^1.5 at 0: a first-order step will leave the point
-            hessian = None
-        kkt.load(hessian, it.point.jacobian.matrix.values)
+        kkt.load(it.point.hessian(it.y), it.point.jacobian.values)
         kkt.matrix.accuracy = ROUGH if it.point.violation > FAR else ACCURATE
         self.sigma = it.barrier.curvature(it.z, it.gaps)
 
@@ -59,7 +56,7 @@ def least_squares_multipliers(kkt: KktSystem, it: Iterate) -> Vector:
     none = np.zeros(len(it.y))
     if not len(none):
         return none
-    kkt.load(None, it.point.jacobian.matrix.values)
+    kkt.load(None, it.point.jacobian.values)
     if not kkt.factorize(np.ones(it.barrier.size), LEAST_SQUARES_MU):
         return none
     solution = kkt.solve(it.barrier.less_multipliers(it.point.gradient, it.z), none)

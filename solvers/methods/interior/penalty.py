@@ -15,6 +15,10 @@ CLASSICAL_SHARE = 0.1
 """The classical rule lowers mu unless a step leaves at most this share of the violation."""
 NEGLIGIBLE = 1e-6
 """A violation below this times tau asks for no decrease."""
+CONTRADICTION = 0.01
+"""Linearised rows contradict each other if a step under the heaviest penalty leaves this share of the violation."""
+COMPROMISE = 0.1
+"""The step may then give up this share of the attainable drop in violation, for the sake of bounded multipliers."""
 
 
 class Penalty:
@@ -35,10 +39,10 @@ class Penalty:
         target = max(KAPPA * violation, NEGLIGIBLE * tau)
         sub, step = self._steered(newton, tau, target)
         left = self.mu * largest(step.dy)
-        if self.mu <= self.floor and left > target and left > 0.01 * violation:
+        if self.mu <= self.floor and left > target and left > CONTRADICTION * violation:
             # The linearised rows contradict each other. The step cannot help that, and dy grows as 1/mu.
             self.mu = max(self.floor, min(self.ceiling, left / max(1.0, largest(newton.it.y))))
-            sub, step = self._steered(newton, tau, left + max(0.1 * (violation - left), 0.01 * left))
+            sub, step = self._steered(newton, tau, left + max(COMPROMISE * (violation - left), CONTRADICTION * left))
         return sub, step
 
     def _steered(self, newton: NewtonSystem, tau: float, target: float) -> tuple[Subproblem, Step]:

@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.control.run import Stop
+from solvers.control.infeasibility import is_stationary
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import largest, total
+from solvers.methods.interior.convergence import Convergence
 from solvers.methods.interior.curvature import escape_saddle
 from solvers.methods.interior.iterate import Iterate, Subproblem
-from solvers.methods.interior.monitor import Monitor
 from solvers.methods.interior.newton import SOUND_MULTIPLIER, NewtonSystem, least_squares_multipliers
 from solvers.methods.interior.penalty import Penalty
-from solvers.methods.interior.schedule import LARGEST_TAU
+from solvers.methods.interior.schedule import CENTRED, LARGEST_TAU, LINEAR_FALL
 from solvers.methods.interior.search import Filter, LineSearch, Move
-from solvers.model.form import Point
 from solvers.result import Status
+from solvers.stop import Stop
 
 DOMINANCE = 1e-3
 """On entry, mu lets the objective and the multipliers shift the rows by at most this share of the violation."""
@@ -28,19 +28,29 @@ CENTRING = 0.1
 FIRST_SHARE = 0.5
 LEAST_SHARE = 1e-2
 """The fast phase resumes once the violation is down to a share, which is smaller at each visit."""
-FEASIBLE = 1e-6
-STATIONARY = 1e-6
-GAMMA = 0.1
-"""The factor on mu after a subproblem that did not halve the violation."""
+FEASIBLE, SETTLED_ERROR = 1e-6, 1e-4
+"""A violation that needs no further help from this phase, and errors at which even huge multipliers are sound."""
+STATIONARY, ROUGHLY_STATIONARY = 1e-6, 1e-4
+"""The slope at which the violation counts as least; the second applies once steps fail or mu is at its floor."""
+BALANCED, DUAL_ROUNDING = 0.1, 1e-8
+"""A solved subproblem's residual is this share of the violation, and its dual error may be this share of y."""
+ENOUGH_DROP, GAMMA, TAU_DROP = 0.5, 0.1, 0.5
+"""Unless a subproblem cuts the violation to the first share, mu and tau are multiplied by the other two."""
 MULTIPLIER_BOUND = 1e12
-MOST_FAILURES = 8
+"""The estimate is kept within this, as the convergence of a safeguarded method needs."""
+FEW_BOUNDS, SPENT_TAU = 10, 1e-20
+"""tau is raised as if there were at least so many bounds, and lowering it below the second cannot help."""
+FEW_BACKTRACKS, FAILED_BACKTRACKS, MOST_FAILED_SEARCHES = 3, 10, 8
+"""A search with fewer backtracks than the first is good, and a failed one counts as the second."""
+PROXIMAL_FALL, PROXIMAL_RISE, PROXIMAL_SHARE, MOST_PROXIMAL = 10, 4, 0.1, 1e20
+"""The proximal weight falls after a good search. After another it rises, to a share of the curvature that was met."""
 
 
 class Safeguard:
     """What the safeguarded phase carries from one iteration, and one visit, to the next."""
 
-    def __init__(self, kkt: KktSystem, penalty: Penalty, monitor: Monitor) -> None:
-        self.kkt, self.penalty, self.monitor = kkt, penalty, monitor
+    def __init__(self, kkt: KktSystem, penalty: Penalty, convergence: Convergence) -> None:
+        self.kkt, self.penalty, self.convergence, self.run = kkt, penalty, convergence, convergence.run
         self.share = FIRST_SHARE
         self.proximal = 0.0
         self.failures = 0
@@ -49,15 +59,15 @@ class Safeguard:
     def recover(self, it: Iterate, tau: float, fast_filter: Filter) -> tuple[Iterate, float]:
         """Return an iterate and a tau from which the fast phase can go on, or raise Stop."""
         goal = self.share * total(it.point.c)
-        self.share, self.proximal = max(LEAST_SHARE, 0.5 * self.share), 0.0
+        self.share, self.proximal = max(LEAST_SHARE, FIRST_SHARE * self.share), 0.0
         fast_filter.add(total(it.point.c), it.barrier_objective(tau))
         it, sub = self._enter(it, tau)
         history, reference = Filter(total(it.point.c)), it.point.violation
         while True:
-            self.monitor.run.begin_iteration()
+            self.run.begin_iteration()
             move = self._step(it, sub, history)
             it = move.iterate
-            self.monitor.observe(move._replace(note="safeguard"), sub.tau, sub.mu)
+            self.convergence.observe(move._replace(note="safeguard"), sub.tau, sub.mu)
             theta = total(it.point.c)
             if theta < goal and fast_filter.allows(theta, it.barrier_objective(tau)):
                 return self._leave(it, sub, tau)
@@ -70,18 +80,19 @@ class Safeguard:
             if self.kkt.delta and (escaped := escape_saddle(self.kkt, it, sub)) is not None:
                 it = escaped
                 continue
-            if _is_stationary(it.point, STATIONARY * (100 if self.failures or sub.mu <= self.penalty.floor else 1)):
+            slope = ROUGHLY_STATIONARY if self.failures or sub.mu <= self.penalty.floor else STATIONARY
+            if is_stationary(it.point, slope * min(1.0, it.point.violation)):
                 raise Stop(Status.INFEASIBLE)
             sub, reference = self._next_subproblem(it, sub, reference), it.point.violation
 
     def _enter(self, it: Iterate, tau: float) -> tuple[Iterate, Subproblem]:
         """Keep the multipliers if they are sound, weigh the penalty above the objective, and recentre."""
         point = it.point
-        sound = largest(it.y) <= SOUND_MULTIPLIER or max(point.violation, it.dual_error) <= 100 * FEASIBLE
+        sound = largest(it.y) <= SOUND_MULTIPLIER or max(point.violation, it.dual_error) <= SETTLED_ERROR
         estimate = it.y if sound else np.zeros(len(it.y))
         pull = max(1.0, largest(estimate), largest(point.gradient))
         mu = max(self.penalty.floor, min(self.penalty.ceiling, DOMINANCE * max(point.violation, FEASIBLE) / pull))
-        tau = max(tau, CENTRING * float(point.c @ point.c) / (mu * max(10, it.barrier.count)))
+        tau = max(tau, CENTRING * float(point.c @ point.c) / (mu * max(FEW_BOUNDS, it.barrier.count)))
         return Iterate(it.barrier, point, estimate, tau / it.gaps, it.gaps), Subproblem(tau, mu, estimate)
 
     def _step(self, it: Iterate, sub: Subproblem, history: Filter) -> Move:
@@ -90,28 +101,28 @@ class Safeguard:
         step = newton.step(sub, self.proximal)
         search = LineSearch(it, sub, step, history)
         move = None if (tiny := search.is_tiny()) else search.by_filter(newton, or_merit=True)
-        if tiny or (move is not None and move.backtracks < 3):
-            self.proximal /= 10
+        if tiny or (move is not None and move.backtracks < FEW_BACKTRACKS):
+            self.proximal /= PROXIMAL_FALL
         else:
             curvature = -sub.merit_slope(it, step) / float(step.dw @ step.dw)
-            cut = 2.0 ** (move.backtracks if move else 10)
-            self.proximal = max(4 * self.proximal, min(0.1 * cut * curvature, 1e20))
+            cut = 2.0 ** (move.backtracks if move else FAILED_BACKTRACKS)
+            self.proximal = max(PROXIMAL_RISE * self.proximal, min(PROXIMAL_SHARE * cut * curvature, MOST_PROXIMAL))
         self.failures = 0 if move else self.failures + 1
-        if self.failures > MOST_FAILURES:
+        if self.failures > MOST_FAILED_SEARCHES:
             raise Stop(Status.STALLED)
         return move or (search.full_step() if tiny else None) or Move(it, 0.0)
 
     def _is_solved(self, it: Iterate, sub: Subproblem) -> bool:
-        balanced = largest(sub.residual(it)) <= max(0.1 * it.point.violation, self.monitor.feas_tol)
-        return balanced and it.optimality(sub.tau) <= max(10 * sub.tau, 1e-8 * largest(it.y))
+        balanced = largest(sub.residual(it)) <= max(BALANCED * it.point.violation, self.run.options.feas_tol)
+        return balanced and it.optimality(sub.tau) <= max(CENTRED * sub.tau, DUAL_ROUNDING * largest(it.y))
 
     def _next_subproblem(self, it: Iterate, sub: Subproblem, reference: float) -> Subproblem:
         """The classical update: a new estimate if the violation has halved, or else a heavier penalty."""
-        if it.point.violation <= 0.5 * reference:
-            return Subproblem(0.2 * sub.tau, sub.mu, np.clip(it.y, -MULTIPLIER_BOUND, MULTIPLIER_BOUND))
+        if it.point.violation <= ENOUGH_DROP * reference:
+            return Subproblem(LINEAR_FALL * sub.tau, sub.mu, np.clip(it.y, -MULTIPLIER_BOUND, MULTIPLIER_BOUND))
         if sub.mu > self.penalty.floor:
-            return replace(sub, mu=max(self.penalty.floor, GAMMA * sub.mu), tau=0.5 * sub.tau)
-        if sub.tau < 1e-20:
+            return replace(sub, mu=max(self.penalty.floor, GAMMA * sub.mu), tau=TAU_DROP * sub.tau)
+        if sub.tau < SPENT_TAU:
             raise Stop(Status.STALLED)
         return replace(sub, tau=GAMMA * sub.tau)
 
@@ -122,9 +133,3 @@ class Safeguard:
             return it, tau
         centred = replace(it, z=np.minimum(it.z * (tau / sub.tau), SOUND_MULTIPLIER))
         return replace(centred, y=least_squares_multipliers(self.kkt, centred)), tau
-
-
-def _is_stationary(point: Point, tolerance: float) -> bool:
-    """Whether no move within the bounds reduces the violation to first order."""
-    slope = point.jacobian.transposed_times(point.c) / point.violation
-    return largest(point.projected_step(slope)) <= tolerance * min(1.0, point.violation)

@@ -1,15 +1,20 @@
 """How the barrier parameter tau moves in the fast phase."""
 
-from solvers.control.run import Stop
 from solvers.methods.interior.iterate import Iterate
 from solvers.result import Status
+from solvers.stop import Stop
 
-LEAST_TAU = 1e-25
-LARGEST_TAU = 1e3
-LONG_STEP = 0.35
-SHORT_STEP = 0.15
+LEAST_TAU, LARGEST_TAU = 1e-25, 1e3
+CENTRED, LINEAR_FALL, SUPERLINEAR_FALL = 10, 0.2, 1.5
+"""Ipopt's constants. At an error of so many times tau, tau falls by this factor, or to this power if that is less."""
+REST_MARGIN, LATE_FALL = 10, 30
+"""tau rests at opt_tol over the first. If the user's model needs more, tau is divided by the second at each step."""
+SHORT_STEP, LONG_STEP, FULL_STEP = 0.15, 0.35, 0.99
+"""Below the first length, the bounds hamper a step; above the second, Newton's model is good enough to lead tau."""
 RISE = 2.0
-SIGMA = 0.1
+"""The factor on tau after a hampered step at the outset. A larger one overshoots on power flow models."""
+SIGMA, SIGMA_POWER = 0.1, 0.3
+"""tau leads at this share of the mean of z * gap; after a full step, at half of it, or the mean to this power."""
 SLOW = 4
 """tau leads only once a barrier problem has taken this many steps. Until then, the central path finds better minima."""
 ERROR_SHARE = 1e-7
@@ -21,7 +26,7 @@ class Schedule:
 
     def __init__(self, tau: float, opt_tol: float) -> None:
         self.tau = tau
-        self.rest = opt_tol / 10
+        self.rest = opt_tol / REST_MARGIN
         """tau goes below this only if the user's model needs more than the scaled one."""
         self.has_fallen = self.may_lead = False
         self.steps = 0
@@ -29,7 +34,7 @@ class Schedule:
 
     def is_centred(self, it: Iterate) -> bool:
         """Whether the barrier problem for tau is solved."""
-        return max(it.optimality(self.tau), it.point.violation) <= 10 * self.tau
+        return max(it.optimality(self.tau), it.point.violation) <= CENTRED * self.tau
 
     def follow(self, it: Iterate, length: float) -> None:
         """After a step of this length that needed no shift and that only the bounds cut.
@@ -40,7 +45,7 @@ class Schedule:
             return
         if length > LONG_STEP and self.may_lead:
             mean = float(it.z @ it.gaps) / len(it.z)
-            sigma = min(SIGMA / 2, mean**0.3) if length > 0.99 else max(SIGMA, (1 - length) ** 2)
+            sigma = min(SIGMA / 2, mean**SIGMA_POWER) if length > FULL_STEP else max(SIGMA, (1 - length) ** 2)
             self._fall(max(self.rest, sigma * mean, ERROR_SHARE * max(it.dual_error, it.point.violation)))
         elif length < SHORT_STEP and not self.has_fallen:
             self.tau = max(self.tau, min(LARGEST_TAU, RISE * self.tau))
@@ -57,9 +62,9 @@ class Schedule:
         while at_rest or self.is_centred(it):
             at_rest = False
             if self.tau <= self.rest:
-                self._fall(self.tau if self.tau < first else max(LEAST_TAU, self.tau / 30))
+                self._fall(self.tau if self.tau < first else max(LEAST_TAU, self.tau / LATE_FALL))
                 return
-            self._fall(max(self.rest, min(0.2 * self.tau, self.tau**1.5)))
+            self._fall(max(self.rest, min(LINEAR_FALL * self.tau, self.tau**SUPERLINEAR_FALL)))
 
     def _fall(self, tau: float) -> None:
         if tau < self.tau:

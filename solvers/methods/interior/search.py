@@ -9,23 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.linalg.norms import largest
-from solvers.methods.interior.barrier import step_to_boundary, stepped_multipliers
+from solvers.linalg.norms import largest, step_to_boundary
+from solvers.methods.interior._barrier import stepped_multipliers
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
-from solvers.model.form import try_point
+from solvers.model.point import try_point
 from solvers.problem import EPSILON
 
-GAMMA_THETA = 1e-5
-GAMMA_PHI = 1e-8
-GAMMA_ALPHA = 0.05
-ETA = 1e-8
-S_THETA = 1.1
-S_PHI = 2.3
-MOST_CORRECTIONS = 4
-SHORTEST_STEP = 1e-14
-MOST_BLOCKED = 5
-"""The filter is emptied when it alone has cut this many steps short in a row."""
+GAMMA_THETA, GAMMA_PHI, ETA = 1e-5, 1e-8, 1e-8
+"""The margins by which a step must lower theta or phi, and Armijo's share. These and the next are the paper's."""
+S_THETA, S_PHI, GAMMA_ALPHA = 1.1, 2.3, 0.05
+"""The powers in the switching condition, and the safety factor on the shortest step."""
+THETA_MIN, THETA_MAX = 1e-4, 1e4
+"""Multiples of the first theta: below one, steps must descend in phi if they can; above the other, none is taken."""
+MOST_CORRECTIONS, CORRECTION_GAIN = 4, 0.99
+"""Second-order corrections go on while each cuts theta to this share."""
+LEAST_KEEP = 0.01
+"""A step leaves each gap this share of itself, or the share tau if that is less."""
+SHORTEST_STEP, MERIT_ETA = 1e-14, 1e-4
+"""A search on the merit function goes down to this length, and asks for this share of the predicted decrease."""
+MOST_BLOCKED, MOST_RESETS = 5, 5
+"""The filter is emptied, up to so many times, when it alone has cut this many steps short in a row."""
+PHI_GROWTH, SMALL_PHI = 1e5, 10.0
+"""No step may raise phi by this multiple of its size, which counts as at least the second. So it is in Ipopt."""
+NOISE, TINY, TINY_THETA = 10 * EPSILON, 1e-30, 1e-4
+"""A change by this share, or by this much, is rounding. A step counts as that only if theta is this small."""
+QUIET_THETA, QUIET_SLOPE = 1e-6, 1e-7
+"""With less theta, and less slope beside phi, cancellation within the objective can hide what a step gains."""
 
 
 class Move(NamedTuple):
@@ -41,10 +51,9 @@ class Filter:
     """Pairs (theta, phi) that later iterates must improve on."""
 
     def __init__(self, first_theta: float) -> None:
-        self.theta_max, self.theta_min = 1e4 * max(1.0, first_theta), 1e-4 * max(1.0, first_theta)
+        self.theta_max, self.theta_min = THETA_MAX * max(1.0, first_theta), THETA_MIN * max(1.0, first_theta)
         self.entries: list[tuple[float, float]] = []
-        self.blocked = 0
-        self.resets_left = 5
+        self.blocked, self.resets_left = 0, MOST_RESETS
 
     def allows(self, theta: float, phi: float) -> bool:
         return theta <= self.theta_max and all(theta < t or phi <= p for t, p in self.entries)
@@ -69,23 +78,23 @@ class LineSearch:
 
     def __init__(self, it: Iterate, sub: Subproblem, step: Step, history: Filter) -> None:
         self.it, self.sub, self.step, self.history = it, sub, step, history
-        self.keep = min(0.01, sub.tau)
+        self.keep = min(LEAST_KEEP, sub.tau)
         self.longest = step_to_boundary(it.gaps, step.dgaps, self.keep)
         (self.theta, self.phi), self.slope = sub.measures(it), sub.slope(it, step)
-        self.noise = 10 * EPSILON * abs(self.phi)
+        self.noise = NOISE * abs(self.phi)
         self.blocked = False
         self.most_violation = math.inf
 
     def is_tiny(self) -> bool:
         """Whether the step is lost in the rounding of w, so that no test can judge it."""
         w = self.it.point.w
-        if self.theta > 1e-4 or largest(self.step.dw) > 10 * EPSILON * largest(w) + 1e-30:
+        if self.theta > TINY_THETA or largest(self.step.dw) > NOISE * largest(w) + TINY:
             return False
-        return bool(np.all(np.abs(self.step.dw) <= 10 * EPSILON * np.abs(w) + 1e-30))
+        return bool(np.all(np.abs(self.step.dw) <= NOISE * np.abs(w) + TINY))
 
     def is_in_noise(self) -> bool:
         """Whether the step promises so little that cancellation within the objective could hide it."""
-        return self.theta <= 1e-6 and abs(self.slope) <= 1e-7 * max(1.0, abs(self.phi))
+        return self.theta <= QUIET_THETA and abs(self.slope) <= QUIET_SLOPE * max(1.0, abs(self.phi))
 
     def full_step(self) -> Move | None:
         """The longest step, whatever it does to theta and phi."""
@@ -115,19 +124,19 @@ class LineSearch:
             if move is not None:
                 self.remember(move.iterate, alpha)
                 return move._replace(backtracks=backtracks)
-            descends = or_merit and self.sub.merit(trial) <= merit + 1e-4 * alpha * merit_slope + self.noise
+            descends = or_merit and self.sub.merit(trial) <= merit + MERIT_ETA * alpha * merit_slope + self.noise
             if descends and (move := self._finish(trial, self.step, alpha)):
                 return move._replace(backtracks=backtracks)
         return None
 
     def accepts(self, trial: Iterate, alpha: float) -> bool:
-        """Conditions (18) to (20) against this search's iterate, and then the filter."""
+        """Whether the trial lowers theta or phi enough, their (18) to (20), and the filter allows it."""
         theta, phi = self.sub.measures(trial)
         if self.theta <= self.history.theta_min and self._promises_descent(alpha):
             progress = self._descends(phi, alpha)
         else:
             progress = theta <= (1 - GAMMA_THETA) * self.theta or phi <= self.phi - GAMMA_PHI * self.theta + self.noise
-            progress &= phi - self.phi <= 1e5 * max(10.0, abs(self.phi))
+            progress &= phi - self.phi <= PHI_GROWTH * max(SMALL_PHI, abs(self.phi))
         progress &= trial.point.violation <= self.most_violation
         allowed = progress and self.history.allows(theta, phi - self.noise)
         if not allowed:
@@ -141,7 +150,7 @@ class LineSearch:
             self.history.add(self.theta, self.phi)
 
     def _promises_descent(self, alpha: float) -> bool:
-        """The switching condition (19)."""
+        """The switching condition (19): the predicted fall in phi outweighs the present theta."""
         return self.slope < 0 and bool(alpha * np.power(-self.slope, S_PHI) > np.power(self.theta, S_THETA))
 
     def _descends(self, phi: float, alpha: float) -> bool:
@@ -179,7 +188,7 @@ class LineSearch:
             if self.accepts(corrected, self.longest):
                 return self._finish(corrected, step, alpha, "corrected")
             trial, previous, theta = corrected, theta, self.sub.measures(corrected)[0]
-            if theta > 0.99 * previous:
+            if theta > CORRECTION_GAIN * previous:
                 break
         return None
 

@@ -5,20 +5,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.control.run import Candidate, Run
+from solvers.control.run import Run
+from solvers.control.verdict import grade_point
 from solvers.linalg.kkt import KktSystem
-from solvers.linalg.norms import clipped, largest
-from solvers.methods.interior.barrier import Barrier, barrier_for
+from solvers.linalg.norms import clipped
+from solvers.methods.interior._barrier import Barrier
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.newton import least_squares_multipliers
-from solvers.model.form import Point, StandardForm, try_point
+from solvers.methods.interior.schedule import REST_MARGIN
+from solvers.model.form import Form
+from solvers.model.point import Point, try_point
 from solvers.model.start import pushed_inside
 from solvers.problem import Vector
-from solvers.result import Progress, Status
+from solvers.result import Status
 
 FIRST_TAU = 0.1
+"""Ipopt's first barrier parameter."""
 WARM_SHARE = 0.1
 """A warm start's tau is this share of its error."""
+SLACK_ROOM, LOOSEST_ROOM = 0.1, 1e-8
+"""A slack may pass its bound by this share of feas_tol, or of the second if that is less."""
+DAMPING = 1e-5
+"""The slope added to a one-sided barrier, which would otherwise push its variable away for ever."""
+WARM_WIDTH = 0.25
+"""A warm start moves a variable off its bound by at most this share of its interval."""
 
 
 class Start(NamedTuple):
@@ -28,48 +38,48 @@ class Start(NamedTuple):
     """Whether the user's start, beside which this iterate lies, has been reported and passes the check."""
 
 
-def barrier_of(form: StandardForm, feas_tol: float) -> Barrier:
-    """Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none."""
-    room = 0.1 * min(feas_tol, 1e-8) * form.problem.row_scales[form.slack_rows]
+def barrier_of(form: Form, feas_tol: float) -> Barrier:
+    """The barrier of the finite lower bounds and then the finite upper bounds.
+
+    Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none.
+    """
+    room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * form.problem.row_scales[form.slack_rows]
     room = np.concatenate([np.zeros(form.variables), room])
-    return barrier_for(form.lower - room, form.upper + room)
+    lower, upper = form.lower - room, form.upper + room
+    below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
+    index = np.concatenate([below, above]).astype(np.int32)
+    sign, bound = np.repeat([1.0, -1.0], [len(below), len(above)]), np.concatenate([lower[below], upper[above]])
+    damping = np.where(np.isfinite(upper - lower)[index], 0.0, DAMPING)
+    return Barrier(index, sign, bound, damping, np.nextafter(lower, np.inf), np.nextafter(upper, -np.inf))
 
 
-def cold_start(kkt: KktSystem, barrier: Barrier, x: Vector) -> Start:
+def cold_start(form: Form, kkt: KktSystem, barrier: Barrier, x: Vector) -> Start:
     """Start at x, which is well inside its bounds."""
-    form = kkt.form
     w = pushed_inside(form.with_slacks(x), form.lower, form.upper)
     it = Iterate(barrier, Point(form, w), np.zeros(form.rows), np.ones(barrier.count), barrier.gaps(w))
     return Start(replace(it, y=least_squares_multipliers(kkt, it)), FIRST_TAU)
 
 
-def warm_start(form: StandardForm, barrier: Barrier, run: Run) -> Start | None:
+def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
     """Start beside the given point and duals, with a tau in proportion to their error. None if cold is as good."""
     y = form.problem.y_start if form.rows else np.zeros(0)
     if y is None or (point := _given_point(form)) is None:
         return None
     pull = point.lagrangian_gradient(y)
-    error = max(point.violation, largest(point.projected_step(pull)))
-    if not (tau := max(run.options.opt_tol / 10, WARM_SHARE * error)) < FIRST_TAU:
+    error = max(point.violation, point.stationarity(pull))
+    if not (tau := max(run.options.opt_tol / REST_MARGIN, WARM_SHARE * error)) < FIRST_TAU:
         return None
     # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
     idle = not y.any() and bool(((point.w == form.lower) | (point.w == form.upper)).any())
-    quality = run.quality(given := Candidate(form.problem, point.x, y))
-    is_solved = not idle and run.grade(quality) is Status.SOLVED
+    is_solved = not idle and grade_point(run, point, y) is Status.SOLVED
     if not (is_solved or y.any()) or (it := _centred(barrier, point, y, tau)) is None:
         return None
     if is_solved:
-        figures = quality.objective, quality.violation, quality.optimality
-        run.report(given, _first_progress(run, *figures))
+        run.report(point, y, point.stationarity(pull), run.options.mu0)
     return Start(it, tau, is_solved)
 
 
-def _first_progress(run: Run, objective: float, violation: float, optimality: float) -> Progress:
-    iteration, mu = run.counts.iterations, run.options.mu0
-    return Progress(iteration=iteration, objective=objective, violation=violation, optimality=optimality, mu=mu)
-
-
-def _given_point(form: StandardForm) -> Point | None:
+def _given_point(form: Form) -> Point | None:
     """The user's start, moved only as far as the bounds; None if the model has no derivatives there."""
     problem = form.problem
     try:
@@ -82,7 +92,7 @@ def _given_point(form: StandardForm) -> Point | None:
 def _centred(barrier: Barrier, point: Point, y: Vector, tau: float) -> Iterate | None:
     """Take z from what y leaves of the gradient, and step each variable off its bound to tau / z."""
     form, pull = point.form, point.lagrangian_gradient(y)
-    most = np.minimum(tau**0.5, 0.25 * (form.upper - form.lower))
+    most = np.minimum(tau**0.5, WARM_WIDTH * (form.upper - form.lower))
     below, above = (np.minimum(most, tau / np.maximum(sign * pull, 1e-300)) for sign in (1, -1))
     w = clipped(point.w, form.lower + below, form.upper - above)
     if (inside := try_point(form, barrier.moved(w, 0.0, w))) is None or not inside.is_differentiable():

@@ -12,14 +12,15 @@ import pytest
 
 import alsolve
 from harness import EXAMPLES, write_nl
-from solvers.control.run import Run
+from solvers.control.budget import Budget
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.sparse import SparseMatrix
 from solvers.methods.active_set.algencan import safeguarded
 from solvers.methods.active_set.box import minimise, projected_newton_step
 from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.methods.active_set.merit import Merit, primal_dual_lagrangian
-from solvers.methods.active_set.sample import Sample
+from solvers.model.form import Form
+from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 
 METHODS = ["algencan", "pdbcl", "pdlcl", "pdsqp", "haleqo", "homotopy"]
@@ -52,13 +53,14 @@ def flows(monkeypatch):
 
 def hs071_merit(nu, elastic=False, **fields):
     problem = Reformulation(alsolve.read(EXAMPLES / "hs071.nl"))
-    run, y_e = Run.first(problem, alsolve.Options()), np.array([0.4, -0.2])
+    budget, y_e = Budget.starting_now(alsolve.Options()), np.array([0.4, -0.2])
+    form = Form(problem, standard=False)
     if not elastic:
         return Merit(
-            problem, FaceSystem(problem.hessian_pattern, problem.jacobian_pattern, run), y_e, 0.1, nu, **fields
+            form, FaceSystem(problem.hessian_pattern, problem.jacobian_pattern, budget), y_e, 0.1, nu, **fields
         )
-    base = Sample(problem, np.array([1.2, 4.5, 3.9, 1.5]))
-    return ElasticMerit(problem, ElasticSystem(problem, run), y_e, 0.1, nu, base=base, weight=3.0, eta=0.05, dy=y_e / 2)
+    base = Point(form, np.array([1.2, 4.5, 3.9, 1.5]))
+    return ElasticMerit(form, ElasticSystem(problem, budget), y_e, 0.1, nu, base=base, weight=3.0, eta=0.05, dy=y_e / 2)
 
 
 # Gill and Robinson
@@ -94,7 +96,7 @@ def test_gradients_match_differences_on_both_sides_of_an_inequality(nu, elastic)
 
 
 def minimiser(merit):
-    start = merit.state(Sample(merit.problem, merit.problem.x_start), np.zeros(2))
+    start = merit.state(Point(merit.form, merit.form.problem.x_start), np.zeros(2))
     with np.errstate(all="ignore"):
         return minimise(start, 1e-9, None, take_step=projected_newton_step)[0]
 
@@ -110,7 +112,7 @@ def test_a_bound_on_the_duals_holds_them_and_tightens_the_rows():
     assert max(abs(free.y)) > 0.5
     assert max(abs(bounded.y)) == 0.3
     assert bounded.error <= 1e-9
-    assert bounded.sample.violation < free.sample.violation
+    assert bounded.point.violation < free.point.violation
 
 
 @pytest.mark.parametrize("method", ["pdbcl", "pdlcl"])
@@ -160,7 +162,7 @@ def test_matrices_89_and_90_give_the_step_of_the_dense_formula():
     a, b, rows = rng.normal(size=n), rng.normal(size=m), jacobian[active][:, free]
     expected = np.linalg.solve(hessian[:2, :2] + rows.T @ rows / 0.1, a[free] + rows.T @ b[active] / 0.1)
     for condense in False, True:
-        system = FaceSystem(*patterns, Run.first(None, alsolve.Options()), condense)
+        system = FaceSystem(*patterns, Budget.starting_now(alsolve.Options()), condense)
         assert system.factorize(face)
         assert ("_augmented" in vars(system)) != condense
         assert system.solve(a, b)[0] == pytest.approx([*expected, 0])

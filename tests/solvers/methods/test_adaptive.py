@@ -9,7 +9,7 @@ import pytest
 
 import alsolve as api
 from harness import EXAMPLES, write_nl
-from solvers.methods.adaptive import method
+from solvers.methods.adaptive import acceptance, method
 from solvers.methods.adaptive.cauchy import CauchySearch
 from solvers.methods.adaptive.steering import Steering
 
@@ -189,7 +189,7 @@ def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path
         record(monkeypatch, owner, name)
         for owner, name in [(Steering, "steer"), (CauchySearch, "feasibility"), (method, "trial_step")]
     ]
-    searches = record(monkeypatch, method, "line_search")
+    searches = record(monkeypatch, acceptance, "line_search")
     result = api.solve(api.read(path), api.Options(algorithm="linesearch", **options))
     assert result.status == "solved"
     assert len(logs[0]) == result.counts.iterations > 3

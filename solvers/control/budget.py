@@ -1,0 +1,44 @@
+"""What a solve may spend, and what it has spent."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from solvers.options import Options
+from solvers.result import Counts, Status, Timers
+from solvers.stop import Stop
+
+
+@dataclass
+class Budget:
+    """The limits of one attempt. All attempts of a solve share the deadlines, the counts and the timers."""
+
+    deadline: float
+    cpu_deadline: float
+    last_iteration: int
+    """The count of iterations, over all attempts, at which this one stops."""
+    interrupted: Callable[[], bool] | None = None
+    counts: Counts = field(default_factory=Counts)
+    timers: Timers = field(default_factory=Timers)
+
+    @classmethod
+    def starting_now(cls, options: Options, interrupted: Callable[[], bool] | None = None) -> Self:
+        deadlines = time.perf_counter() + options.max_time, time.process_time() + options.max_cpu_time
+        return cls(*deadlines, options.max_iter, interrupted)
+
+    def share(self, most_iterations: float) -> Self:
+        """The same budget, for at most so many further iterations."""
+        return replace(self, last_iteration=int(min(self.last_iteration, self.counts.iterations + most_iterations)))
+
+    def is_spent(self) -> bool:
+        return self.counts.iterations >= self.last_iteration
+
+    def check_clock(self) -> None:
+        """Stop on an interrupt or at the time limit. Cheap enough for inner loops."""
+        if self.interrupted is not None and self.interrupted():
+            raise Stop(Status.INTERRUPTED)
+        out_of_cpu = self.cpu_deadline < math.inf and time.process_time() > self.cpu_deadline
+        if out_of_cpu or time.perf_counter() > self.deadline:
+            raise Stop(Status.TIME_LIMIT)

@@ -1,0 +1,15 @@
+"""All that the linear algebra knows of the solve that it serves."""
+
+from typing import Protocol
+
+from solvers.result import Counts, Timers
+
+
+class Meter(Protocol):
+    """A clock to poll, and counters to add to."""
+
+    counts: Counts
+    timers: Timers
+
+    def check_clock(self) -> None:
+        """Raise Stop if the solve must end."""

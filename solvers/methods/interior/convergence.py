@@ -1,0 +1,57 @@
+"""Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
+
+from solvers.control.divergence import check_divergence
+from solvers.control.run import Run
+from solvers.control.stalls import Stagnation, Streak
+from solvers.control.verdict import grade_point
+from solvers.linalg.norms import largest
+from solvers.methods.interior.iterate import Iterate
+from solvers.methods.interior.search import Move
+from solvers.result import Status
+from solvers.stop import Stop
+
+WORTH_CHECKING = 1e-4
+"""The user's model is consulted only once the scaled errors are this small."""
+GRADED_STREAKS = {Status.SOLVED: 4, Status.ACCEPTABLE: 15}
+"""A run ends after this many iterates in a row of each grade, even if its scaled errors exceed the tolerances."""
+MOST_IDLE_NEAR, MOST_IDLE_FAR = 30, 300
+"""A run stalls after this many stagnant iterates: with errors worth checking, and with larger ones."""
+
+
+class Converged(Exception):
+    """An iterate has passed the first-order check."""
+
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate = iterate
+
+
+class Convergence:
+    """The stopping tests, with what they remember."""
+
+    def __init__(self, run: Run, start: Iterate) -> None:
+        self.run = run
+        self.worth_checking = max(WORTH_CHECKING, run.options.feas_tol, run.options.opt_tol)
+        self.first_objective, self.stagnation = start.point.f, Stagnation(start.point.f)
+        self.solved, self.acceptable = map(Streak, GRADED_STREAKS.values())
+
+    def observe(self, move: Move, tau: float, mu: float) -> None:
+        """Report the iterate that a move reached. Raises Converged or Stop if the run should end there."""
+        it, point, optimality = move.iterate, move.iterate.point, move.iterate.optimality()
+        barrier = tau if it.z.size else None
+        self.run.report(point, it.y, optimality, mu, move.note, barrier=barrier, step_length=move.length or None)
+        if self._has_converged(it, optimality):
+            raise Converged(it)
+        check_divergence(self.run, point, self.first_objective)
+        idle = self.stagnation.count(point.f, max(point.violation, optimality))
+        if idle > (MOST_IDLE_NEAR if self.stagnation.error <= WORTH_CHECKING else MOST_IDLE_FAR):
+            raise Stop(Status.STALLED)
+
+    def _has_converged(self, it: Iterate, optimality: float) -> bool:
+        point, options = it.point, self.run.options
+        near = point.violation <= self.worth_checking * max(1.0, largest(point.x))
+        near = near and optimality <= self.worth_checking * max(1.0, largest(point.gradient))
+        grade = grade_point(self.run, point, it.y) if near else None
+        as_scaled = self.run.model.scaling_factors is None or point.violation <= options.feas_tol
+        if grade is Status.SOLVED and optimality <= options.opt_tol and as_scaled:
+            return True
+        return self.solved.reaches(grade is Status.SOLVED) | self.acceptable.reaches(grade is not None)

@@ -1,0 +1,87 @@
+"""The one point type: a place in a form, with the model's values there."""
+
+from functools import cached_property
+
+import numpy as np
+
+from solvers.linalg.norms import clipped, largest
+from solvers.model.form import Form, Jacobian
+from solvers.problem import Vector
+
+
+class Point:
+    """w, with the objective f and the rows c. Derivatives are evaluated on first use.
+
+    Creating one, or asking for a first derivative, raises ArithmeticError where the model is undefined.
+    """
+
+    def __init__(self, form: Form, w: Vector) -> None:
+        self.form, self.w, self.x = form, w, w[: form.variables]
+        self.f = form.problem.objective(self.x)
+        self.c = form.problem.constraints(self.x) - form.right_side
+        if form.size > form.variables:
+            self.c[form.slack_rows] -= w[form.variables :]
+
+    def settle_slacks(self, goal: Vector) -> None:
+        """Move each slack within its bounds to bring c nearest to the goal. Only a new point may be moved."""
+        form, n = self.form, self.form.variables
+        if len(rows := form.slack_rows):
+            values = self.c[rows] + self.w[n:]
+            self.w[n:] = clipped(values - goal[rows], form.lower[n:], form.upper[n:])
+            self.c[rows] = values - self.w[n:]
+
+    @cached_property
+    def excess(self) -> Vector:
+        """By how much each row passes its bounds, with its sign. In the standard form this is c itself."""
+        return self.c if self.form.is_standard else self.c - clipped(self.c, self.form.c_lower, self.form.c_upper)
+
+    @cached_property
+    def violation(self) -> float:
+        return largest(self.excess)
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return np.concatenate([self.form.problem.gradient(self.x), np.zeros(len(self.form.slack_rows))])
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self.form, self.form.problem.jacobian(self.x))
+
+    def is_differentiable(self) -> bool:
+        """Evaluate the first derivatives, and say whether they exist."""
+        try:
+            _ = self.gradient, self.jacobian
+        except ArithmeticError:
+            return False
+        return True
+
+    def lagrangian_gradient(self, y: Vector) -> Vector:
+        return self.gradient - self.jacobian.transposed_times(y)
+
+    def hessian(self, y: Vector, objective_weight: float = 1.0) -> Vector | None:
+        """The Hessian of the Lagrangian in x, on the problem's pattern. Slacks add nothing to it.
+
+        None where it is infinite, as that of x^1.5 is at 0. A first-order step will leave such a point.
+        """
+        try:
+            return self.form.problem.hessian(self.x, objective_weight, -y)
+        except ArithmeticError:
+            return None
+
+    def stationarity(self, gradient: Vector) -> float:
+        """The largest entry of P(w - gradient) - w, where P projects on the bounds. It is zero at a minimum."""
+        return largest(clipped(-gradient, self.form.lower - self.w, self.form.upper - self.w))
+
+    def optimality(self, y: Vector) -> float:
+        """The larger of the projected gradient of the Lagrangian and the rows' complementarity error."""
+        lower, upper = self.form.c_lower, self.form.c_upper
+        rows = clipped(self.c, lower, upper)
+        return max(self.stationarity(self.lagrangian_gradient(y)), largest(clipped(-y, lower - rows, upper - rows)))
+
+
+def try_point(form: Form, w: Vector) -> Point | None:
+    """The point at w, or None where the model is undefined."""
+    try:
+        return Point(form, w)
+    except ArithmeticError:
+        return None
