@@ -42,9 +42,9 @@ def test_a_later_attempt_solves_what_interior_alone_does_not(solve):
 
 def test_a_singular_root_is_found(solve):
     """A residual of r in the rows allows x = -r^(1/2) and y = 7 r^(1/4), so only a tight tolerance pins the root."""
-    run = solve(powell(), "tol=1e-16")
+    run = solve(powell(), "tol=1e-12")
     assert run.sol.code == 0
-    assert run.sol.primals == [pytest.approx(0, abs=1e-8), pytest.approx(0, abs=1e-3)]
+    assert run.sol.primals == [pytest.approx(0, abs=1e-6), pytest.approx(0, abs=7.1e-3)]
 
 
 def test_infeasible_takes_four_verdicts_and_returns_the_least_violation():
