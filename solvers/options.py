@@ -39,7 +39,7 @@ METHODS = {
 ADAPTIVE = ("linesearch", "trustregion")
 """The methods of Curtis, Gould, Jiang and Robinson (2016). Their defaults are that paper's Table 1."""
 STEERED = ("interior", *ADAPTIVE)
-ALGENCAN = ("algencan",)
+SAFEGUARDED = ("algencan",)
 DUAL_BOUNDED = ("pdbcl", "pdlcl")
 HOMOTOPY = ("homotopy",)
 PENALISED = tuple(method for method in METHODS if method not in HOMOTOPY)
@@ -105,7 +105,7 @@ class Options(CommandOptions):
     multiplier_max = Limit(
         math.inf,
         "Bound on the size of the multiplier estimate",
-        used_by=ADAPTIVE + ALGENCAN + DUAL_BOUNDED,
+        used_by=ADAPTIVE + SAFEGUARDED + DUAL_BOUNDED,
         by_method={"algencan": 1e16} | dict.fromkeys(DUAL_BOUNDED, 1e5),
     )
 
@@ -175,9 +175,9 @@ class Options(CommandOptions):
     safeguard = Choice(
         ("reset", "project", "none"),
         "When a multiplier passes multiplier_max: reset all to zero, clip it (project), or keep it",
-        used_by=ALGENCAN,
+        used_by=SAFEGUARDED,
     )
-    accelerate = Switch(True, "Try Newton's method on the KKT conditions before each subproblem", used_by=ALGENCAN)
+    accelerate = Switch(True, "Try Newton's method on the KKT conditions before each subproblem", used_by=SAFEGUARDED)
     violation_drop = Fraction(
         0.5, "mu falls unless a subproblem cuts the violation to this share", used_by=("algencan", "haleqo")
     )

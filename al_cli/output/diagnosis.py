@@ -3,15 +3,12 @@
 No line starts with a name, since one that starts with a digit or with "Options" would confuse a modelling tool.
 """
 
-import dataclasses
-
 import numpy as np
 
-from al_cli.options.wording import value_text
 from nl_io import NlProblem
 from solvers.control.measures import excess
 from solvers.problem import Vector
-from solvers.result import Result, Status, result_code
+from solvers.result import Result, Status
 
 _MOST_LISTED = 5
 
@@ -30,21 +27,6 @@ def diagnose(problem: NlProblem, result: Result, feas_tol: float) -> list[str]:
         return []
     lines = [f"  row {_row(problem, i, result.x, c)}" for i in _largest(errors, count)]
     return [f"Violated rows: {count} of {c.size}{'. The worst are' if count > _MOST_LISTED else ''}", *lines]
-
-
-def held_to_absolute_violation(problem: NlProblem, result: Result, limit: float) -> Result:
-    """Lower a claim of `solved` to `acceptable` if a row is off by more than Ipopt's constr_viol_tol allows."""
-    c = problem.constraints(result.x)
-    errors = np.maximum(problem.c_lower - c, c - problem.c_upper)
-    if not (errors > limit).any():
-        return result
-    message = (
-        f"solved to feas_tol, which is relative to the bounds, but row {problem.row_name(int(errors.argmax()))} is off"
-        f" by {errors.max():.1e}, more than constr_viol_tol={value_text(limit)}; lower feas_tol, or rescale that row"
-    )
-    return dataclasses.replace(
-        result, status=Status.ACCEPTABLE, code=result_code(Status.ACCEPTABLE, feasible=True), message=message
-    )
 
 
 def _largest(sizes: Vector, count: int) -> list[int]:

@@ -81,14 +81,11 @@ class _LoadedModel:
     def solve(self, options: Options) -> Result:
         started = time.perf_counter()
         try:
-            result = solve(self.problem, options, self._progress, self.interrupts.received)
-            if result.status is Status.SOLVED and self.settings.largest_violation < math.inf:
-                from al_cli.output.diagnosis import held_to_absolute_violation
-
-                return held_to_absolute_violation(self.problem, result, self.settings.largest_violation)
+            return solve(
+                self.problem, options, self._progress, self.interrupts.received, self.settings.largest_violation
+            )
         except Exception as error:
             return failed_result(self.problem, options.method, describe(error), time.perf_counter() - started)
-        return result
 
     def _progress(self, progress: Progress) -> None:
         self.log.iteration(progress)

@@ -31,6 +31,8 @@ class Outcome:
     quality: Quality
     run: Run
     detail: str = ""
+    message: str = ""
+    """In place of the status's usual one."""
 
     @property
     def success(self) -> bool:
@@ -97,6 +99,20 @@ def conclude_attempts(run: Run, outcomes: list[Outcome]) -> Outcome:
     if run.budget.is_spent():
         return replace(best, status=Status.ITERATION_LIMIT, detail="")
     return best if best.status is Status.STALLED else replace(best, status=Status.STALLED, detail="")
+
+
+def held_to(outcome: Outcome, limit: float) -> Outcome:
+    """Lower a claim of `solved` to `acceptable` if a row is off by more than Ipopt's constr_viol_tol allows."""
+    if outcome.status is not Status.SOLVED or limit == math.inf:
+        return outcome
+    model, c = outcome.run.model, outcome.run.model.constraints(outcome.quality.x)
+    if not ((errors := np.maximum(model.c_lower - c, c - model.c_upper)) > limit).any():
+        return outcome
+    message = (
+        f"solved to feas_tol, which is relative to the bounds, but row {model.row_name(int(errors.argmax()))} is off"
+        f" by {errors.max():.1e}, more than constr_viol_tol={limit:g}; lower feas_tol, or rescale that row"
+    )
+    return replace(outcome, status=Status.ACCEPTABLE, message=message)
 
 
 def any_feasible(outcomes: list[Outcome]) -> bool:

@@ -1,5 +1,6 @@
 """The way in: check the bounds, hand the problem to the right strategy, and put its outcome into words."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from solvers.control.budget import Budget
 from solvers.control.run import Run
-from solvers.control.verdict import Outcome, conclude
+from solvers.control.verdict import Outcome, conclude, held_to
 from solvers.model.branches import Pairs
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options, unused_option_warnings
@@ -35,20 +36,25 @@ def solve(
     options: Options,
     callback: Callable[[Progress], None] | None = None,
     interrupted: Callable[[], bool] | None = None,
+    largest_violation: float = math.inf,
 ) -> Result:
-    """Solve the problem. Every outcome is a Result. `interrupted` is polled, and stops the run when it is true."""
+    """Solve the problem. Every outcome is a Result. `interrupted` is polled, and stops the run when it is true.
+
+    `largest_violation` is Ipopt's constr_viol_tol: no row of a solved model is off by more, whatever its bounds.
+    """
     started = time.perf_counter()
     model = Reformulation(problem)
     model.scaling_factors = model.scaling_factors if options.scaling else None
     run = Run(model, options, Budget.starting_now(options, interrupted), callback)
     with np.errstate(all="ignore"):
-        outcome = _outcome(run)
+        outcome = held_to(_outcome(run), largest_violation)
     best = outcome.quality
     what, _, advice = MESSAGES[outcome.status].partition(";")
     return Result(
         status=outcome.status,
         code=result_code(outcome.status, best.violation <= options.feas_tol),
-        message=what + (f" ({outcome.detail})" if outcome.detail else "") + (";" + advice if advice else ""),
+        message=outcome.message
+        or what + (f" ({outcome.detail})" if outcome.detail else "") + (";" + advice if advice else ""),
         method=outcome.run.options.method,
         variant=outcome.run.variant,
         attempts=tuple(run.attempts),

@@ -3,11 +3,11 @@
 Every attempt spends from the one budget of iterations and time, and gives way when it stops making headway.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from enum import StrEnum
 
 import numpy as np
 
+from solvers.control.measures import Quality
 from solvers.control.run import Run
 from solvers.control.verdict import Outcome, any_feasible, best_of, conclude_attempts
 from solvers.linalg.norms import clipped
@@ -33,79 +33,63 @@ MOVE = 0.3
 """A moved start differs from the user's by up to this share of each entry."""
 
 
-class Retry(NamedTuple):
-    """One further attempt. `changes` gives the fields of the Run that differ, knowing the best outcome so far."""
+class Retry(StrEnum):
+    """One further attempt, by its name in the log."""
 
-    name: str
-    changes: Callable[[Run, Outcome], dict[str, object]]
-
-
-def _heavy_penalty(run: Run, best: Outcome) -> dict[str, object]:
+    HEAVY = "interior with a heavy penalty"
     """For a light penalty that let the objective lead the iterates astray."""
-    return {"options": run.options.replace(mu0=HEAVY_MU)}
-
-
-def _algencan(run: Run, best: Outcome) -> dict[str, object]:
+    ALGENCAN = "algencan"
     """For sets with no interior, and rows whose linearisations mislead."""
-    return {"options": run.options.replace(algorithm="algencan")}
-
-
-def _algencan_from_best(run: Run, best: Outcome) -> dict[str, object]:
+    POLISH = "algencan from the best point"
     """For a point that the barrier keeps from settling."""
-    return _algencan(run, best) | {"model": restarted(run.model, best.quality.x)}
-
-
-def _rescaled(run: Run, best: Outcome) -> dict[str, object]:
+    RESCALED = "interior rescaled at the best point"
     """For a start whose gradients and sizes are not those near the solution."""
-    model = restarted(run.model, x := best.quality.x)
-    if run.options.scaling:
-        model.scaling_factors = Scaling(1.0, np.ones(len(best.quality.y)), 1 / np.maximum(1.0, np.abs(x)))
-    return {"model": model}
-
-
-def _moved_start(run: Run, best: Outcome) -> dict[str, object]:
+    MOVED = "interior from a moved start"
     """For a start that is symmetric, or in the wrong valley."""
-    model = run.model
-    x = clipped(model.x_start, model.x_lower, model.x_upper)
-    return {"model": restarted(model, x + MOVE * np.maximum(1.0, np.abs(x)) * irregular(len(x)))}
-
-
-def _plain_start(run: Run, best: Outcome) -> dict[str, object]:
-    """For a start that is far out, or next to a pole, as the default of zero often is. This one is near 1."""
-    model = run.model
-    x = 1 + 0.1 * irregular(len(model.x_start))
-    return {"model": restarted(model, pushed_inside(x, model.x_lower, model.x_upper, MOVE))}
-
-
-def _from_best(run: Run, best: Outcome) -> dict[str, object]:
+    PLAIN = "interior from a start near 1"
+    """For a start that is far out, or next to a pole, as the default of zero often is."""
+    LAST = "interior from the best point"
     """For a run that was only slow: it gets all that is left, however little headway it makes."""
-    return {"model": restarted(run.model, best.quality.x, best.quality.y), "patience": None}
 
 
-HEAVY = Retry("interior with a heavy penalty", _heavy_penalty)
-ALGENCAN = Retry("algencan", _algencan)
-POLISH = Retry("algencan from the best point", _algencan_from_best)
-RESCALED = Retry("interior rescaled at the best point", _rescaled)
-MOVED = Retry("interior from a moved start", _moved_start)
-PLAIN = Retry("interior from a start near 1", _plain_start)
-LAST = Retry("interior from the best point", _from_best)
+def _prepared(run: Run, retry: Retry, best: Quality) -> Run:
+    """The run of a retry, knowing the best point so far."""
+    model, options, most = run.model, run.options, max(LATER_ITERATIONS, run.options.max_iter / 6)
+    match retry:
+        case Retry.HEAVY:
+            options = options.replace(mu0=HEAVY_MU)
+        case Retry.ALGENCAN | Retry.POLISH:
+            options = options.replace(algorithm="algencan")
+            model = restarted(model, best.x) if retry is Retry.POLISH else model
+        case Retry.RESCALED:
+            model, sizes = restarted(model, best.x), np.maximum(1.0, np.abs(best.x))
+            model.scaling_factors = Scaling(1.0, np.ones(len(best.y)), 1 / sizes) if options.scaling else None
+        case Retry.MOVED:
+            x = clipped(model.x_start, model.x_lower, model.x_upper)
+            model = restarted(model, x + MOVE * np.maximum(1.0, np.abs(x)) * irregular(len(x)))
+        case Retry.PLAIN:
+            model = restarted(
+                model, pushed_inside(1 + 0.1 * irregular(len(best.x)), model.x_lower, model.x_upper, MOVE)
+            )
+        case Retry.LAST:
+            return run.fork(f"next: {retry}", model=restarted(model, best.x, best.y))
+    return run.fork(f"next: {retry}", most_iterations=most, model=model, options=options, patience=PATIENCE)
 
 
 def best_attempt(run: Run) -> Outcome:
     """The outcome of the chosen method; with auto, the best of the attempts that it took."""
     if run.options.algorithm != "auto":
         return attempt(run)
-    budget = run.options.max_iter
-    first = attempt(run.fork(run.note, most_iterations=max(FIRST_ITERATIONS, budget / 2), patience=PATIENCE))
+    first = attempt(
+        run.fork(run.note, most_iterations=max(FIRST_ITERATIONS, run.options.max_iter / 2), patience=PATIENCE)
+    )
     if first.status in (*SETTLED, Status.EVALUATION_ERROR) or run.budget.is_spent() or _is_proof(run, first):
         return first
     outcomes = [first]
     run.attempts.append(f"interior: {_ending(first)}")
     for retry in _retries(run, first):
-        most = budget if retry is LAST else max(LATER_ITERATIONS, budget / 6)
-        changes = {"patience": PATIENCE} | retry.changes(run, best_of(outcomes))
-        outcomes.append(latest := attempt(run.fork(f"next: {retry.name}", most_iterations=most, **changes)))
-        run.attempts.append(f"{retry.name}: {_ending(latest)}")
+        outcomes.append(latest := attempt(_prepared(run, retry, best_of(outcomes).quality)))
+        run.attempts.append(f"{retry}: {_ending(latest)}")
         verdicts = sum(outcome.status is Status.INFEASIBLE for outcome in outcomes)
         if latest.status in SETTLED or run.budget.is_spent() or (verdicts >= VERDICTS and not any_feasible(outcomes)):
             break
@@ -114,12 +98,11 @@ def best_attempt(run: Run) -> Outcome:
 
 def _retries(run: Run, first: Outcome) -> list[Retry]:
     """The retries in the order that suits the first failure."""
+    heavy, algencan, polish, rescaled, moved, plain, last = Retry
     if first.status is Status.INFEASIBLE:
-        return [ALGENCAN, MOVED, PLAIN, RESCALED, HEAVY]
-    order = [HEAVY, ALGENCAN, RESCALED, MOVED, PLAIN] if run.model.c_lower.size else [RESCALED, MOVED, ALGENCAN, PLAIN]
-    if first.quality.within(NEARLY_SOLVED, NEARLY_SOLVED):
-        return [POLISH, *order, LAST]
-    return [*order, POLISH, LAST]
+        return [algencan, moved, plain, rescaled, heavy]
+    order = [heavy, algencan, rescaled, moved, plain] if run.model.c_lower.size else [rescaled, moved, algencan, plain]
+    return [polish, *order, last] if first.quality.within(NEARLY_SOLVED, NEARLY_SOLVED) else [*order, polish, last]
 
 
 def _is_proof(run: Run, outcome: Outcome) -> bool:
