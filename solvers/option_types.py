@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 T = TypeVar("T")
@@ -36,6 +37,10 @@ def suggestion(word: str, known: list[str]) -> str:
 
     nearest = get_close_matches(word.lower(), known, n=1, cutoff=0.5)
     return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+def unknown_option(name: str, known: list[str]) -> OptionError:
+    return OptionError(f"unknown option {name!r}{suggestion(name, known)}")
 
 
 class Option(Generic[T]):
@@ -100,39 +105,22 @@ def _number(value: object) -> float:
         return math.nan
 
 
-class Positive(Option[float]):
-    accepts = "a finite number above 0"
+class Real(Option[float]):
+    """A number that passes a test, which `accepts` puts into words."""
+
+    def __init__(self, accepts: str, allows: Callable[[float], bool], default: float, summary: str, **scope: Any):
+        super().__init__(default, summary, **scope)
+        self.accepts, self.allows = accepts, allows
 
     def convert(self, value: object) -> float | None:
-        return number if 0 < (number := _number(value)) < math.inf else None
+        return number if self.allows(number := _number(value)) else None
 
 
-class NonNegative(Option[float]):
-    accepts = "a finite number, 0 or more"
-
-    def convert(self, value: object) -> float | None:
-        return number if 0 <= (number := _number(value)) < math.inf else None
-
-
-class Limit(Option[float]):
-    accepts = "a number above 0, or inf"
-
-    def convert(self, value: object) -> float | None:
-        return number if (number := _number(value)) > 0 else None
-
-
-class Fraction(Option[float]):
-    accepts = "a number strictly between 0 and 1"
-
-    def convert(self, value: object) -> float | None:
-        return number if 0 < (number := _number(value)) < 1 else None
-
-
-class Share(Option[float]):
-    accepts = "a number above 0, at most 1"
-
-    def convert(self, value: object) -> float | None:
-        return number if 0 < (number := _number(value)) <= 1 else None
+Positive = partial(Real, "a finite number above 0", lambda number: 0 < number < math.inf)
+NonNegative = partial(Real, "a finite number, 0 or more", lambda number: 0 <= number < math.inf)
+Limit = partial(Real, "a number above 0, or inf", lambda number: number > 0)
+Fraction = partial(Real, "a number strictly between 0 and 1", lambda number: 0 < number < 1)
+Share = partial(Real, "a number above 0, at most 1", lambda number: 0 < number <= 1)
 
 
 class Count(Option[int]):

@@ -5,21 +5,9 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, TypeVar
 
+from solvers import option_types
 from solvers.command_options import CommandOptions
-from solvers.option_types import (
-    AUTOMATIC,
-    Choice,
-    Count,
-    Fraction,
-    Limit,
-    NonNegative,
-    Option,
-    OptionError,
-    Positive,
-    Share,
-    Switch,
-    suggestion,
-)
+from solvers.option_types import AUTOMATIC, Choice, Count, Fraction, Limit, NonNegative, Option, Positive, Share, Switch
 
 T = TypeVar("T")
 
@@ -225,7 +213,7 @@ OPTIONS: dict[str, Option[Any]] = {
 def option_named(name: str) -> Option[Any]:
     """The declaration of an option; an unknown name raises OptionError with the nearest known one."""
     if name not in OPTIONS:
-        raise OptionError(f"unknown option {name!r}{suggestion(name, list(OPTIONS))}")
+        raise option_types.unknown_option(name, list(OPTIONS))
     return OPTIONS[name]
 
 

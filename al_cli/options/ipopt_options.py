@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from al_cli.errors import CommandError
 from al_cli.options.assignments import Assignment
 from al_cli.options.ipopt_names import IPOPT_NAMES, is_ipopt_option
-from solvers.option_types import Choice, Count, Limit, Option, OptionError, suggestion
+from solvers.option_types import Choice, Count, Limit, Option, OptionError
 from solvers.options import OPTIONS, Options
 
 T = TypeVar("T")
@@ -76,7 +76,7 @@ def _translate(assignment: Assignment, into: Translation) -> None:
         if method == "equilibration-based":
             into.ignored.append(f"{name}={method}")
     elif not is_ipopt_option(name):
-        raise OptionError(f"unknown option {name!r}{suggestion(name, [*OPTIONS, *IPOPT_NAMES])}")
+        raise unknown_option(name, [*OPTIONS, *IPOPT_NAMES])
     elif str(value).lower() not in ALREADY_SO.get(name, ()):
         into.ignored.append(name)
 

@@ -79,11 +79,9 @@ class _LoadedModel:
         self.log.copy = Outlet(file, path)
 
     def solve(self, options: Options) -> Result:
-        started = time.perf_counter()
+        started, limit = time.perf_counter(), self.settings.largest_violation
         try:
-            return solve(
-                self.problem, options, self._progress, self.interrupts.received, self.settings.largest_violation
-            )
+            return solve(self.problem, options, self._progress, self.interrupts.received, limit)
         except Exception as error:
             return failed_result(self.problem, options.method, describe(error), time.perf_counter() - started)
 

@@ -1,7 +1,7 @@
 """How good a point is, measured on the user's unscaled model. Every claim of "solved" rests on this file."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ MOST_ROUNDING = 5e-7
 NOISE_PROBES = 4
 
 
-@dataclass(frozen=True, slots=True)
-class Quality:
+class Quality(NamedTuple):
     """A point with its duals and its measures. Where the model is undefined, the measures are NaN."""
 
     x: Vector
@@ -94,8 +93,7 @@ def _bounds(problem: Reformulation, x: Vector, c: Vector, y: Vector, z: Vector) 
     return pairs.bounds(pairs.cases_for(x, c, y, z))
 
 
-@dataclass(frozen=True, slots=True)
-class _Scales:
+class _Scales(NamedTuple):
     slope: float
     """What a multiplier is compared with: the objective's gradient, where that exceeds 1."""
     value: float

@@ -49,12 +49,12 @@ def solve(
     with np.errstate(all="ignore"):
         outcome = held_to(_outcome(run), largest_violation)
     best = outcome.quality
-    what, _, advice = MESSAGES[outcome.status].partition(";")
+    detail = f" ({outcome.detail})" if outcome.detail else ""
+    what, semicolon, advice = MESSAGES[outcome.status].partition(";")
     return Result(
         status=outcome.status,
         code=result_code(outcome.status, best.violation <= options.feas_tol),
-        message=outcome.message
-        or what + (f" ({outcome.detail})" if outcome.detail else "") + (";" + advice if advice else ""),
+        message=outcome.message or what + detail + semicolon + advice,
         method=outcome.run.options.method,
         variant=outcome.run.variant,
         attempts=tuple(run.attempts),

@@ -68,9 +68,8 @@ def _prepared(run: Run, retry: Retry, best: Quality) -> Run:
             x = clipped(model.x_start, model.x_lower, model.x_upper)
             model = restarted(model, x + MOVE * np.maximum(1.0, np.abs(x)) * irregular(len(x)))
         case Retry.PLAIN:
-            model = restarted(
-                model, pushed_inside(1 + 0.1 * irregular(len(best.x)), model.x_lower, model.x_upper, MOVE)
-            )
+            x = 1 + 0.1 * irregular(len(best.x))
+            model = restarted(model, pushed_inside(x, model.x_lower, model.x_upper, MOVE))
         case Retry.LAST:
             return run.fork(f"next: {retry}", model=restarted(model, best.x, best.y))
     return run.fork(f"next: {retry}", most_iterations=most, model=model, options=options, patience=PATIENCE)
@@ -80,16 +79,15 @@ def best_attempt(run: Run) -> Outcome:
     """The outcome of the chosen method; with auto, the best of the attempts that it took."""
     if run.options.algorithm != "auto":
         return attempt(run)
-    first = attempt(
-        run.fork(run.note, most_iterations=max(FIRST_ITERATIONS, run.options.max_iter / 2), patience=PATIENCE)
-    )
+    most = max(FIRST_ITERATIONS, run.options.max_iter / 2)
+    first = attempt(run.fork(run.note, most_iterations=most, patience=PATIENCE))
     if first.status in (*SETTLED, Status.EVALUATION_ERROR) or run.budget.is_spent() or _is_proof(run, first):
         return first
     outcomes = [first]
-    run.attempts.append(f"interior: {_ending(first)}")
+    run.attempts.append(f"interior: {first.status.replace('_', ' ')}")
     for retry in _retries(run, first):
         outcomes.append(latest := attempt(_prepared(run, retry, best_of(outcomes).quality)))
-        run.attempts.append(f"{retry}: {_ending(latest)}")
+        run.attempts.append(f"{retry}: {latest.status.replace('_', ' ')}")
         verdicts = sum(outcome.status is Status.INFEASIBLE for outcome in outcomes)
         if latest.status in SETTLED or run.budget.is_spent() or (verdicts >= VERDICTS and not any_feasible(outcomes)):
             break
@@ -116,7 +114,3 @@ def _is_proof(run: Run, outcome: Outcome) -> bool:
         return all(np.array_equal(model.jacobian(x), model.jacobian(point)) for point in (other, opposite))
     except ArithmeticError:
         return False
-
-
-def _ending(outcome: Outcome) -> str:
-    return outcome.status.replace("_", " ")

@@ -15,7 +15,7 @@ import numpy as np
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.norms import clipped, largest
 from solvers.model.form import Form
-from solvers.model.point import Point
+from solvers.model.point import Point, try_point
 from solvers.problem import EPSILON, Mask, Vector
 
 REACH = 100.0
@@ -59,12 +59,9 @@ class Merit:
 
     def at(self, v: Vector) -> "State | None":
         """The state at v, or None where the model is undefined."""
-        n = self.form.variables
-        try:
-            state = self.state(Point(self.form, v[:n]), v[n:])
-        except ArithmeticError:
-            return None
-        return state if math.isfinite(state.value) else None
+        point = try_point(self.form, v[: self.form.variables])
+        state = point and self.state(point, v[self.form.variables :])
+        return state if state and math.isfinite(state.value) else None
 
 
 class State:
@@ -175,11 +172,8 @@ class State:
         point, s = self.point, trial.point.x - self.point.x
         linear = point.jacobian.times(s)
         error = (trial.point.c - point.c - linear) * self.active
-        if (
-            not (1 + self.merit.nu) * (error @ error) / self.merit.mu
-            > WORTH_CORRECTING * (trial.value - self.value)
-            > 0
-        ):
+        penalty = (1 + self.merit.nu) * (error @ error) / self.merit.mu
+        if not penalty > WORTH_CORRECTING * (trial.value - self.value) > 0:
             return None
         step = self._row_correction(error)
         return None if step is None or largest(step[0][: len(s)]) > largest(s) else self.direction(*step)

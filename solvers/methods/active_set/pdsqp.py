@@ -45,11 +45,9 @@ def solve(problem: Reformulation, run: Run) -> Status:
     return tracker.give_up(point, mu)
 
 
-def _take_step(
-    regularised: State, solutions: Iterator[tuple[Solution, str]], mu: float, shrink: float
-) -> Descent | None:
+def _take_step(regularised: State, found: Iterator[tuple[Solution, str]], mu: float, shrink: float) -> Descent | None:
     """Search towards the first solution that leads downhill. The new state has the new mu."""
-    for solution, note in solutions:
+    for solution, note in found:
         d = np.concatenate(solution) - regularised.v
         if regularised.gradient @ d <= regularised.noise and (
             step := _flexible_search(d, _descending(regularised, d, mu, shrink), regularised)
@@ -89,9 +87,8 @@ def _descending(regularised: State, d: Vector, mu: float, shrink: float) -> Stat
 
 def _decreases(state: State, trial: State, step: Vector) -> bool:
     """Armijo's condition (5.7) on M, under the penalty of the state."""
-    return (
-        _with_mu(trial, state.merit.mu).value <= state.value + SUFFICIENT * float(state.gradient @ step) + state.noise
-    )
+    enough = state.value + SUFFICIENT * float(state.gradient @ step) + state.noise
+    return _with_mu(trial, state.merit.mu).value <= enough
 
 
 def _flexible_search(d: Vector, *states: State) -> Descent | None:
@@ -99,11 +96,8 @@ def _flexible_search(d: Vector, *states: State) -> Descent | None:
     first, alpha = states[0], 1.0
     for _ in range(MOST_TRIALS):
         trial = first.merit.at(clipped(first.v + alpha * d, *first.merit.box))
-        if (
-            trial is not None
-            and any(_decreases(state, trial, alpha * d) for state in states)
-            and trial.is_differentiable()
-        ):
+        decreases = trial is not None and any(_decreases(state, trial, alpha * d) for state in states)
+        if trial and decreases and trial.is_differentiable():
             return Descent(trial, alpha)
         alpha /= 2
     return None

@@ -109,9 +109,7 @@ class QuadraticSolver:
         self, model: QuadraticModel, system: FaceSystem, start: Solution, y_e: Vector, shifts: tuple[float, ...] = ()
     ) -> Solution | None:
         """The local solution that semismooth Newton settles on, if it does so soon and with the right inertia."""
-        steps = islice(
-            semismooth_newton(system, Point(model.form, start[0]), start[1], self.mu, y_e, shifts), MOST_GUESSES
-        )
+        steps = semismooth_newton(system, Point(model.form, start[0]), start[1], self.mu, y_e, shifts)
         return next(((step.point.x, step.y) for step in islice(steps, MOST_GUESSES) if step.settled), None)
 
     def _minimiser(self, model: QuadraticModel, system: FaceSystem, y_e: Vector) -> Solution:

@@ -1,8 +1,8 @@
 """Newton's method on the KKT conditions, with complementarity written by the min function."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from solvers.model.point import Point
 from solvers.problem import Vector
 
 
-@dataclass(frozen=True)
-class NewtonIterate:
+class NewtonIterate(NamedTuple):
     point: Point
     y: Vector
     settled: bool

@@ -38,11 +38,8 @@ class ProjectedNewton:
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
         if not _is_solved(sub, *found[0]):
             inside, held = self._follow_path(sub, found[0][0])
-            on_bounds = np.where(held, np.where(sub.gradient_at(inside) > 0, sub.box.lower, sub.box.upper), inside)
-            found += [
-                (inside, sub.gradient_at(inside)),
-                self._on_face(sub, on_bounds, sub.gradient_at(on_bounds), held),
-            ]
+            edge = np.where(held, np.where(sub.gradient_at(inside) > 0, sub.box.lower, sub.box.upper), inside)
+            found += [(inside, sub.gradient_at(inside)), self._on_face(sub, edge, sub.gradient_at(edge), held)]
         return min(found, key=lambda pair: sub.value(*pair))[0]
 
     def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
@@ -70,10 +67,8 @@ class ProjectedNewton:
             primal, dual = step_to_boundary(gaps, dgaps, 0.005), step_to_boundary(z, dz, 0.005)
             s, gaps, z = sub.box.project(s + primal * step), gaps + primal * dgaps, z + dual * dz
             gradient, sigma = sub.gradient_at(s), float(np.clip((1 - min(primal, dual)) ** 2, 0.02, 0.5))
-            if (
-                max(left := left * (1 - min(primal, dual)), float(z @ gaps) / abs(sub.value(s, gradient) or 1))
-                <= ENOUGH
-            ):
+            left *= 1 - min(primal, dual)
+            if max(left, float(z @ gaps) / abs(sub.value(s, gradient) or 1)) <= ENOUGH:
                 break
         return s, (dgaps / gaps < dz / z - 0.3).reshape(2, n).any(axis=0)  # a gap that falls faster than its z
 

@@ -91,16 +91,12 @@ class LocalModels:
     def hessian(self) -> Operator | None:
         return hessian_operator(self.point, self.y)
 
-    def q(self, mu: float, convexified: bool) -> Quadratic:
-        """The model of L with the Hessian of the Lagrangian at y: q tilde if convexified, or else mu times q hat."""
-        return self.quadratic(mu, self.hessian, convexified)
-
-    def q_newton(self, mu: float, convexified: bool) -> Quadratic:
-        """mu times q_N of section 3.2.1, which has the true Hessian of L."""
-        return self.quadratic(mu, hessian_operator(self.point, self.pi(mu)), convexified)
-
     def quadratic(self, mu: float, hessian: Operator | None, convexified: bool = False) -> Quadratic:
-        """A model of L with the given Hessian of the Lagrangian."""
+        """A model of L with the given Hessian of the Lagrangian.
+
+        With the Hessian at y it is the paper's q tilde if convexified, or else mu times q hat. With that at pi it is mu
+        times q_N of section 3.2.1, which has the true Hessian of L.
+        """
         return Quadratic(self.al_gradient(mu), self._matrix(hessian, mu), convexified)
 
     def _matrix(self, hessian: Operator | None, mu: float) -> ModelMatrix:

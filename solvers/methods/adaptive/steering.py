@@ -5,7 +5,7 @@ from typing import NamedTuple
 from solvers.control.run import Run
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.cauchy import Cauchy, CauchySearch
-from solvers.methods.adaptive.models import LocalModels, Quadratic
+from solvers.methods.adaptive.models import LocalModels, Quadratic, hessian_operator
 
 
 class Steered(NamedTuple):
@@ -44,7 +44,7 @@ class Steering:
 
         decreases = 0
         while True:
-            model = local.q(mu, convexified=self.line_search and not self.newton)
+            model = local.quadratic(mu, local.hessian, convexified=self.line_search and not self.newton)
             radius = big_gamma * delta * largest(local.f_al(mu))  # (11)
             cauchy = self.search.lagrangian(model, local.box, radius, epsilon)
             may_steer = self.is_on(mu) and mu > self.mu_min and decreases < self.options.max_steer
@@ -55,6 +55,6 @@ class Steering:
 
         self.budget.counts.steering_decreases += decreases
         if self.newton:
-            model = local.q_newton(mu, convexified=self.line_search)
+            model = local.quadratic(mu, hessian_operator(local.point, local.pi(mu)), convexified=self.line_search)
             cauchy = self.search.lagrangian(model, local.box, radius, epsilon)
         return Steered(mu, decreases, model, radius, cauchy, violation - required)

@@ -55,9 +55,8 @@ class BoxQp:
 
     def working_set(self, s: Vector, gradient: Vector) -> Mask:
         """The entries on a bound, less those whose multipliers are negative by more than the tolerance."""
-        return ((s <= self.box.lower) & (gradient > -self.tolerance)) | (
-            (s >= self.box.upper) & (gradient < self.tolerance)
-        )
+        box, tolerance = self.box, self.tolerance
+        return ((s <= box.lower) & (gradient > -tolerance)) | ((s >= box.upper) & (gradient < tolerance))
 
     def projected_move(self, s: Vector, gradient: Vector, d: Vector, alpha: float, tries: int) -> tuple[Vector, Vector]:
         """Move along d to the first bound, or further along the projected path if the model is lower there."""

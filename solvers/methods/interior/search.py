@@ -103,8 +103,7 @@ class LineSearch:
 
     def whole_step(self) -> Move | None:
         """The longest step, if the filter accepts it."""
-        trial = self._trial(self.step, self.longest)
-        if trial is None or not self.accepts(trial, self.longest):
+        if (trial := self._trial(self.step, self.longest)) is None or not self.accepts(trial, self.longest):
             return None
         self.remember(trial, self.longest)
         return self._finish(trial, self.step, self.longest)
@@ -196,9 +195,7 @@ class LineSearch:
         """The iterate after a step in w and y; z is left as it is."""
         it = self.it
         point = try_point(it.point.form, it.barrier.moved(it.point.w, alpha, step.dw))
-        if point is None:
-            return None
-        return Iterate(it.barrier, point, it.y + alpha * step.dy, it.z, it.barrier.gaps(point.w))
+        return Iterate(it.barrier, point, it.y + alpha * step.dy, it.z, it.barrier.gaps(point.w)) if point else None
 
     def _finish(self, trial: Iterate, step: Step, alpha: float, note: str = "") -> Move | None:
         """Step in z too. None if the derivatives do not exist."""
