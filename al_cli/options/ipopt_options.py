@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from al_cli.errors import CommandError
 from al_cli.options.assignments import Assignment
 from al_cli.options.ipopt_names import IPOPT_NAMES, is_ipopt_option
-from solvers.option_types import Choice, Count, Limit, Option, OptionError
+from solvers.option_types import Choice, Count, Limit, Option, OptionError, unknown_option
 from solvers.options import OPTIONS, Options
 
 T = TypeVar("T")

@@ -96,9 +96,8 @@ def conclude_attempts(run: Run, outcomes: list[Outcome]) -> Outcome:
         return least
     if latest.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
         return replace(best, status=latest.status, detail="")
-    if run.budget.is_spent():
-        return replace(best, status=Status.ITERATION_LIMIT, detail="")
-    return best if best.status is Status.STALLED else replace(best, status=Status.STALLED, detail="")
+    status = Status.ITERATION_LIMIT if run.budget.is_spent() else Status.STALLED
+    return best if best.status is status else replace(best, status=status, detail="")
 
 
 def held_to(outcome: Outcome, limit: float) -> Outcome:

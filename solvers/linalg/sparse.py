@@ -9,8 +9,6 @@ from solvers.problem import Indices, Mask, Pattern, Vector
 class SparseMatrix:
     """Values on a fixed pattern of compressed sparse rows."""
 
-    __slots__ = ("pattern", "rows", "values", "width")
-
     def __init__(self, pattern: Pattern, values: Vector, width: int) -> None:
         if len(values) != len(pattern[1]):
             raise ValueError(f"{len(values)} values for a pattern of {len(pattern[1])} entries")

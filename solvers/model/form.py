@@ -45,8 +45,6 @@ class Form:
 class Jacobian(SparseMatrix):
     """The Jacobian of a form. Its pattern and values are the problem's; its products add a -1 for each slack."""
 
-    __slots__ = ("slack_rows",)
-
     def __init__(self, form: Form, values: Vector) -> None:
         super().__init__(form.problem.jacobian_pattern, values, form.variables)
         self.slack_rows = form.slack_rows

@@ -57,13 +57,8 @@ class Reformulation:
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
         return self.inner.hessian_operator(x, objective_weight, row_weights)
 
-    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """A point and its duals, in terms of the inner problem."""
-        return x, y
-
     def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """A point and its duals, with every reformulation undone."""
-        x, y = self.undo(x, y)
+        """A point and its duals, with this reformulation and all within it undone."""
         return self.inner.to_user(x, y) if isinstance(self.inner, Reformulation) else (x, y)
 
 
@@ -174,8 +169,8 @@ class Reduced(Reformulation):
         product = self.inner.hessian_operator(self._whole(x), objective_weight, _padded(row_weights, self.rows))
         return lambda v: product(_padded(v, self.variables))[self.variables]
 
-    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return self._whole(x), _padded(y, self.rows)
+    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return super().to_user(self._whole(x), _padded(y, self.rows))
 
 
 def _padded(v: Vector, where: Mask) -> Vector:

@@ -33,7 +33,7 @@ class Relaxation(Reformulation):
         self.c_upper = np.concatenate([inner.c_upper, np.full(len(finite), t)])
         self.c_lower[pairs.rows] = self.c_upper[pairs.rows] = 0.0
         self.x_start, self.y_start = np.concatenate([inner.x_start, self._first_values()]), None
-        self.complements = None
+        self.complements, self.row_scales = None, np.ones(len(self.c_lower))
         if (factors := self.scaling_factors) is not None:
             rows, slacks = np.concatenate([factors.rows, np.ones(len(finite))]), factors.rows[pairs.rows]
             self.scaling_factors = Scaling(factors.objective, rows, np.concatenate([factors.variables, slacks]))
@@ -76,8 +76,7 @@ class Relaxation(Reformulation):
 
     def _couplings(self, row_weights: Vector) -> Vector:
         """The Hessian's entry between each s and its variable."""
-        weights = np.bincount(self.s_of - self.n, row_weights[self.m :], len(self.pairs.rows))
-        return weights.astype(float)
+        return np.bincount(self.s_of - self.n, row_weights[self.m :], len(self.pairs.rows)).astype(float)
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         inner = self.inner.hessian(x[: self.n], objective_weight, row_weights[: self.m])
@@ -89,6 +88,3 @@ class Relaxation(Reformulation):
         return lambda v: np.concatenate(
             [inner(v[:n]) + np.bincount(variables, couplings * v[n:], n), couplings * v[variables]]
         )
-
-    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return x[: self.n], y[: self.m]

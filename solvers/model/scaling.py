@@ -44,8 +44,8 @@ class Scaled(Reformulation):
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
         return self.inner.hessian_operator(x, self.factor * objective_weight, self.row_factors * row_weights)
 
-    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return x, y * self.row_factors / self.factor
+    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return super().to_user(x, y * self.row_factors / self.factor)
 
 
 class ScaledVariables(Reformulation):
@@ -82,8 +82,8 @@ class ScaledVariables(Reformulation):
         product = self.inner.hessian_operator(self.units * x, objective_weight, row_weights)
         return lambda v: self.units * product(self.units * v)
 
-    def undo(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return self.units * x, y
+    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return super().to_user(self.units * x, y)
 
 
 def scaled_as_declared(problem: Reformulation) -> Reformulation:

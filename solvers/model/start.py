@@ -37,16 +37,14 @@ def defined_start(problem: Problem, push: float = 0.0) -> Vector:
 
     If no point tried will do, this raises the ArithmeticError of the first.
     """
-    first_error = None
+    errors = []
     for x in _starts(problem, push):
         try:
             problem.objective(x), problem.constraints(x), problem.gradient(x), problem.jacobian(x)
-        except ArithmeticError as error:
-            first_error = first_error or error
-        else:
             return x
-    assert first_error is not None
-    raise first_error
+        except ArithmeticError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _starts(problem: Problem, push: float) -> Iterator[Vector]:

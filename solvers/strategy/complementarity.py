@@ -46,9 +46,8 @@ def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
         if t <= FIRST_BRANCH:
             outcomes.append(branch := _solve_branches(run, pairs, point.quality))
             gap = abs(branch.quality.objective - relaxed.quality.objective)
-            if _must_end(run, branch) or (
-                branch.success and gap <= SMALL_GAP * max(1.0, abs(branch.quality.objective))
-            ):
+            is_near = gap <= SMALL_GAP * max(1.0, abs(branch.quality.objective))
+            if _must_end(run, branch) or (branch.success and is_near):
                 break
     best = best_of([point, *outcomes])
     last = outcomes[-1] if outcomes and _must_end(run, outcomes[-1]) else point

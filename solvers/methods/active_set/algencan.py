@@ -5,6 +5,7 @@ This is an independent implementation of the published method.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -51,11 +52,8 @@ def solve(problem: Reformulation, run: Run) -> Status:
     start = scaled_start(problem, run, upwards=True)
     mu = options.mu0 or first_mu(start)
     tracker = Tracker(run, start, mu, condense=True)
-
-    def solve_subproblem(state: State, tolerance: float) -> tuple[State, Ending]:
-        return minimise(state, tolerance, tracker.observe)
-
     outer = Outer(start, tracker.y_start, mu)
+    solve_subproblem = partial(minimise, observe=tracker.observe)
     iterations = outer_iterations(outer, tracker.system, solve_subproblem, options, tracker.feasible)
     while True:
         if options.accelerate and (len(start.c) or outer.point is not start):

@@ -104,8 +104,7 @@ def _leave_face(state: State, previous: State) -> Descent | None:
     """Algorithm 4.3: one monotone step of the spectral projected gradient method."""
     lower, upper = state.merit.box
     d = clipped(-state.gradient / _spectral_curvature(state, previous), lower - state.v, upper - state.v)
-    step = backtrack(state, d)
-    return step and step._replace(note="gradient")
+    return (step := backtrack(state, d)) and step._replace(note="gradient")
 
 
 def _spectral_curvature(state: State, previous: State) -> float:

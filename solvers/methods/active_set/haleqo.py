@@ -1,6 +1,7 @@
 """De Marchi (2021), Algorithm 1, with a projected Newton step for bounds. Its merit function is M with nu = 1."""
 
 from dataclasses import replace
+from functools import partial
 
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
@@ -38,12 +39,8 @@ def solve(problem: Reformulation, run: Run) -> Status:
 def _solve_subproblem(start: State, tracker: Tracker) -> tuple[State, bool]:
     """Newton steps on M, and whether they met its first-order conditions (15). If M runs away: the start."""
     options = tracker.run.options
-    state, patience = start, Patience(start, options.opt_tol)
-
-    def newton(free: Mask) -> Vector | None:
-        return _newton_step(state, free, options.hessian_shift)
-
-    while step := search_face(state, projected_direction(state, newton), halve=True):
+    state, patience, sigma = start, Patience(start, options.opt_tol), options.hessian_shift
+    while step := search_face(state, projected_direction(state, partial(_newton_step, state, sigma)), halve=True):
         state = step.state
         if patience.has_run_away(state):
             return start, True
@@ -56,7 +53,7 @@ def _solve_subproblem(start: State, tracker: Tracker) -> tuple[State, bool]:
     return state, False
 
 
-def _newton_step(state: State, free: Mask, sigma: float) -> Vector | None:
+def _newton_step(state: State, sigma: float, free: Mask) -> Vector | None:
     """The Newton step (16), with the shift sigma raised until the inertia makes it a descent direction for M."""
     system, (face, a, b) = state.merit.system, state.newton_system(free)
     shifts = ShiftSearch(sigma, (SHIFT_GROWTH, SHIFT_GROWTH)).rising()

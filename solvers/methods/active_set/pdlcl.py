@@ -1,12 +1,13 @@
 """Gill and Robinson (2012), section 5.2: the outer loop of pdbcl, on the elastic subproblem (5.4)."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from solvers.control.run import Run
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import MOST_ITERATIONS, Ending, minimise, projected_newton_step
+from solvers.methods.active_set.box import Ending, minimise, projected_newton_step
 from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.methods.active_set.merit import State
 from solvers.methods.active_set.pdbcl import outer_loop
@@ -40,7 +41,8 @@ class ElasticSubproblems:
     """
 
     def __init__(self, tracker: Tracker) -> None:
-        self.tracker, self.system = tracker, ElasticSystem(tracker.form.problem, tracker.run.budget)
+        self.minimise = partial(minimise, observe=tracker.observe, take_step=projected_newton_step)
+        self.system = ElasticSystem(tracker.form.problem, tracker.run.budget)
         self.weight, self.next_weight = 0.0, FIRST_WEIGHT
 
     def solve(self, state: State, tolerance: float, missed: bool) -> tuple[State, Ending]:
@@ -56,19 +58,16 @@ class ElasticSubproblems:
             if ending is not Ending.OUT_OF_ITERATIONS:
                 return state, ending
             if self.weight < LEAST_WEIGHT:
-                return self._minimise(outer.state(state.point, state.y), tolerance, MOST_ITERATIONS)
+                return self.minimise(outer.state(state.point, state.y), tolerance)
             self.weight *= WEIGHT_SHRINK
 
     def _impose_rows(self, merit: ElasticMerit, state: State, tolerance: float) -> tuple[State, Ending]:
         """The method of multipliers on the linearised rows, until they hold to the tolerance."""
         for _ in range(MOST_PASSES):
-            state, ending = self._minimise(merit.state(state.point, state.y), tolerance, MOST_STEPS)
+            state, ending = self.minimise(merit.state(state.point, state.y), tolerance, most=MOST_STEPS)
             dy = merit.state(state.point, state.y).dy
             if ending is not Ending.CONVERGED or merit.eta * largest(dy - merit.dy) <= tolerance:
                 break
             merit = replace(merit, dy=dy)
         self.next_weight = min(1 + largest(dy), MOST_WEIGHT)
         return state, ending
-
-    def _minimise(self, start: State, tolerance: float, most: int) -> tuple[State, Ending]:
-        return minimise(start, tolerance, self.tracker.observe, most, projected_newton_step)

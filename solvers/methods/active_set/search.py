@@ -64,7 +64,8 @@ def backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newt
         rise = np.inf if trial is None else trial.value - state.value
         enough = state.value + ARMIJO * t * slope + state.noise
         if trial is not None and trial.value > enough and newton and not halve:
-            trial = _corrected(state, trial)
+            bend = state.correction(trial)
+            trial = None if bend is None else state.merit.at(clipped(trial.v + bend, *state.merit.box))
         if trial is not None and trial.value <= enough and trial.is_differentiable():
             return Descent(trial, t)
         if newton and not attempt and trial is not None and _is_better_to_rounding(trial, state):
@@ -82,11 +83,6 @@ def _is_better_to_rounding(trial: State, state: State) -> bool:
     """Cancellation inside f can hide the last gains in value, but not those in the gradient."""
     hidden = trial.value - state.value <= CANCELLATION * max(1.0, abs(state.value))
     return hidden and trial.is_differentiable() and trial.error <= 0.1 * state.error
-
-
-def _corrected(state: State, trial: State) -> State | None:
-    correction = state.correction(trial)
-    return None if correction is None else state.merit.at(clipped(trial.v + correction, *state.merit.box))
 
 
 def _beyond_edge(state: State, d: Vector, edge: Descent) -> Descent:

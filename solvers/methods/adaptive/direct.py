@@ -36,8 +36,9 @@ class ProjectedNewton:
         sub = replace(sub, proximal=PROXIMAL * min(sub.model.matrix.mu, largest(sub.box.project(-sub.model.gradient))))
         gradient = sub.gradient_at(s)
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
-        if not _is_solved(sub, *found[0]):
-            inside, held = self._follow_path(sub, found[0][0])
+        s, gradient = found[0]
+        if not largest(sub.box.project(s - gradient) - s) <= sub.tolerance:
+            inside, held = self._follow_path(sub, s)
             edge = np.where(held, np.where(sub.gradient_at(inside) > 0, sub.box.lower, sub.box.upper), inside)
             found += [(inside, sub.gradient_at(inside)), self._on_face(sub, edge, sub.gradient_at(edge), held)]
         return min(found, key=lambda pair: sub.value(*pair))[0]
@@ -75,7 +76,3 @@ class ProjectedNewton:
     def _newton_step(self, sub: BoxQp, gradient: Vector, diagonal: Vector) -> Vector:
         mu = sub.model.matrix.mu
         return self.kkt.solve_convexified((diagonal + sub.proximal) / mu, mu, -gradient / mu, self.no_rows)[0]
-
-
-def _is_solved(sub: BoxQp, s: Vector, gradient: Vector) -> bool:
-    return largest(sub.box.project(s - gradient) - s) <= sub.tolerance

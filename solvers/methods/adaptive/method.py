@@ -12,8 +12,8 @@ from solvers.methods.adaptive.extensions import Extensions, with_restart
 from solvers.methods.adaptive.models import LocalModels
 from solvers.methods.adaptive.steering import Steering
 from solvers.methods.adaptive.stopping import StoppingTests
-from solvers.methods.adaptive.subproblem import ProjectedCg, SubproblemSolver
-from solvers.methods.adaptive.trial import trial_step
+from solvers.methods.adaptive.subproblem import ProjectedCg
+from solvers.methods.adaptive.trial import SubproblemSolver, trial_step
 from solvers.methods.adaptive.updates import Targets
 from solvers.model.form import Form
 from solvers.model.point import Point

@@ -55,6 +55,8 @@ class LocalModels:
         """pi as the last step's linearised rows foretold it. Dividing by a small mu spoils pi itself, but not this."""
         self.box = Box(point.form.lower - point.w, point.form.upper - point.w)
         self.lagrangian_gradient = point.lagrangian_gradient(y)
+        self.f_l = self.box.project(-self.lagrangian_gradient)
+        """F_L, the projected gradient step of the Lagrangian."""
         self.violation_gradient = point.jacobian.transposed_times(point.c)
 
     def pi(self, mu: float) -> Vector:
@@ -66,7 +68,7 @@ class LocalModels:
 
     @cached_property
     def f_l_of_forecast(self) -> Vector:
-        """F_L, the projected gradient step of the Lagrangian, with the forecast as its multipliers."""
+        """F_L with the forecast as its multipliers."""
         assert self.forecast is not None
         return self.box.project(-self.point.lagrangian_gradient(self.forecast))
 

@@ -22,15 +22,13 @@ class Steered(NamedTuple):
 
 class Steering:
     def __init__(self, run: Run) -> None:
-        options = self.options = run.options
+        self.options, self.budget = (options := run.options), run.budget
         self.search = CauchySearch(options, run.budget.check_clock)
-        self.budget = run.budget
         self.line_search, self.newton = options.method == "linesearch", options.model == "newton"
-        self.enabled, self.safe_mu, self.mu_min = options.steering, options.safe_mu, options.mu_min
         self.share, self.margin = options.steer_share * options.feas_step_share, options.target_margin
 
     def is_on(self, mu: float) -> bool:
-        return self.enabled and mu > self.safe_mu
+        return self.options.steering and mu > self.options.safe_mu
 
     def steer(self, local: LocalModels, mu: float, delta: float, target: float) -> Steered:
         """Lower mu until the Cauchy step keeps its share of the attainable drop in violation: condition (13c).
@@ -47,10 +45,10 @@ class Steering:
             model = local.quadratic(mu, local.hessian, convexified=self.line_search and not self.newton)
             radius = big_gamma * delta * largest(local.f_al(mu))  # (11)
             cauchy = self.search.lagrangian(model, local.box, radius, epsilon)
-            may_steer = self.is_on(mu) and mu > self.mu_min and decreases < self.options.max_steer
+            may_steer = self.is_on(mu) and mu > self.options.mu_min and decreases < self.options.max_steer
             if not may_steer or local.q_v.decrease(cauchy.step) >= required:
                 break
-            mu, decreases = max(self.mu_min, self.options.gamma_steer * mu), decreases + 1
+            mu, decreases = max(self.options.mu_min, self.options.gamma_steer * mu), decreases + 1
             self.budget.check_clock()
 
         self.budget.counts.steering_decreases += decreases

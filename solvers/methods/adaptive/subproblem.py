@@ -4,7 +4,6 @@ The solvers keep a working set of entries held on their bounds, and move on the 
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -75,14 +74,6 @@ class BoxQp:
         return best, best_gradient
 
 
-class SubproblemSolver(Protocol):
-    def improve(self, sub: BoxQp, s: Vector) -> Vector:
-        """A step in the box at which the model is no higher than at s."""
-
-    def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
-        """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
-
-
 class ProjectedCg:
     """Conjugate gradients, restarted whenever the working set changes. No matrix is formed."""
 
@@ -94,6 +85,7 @@ class ProjectedCg:
         self.probes = [np.sign(irregular(form.variables, seed)) for seed in range(PROBES)]
 
     def improve(self, sub: BoxQp, s: Vector) -> Vector:
+        """A step in the box at which the model is no higher than at s."""
         s, gradient, box = s.copy(), sub.gradient_at(s), sub.box
         held = (s <= box.lower) | (s >= box.upper)
         diagonal = self._hessian_scale(sub) if self.precondition else None
@@ -120,6 +112,7 @@ class ProjectedCg:
         return s
 
     def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
+        """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
         free = (sub.box.lower < s) & (s < sub.box.upper)
         gradient, bend, far = sub.point.jacobian.transposed_times(missed), np.zeros(len(s)), np.full(len(s), np.inf)
         diagonal = self._hessian_scale(sub) if self.precondition else None

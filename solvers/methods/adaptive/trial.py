@@ -5,12 +5,15 @@ from functools import partial
 from typing import NamedTuple
 
 from solvers.linalg.norms import largest
+from solvers.methods.adaptive.direct import ProjectedNewton
 from solvers.methods.adaptive.models import LocalModels, hessian_operator
 from solvers.methods.adaptive.steering import Steered
-from solvers.methods.adaptive.subproblem import BoxQp, SubproblemSolver
+from solvers.methods.adaptive.subproblem import BoxQp, ProjectedCg
 from solvers.methods.adaptive.updates import better_estimate
 from solvers.options import Options
 from solvers.problem import Vector
+
+SubproblemSolver = ProjectedCg | ProjectedNewton
 
 FORCING = 1e-2
 """A subproblem is solved to this share of the optimality error."""

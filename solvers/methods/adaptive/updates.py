@@ -15,16 +15,11 @@ EARLY_SHARE = 0.3
 
 def better_estimate(local: LocalModels, mu: float) -> tuple[Vector, Vector]:
     """Of y, pi and its forecast, the one with the least projected gradient F_L, and that F_L: their (15)."""
-    at_y = local.box.project(-local.lagrangian_gradient)
     at_pi = local.box.project(-local.al_gradient(mu) / mu)
-    best = (local.pi(mu), at_pi) if length(at_pi) <= length(at_y) else (local.y, at_y)
+    best = (local.pi(mu), at_pi) if length(at_pi) <= length(local.f_l) else (local.y, local.f_l)
     if local.forecast is not None and length(local.f_l_of_forecast) < length(best[1]):
         return local.forecast, local.f_l_of_forecast
     return best
-
-
-def _is_much_better(local: LocalModels, mu: float) -> bool:
-    return length(better_estimate(local, mu)[1]) < EARLY_SHARE * length(local.box.project(-local.lagrangian_gradient))
 
 
 class Targets:
@@ -36,7 +31,7 @@ class Targets:
         self.earlier = math.inf
         """The violation at the last early update."""
         self.violation = self.previous = max(1e2, min(1e4, start.point.violation))  # (20)
-        self.optimality = max(1.0, min(1e2, largest(start.box.project(-start.lagrangian_gradient))))  # (21)
+        self.optimality = max(1.0, min(1e2, largest(start.f_l)))  # (21)
         self.bound = max(options.multiplier_max, length(start.y))
         self.least_violation = LEAST_TARGET * options.feas_tol * float(scaled.row_scales.min(initial=1.0))
         self.least_optimality = LEAST_TARGET * options.opt_tol * abs(scaled.objective_factor)
@@ -51,7 +46,7 @@ class Targets:
                 return self._advance(local.y, estimate, mu), mu
         elif stationary or (mu <= self.options.mu_min and length(local.f_al(mu)) <= mu * self.optimality):
             return self._penalise(local, mu)
-        elif self.extended and _is_much_better(local, mu):
+        elif self.extended and length(better_estimate(local, mu)[1]) < EARLY_SHARE * length(local.f_l):
             return self._update_early(local, mu)
         return local.y, mu
 

@@ -25,8 +25,7 @@ class Penalty:
     """The penalty parameter and its rules."""
 
     def __init__(self, run: Run) -> None:
-        options = run.options
-        self.counts = run.counts
+        options, self.counts = run.options, run.counts
         self.floor = min(options.mu_min, options.mu0)
         self.mu = self.ceiling = options.mu0
         self.gamma_mu, self.gamma_steer = options.gamma_mu, options.gamma_steer
