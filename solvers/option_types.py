@@ -53,6 +53,7 @@ class Option(Generic[T]):
     name: str
     accepts: str
     """The allowed values, in words."""
+    words: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -88,13 +89,10 @@ class Option(Generic[T]):
 
     def parse(self, value: object) -> T:
         """Like `convert`, but a bad value raises OptionError."""
-        converted = self.convert(value)
-        if converted is None:
-            raise OptionError(f"bad value {value!r} for {self.name}: expected {self.accepts}{self.hint(value)}")
+        if (converted := self.convert(value)) is None:
+            hint = suggestion(str(value), list(self.words))
+            raise OptionError(f"bad value {value!r} for {self.name}: expected {self.accepts}{hint}")
         return converted
-
-    def hint(self, value: object) -> str:
-        return ""
 
 
 def _number(value: object) -> float:
@@ -147,14 +145,10 @@ class Choice(Option[str]):
 
     def __init__(self, words: tuple[str, ...], summary: str, **scope: Any) -> None:
         super().__init__(words[0], summary, **scope)
-        self.words = words
-        self.accepts = "one of " + ", ".join(words)
+        self.words, self.accepts = words, "one of " + ", ".join(words)
 
     def convert(self, value: object) -> str | None:
         return word if (word := str(value).lower()) in self.words else None
-
-    def hint(self, value: object) -> str:
-        return suggestion(str(value), list(self.words))
 
 
 class FileName(Option[str]):

@@ -67,17 +67,15 @@ class Run:
         lowered = -objective if self.model.maximize else objective
         self._latest, self.mu = (problem, point.x, y), mu
         self._headway.note(counts.iterations, lowered, violation, optimality)
-        self._keep("nearest to optimal", (max(violation, optimality), 0.0), self._latest)
-        self._keep("lowest feasible", (max(violation, COMPETING_VIOLATION), lowered), self._latest)
+        nearest, lowest = (max(violation, optimality), 0.0), (max(violation, COMPETING_VIOLATION), lowered)
+        for title, score in ("nearest to optimal", nearest), ("lowest feasible", lowest):
+            if title not in self._best or score <= self._best[title][0]:
+                self._best[title] = score, self._latest
         if self.callback is not None:
             columns |= {"steered": counts.steering_decreases - self._steered, "note": f"{self.note} {note}".strip()}
             columns |= {"objective": objective, "violation": violation, "optimality": optimality, "mu": mu}
             self.callback(Progress(iteration=counts.iterations, **columns))
         self.note, self._steered = "", counts.steering_decreases
-
-    def _keep(self, title: str, score: tuple[float, float], point: Candidate) -> None:
-        if title not in self._best or score <= self._best[title][0]:
-            self._best[title] = score, point
 
     def candidates(self) -> list[Candidate]:
         """The points worth measuring at the exit, the latest first."""

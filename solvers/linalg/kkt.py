@@ -79,8 +79,7 @@ class KktMatrix:
         Too few negative eigenvalues can only mean that rounding swamped M on dependent rows. M is raised then.
         """
         scatter(self.diagonal, np.concatenate([self.hessian_diagonal + first, -second]), self.matrix.values)
-        negatives = self._refactorize()
-        if negatives is None:
+        if (negatives := self._refactorize()) is None:
             self.threshold = max(FIRST_THRESHOLD, self.threshold / 100)
         for floor in DUAL_FLOORS:
             if (negatives is None or negatives < self.m) and (second < floor).any():

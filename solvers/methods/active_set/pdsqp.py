@@ -58,10 +58,9 @@ def _take_step(regularised: State, found: Iterator[tuple[Solution, str]], mu: fl
 
 def _is_idle(before: State, after: State, feasible: float) -> bool:
     """Whether a step was lost in rounding, or left the violation as it was under the heaviest penalty."""
-    if before.gradient @ (before.v - after.v) <= before.noise:
-        return True
     old, new = before.point.violation, after.point.violation
-    return after.merit.mu <= before.merit.mu and new > feasible and abs(new - old) <= STUCK * old
+    stuck = after.merit.mu <= before.merit.mu and new > feasible and abs(new - old) <= STUCK * old
+    return stuck or bool(before.gradient @ (before.v - after.v) <= before.noise)
 
 
 def _next_damping(damping: float, alpha: float) -> float:

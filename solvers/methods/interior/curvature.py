@@ -25,8 +25,7 @@ def escape_saddle(kkt: KktSystem, it: Iterate, sub: Subproblem) -> Iterate | Non
     newton = NewtonSystem(kkt, it)
     if (found := _negative_curvature(newton, sub)) is None:
         return None
-    direction, curvature = found
-    merit = sub.merit(it)
+    (direction, curvature), merit = found, sub.merit(it)
     least_gain = SIGNIFICANT * max(1.0, abs(merit))
     alpha = max(1.0, largest(it.point.x * direction[: len(it.point.x)]))
     for _ in range(MOST_HALVINGS):
