@@ -1,4 +1,4 @@
-"""The process that solves. It reads pickled tasks from standard input, and answers each with a pickled record."""
+"""The process that solves. It reads pickled tasks from standard input, and pickles an answer to each."""
 
 import os
 import pickle
@@ -9,31 +9,52 @@ from queue import SimpleQueue
 from typing import BinaryIO
 
 import nl_io
-from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, Task, failure
+from al_cli.batch.task import (
+    BAD_INPUT,
+    CRASHED,
+    MEMORY_LIMIT,
+    Answer,
+    BatchStopped,
+    LibraryNeeded,
+    Task,
+    failure,
+    provisional,
+)
 from al_cli.errors import describe
-from al_cli.output.record import Record, make_record
+from al_cli.output.record import make_record
+from nl_io.derivatives.imported import FunctionError
 from solvers.options import METHODS, Options
+from solvers.result import Status
 from solvers.strategy.driver import solve
 
 _LEAST_SECONDS = 1e-9
+_FAULTS_OF_THE_MACHINE = ("out of memory", "ImportError", "ModuleNotFoundError", "OSError", "PermissionError")
+"""How a result's message names an exception that says more of the machine than of the model."""
 
 
-def run_task(task: Task) -> Record:
+def run_task(task: Task) -> Answer:
     """Read and solve. The method stops itself at the time limit, so that the record tells of its best point."""
-    options = Options(**task.options)
+    try:
+        options = Options(**task.options)
+    except (TypeError, ValueError) as error:  # The batch has checked them.
+        return BatchStopped(f"the process that solves has another alsolve, which refuses the options: {error}")
     for module in METHODS[options.method], "nl_io.reader.nl_file", *(["nl_io.opf"] if task.form else []):
         import_module(module)  # Off the clock, or a worker's first run would look slow.
     started = time.perf_counter()
     try:
         problem = nl_io.parse(_model_bytes(task), task.problem, options.objno)
     except ValueError as error:
+        if isinstance(error.__cause__, FunctionError):
+            return LibraryNeeded(str(error))
         return failure(task.problem, BAD_INPUT, str(error), time.perf_counter() - started)
     read_seconds = time.perf_counter() - started
     seconds_left = max(task.limits.seconds - read_seconds, _LEAST_SECONDS)
     result = solve(problem, options.replace(max_time=min(options.max_time, seconds_left)))
-    return make_record(
+    record = make_record(
         task.problem, problem, options, result, read_seconds=read_seconds, with_solution=options.json_solution
     )
+    doubtful = result.status is Status.ERROR and any(fault in result.message for fault in _FAULTS_OF_THE_MACHINE)
+    return provisional(record) if doubtful else record
 
 
 def _model_bytes(task: Task) -> bytes:
@@ -44,11 +65,15 @@ def _model_bytes(task: Task) -> bytes:
     return convert(task.data, task.problem, task.form)
 
 
-def _answer(task: Task) -> Record:
+def _answer(task: Task) -> Answer:
     try:
         return run_task(task)
+    except (ImportError, OSError) as error:  # A run opens no file but those of the install.
+        return BatchStopped(f"the process that solves cannot load what it needs: {error!r}")
+    except MemoryError as error:
+        return provisional(failure(task.problem, MEMORY_LIMIT, describe(error)))
     except Exception as error:
-        return failure(task.problem, MEMORY_LIMIT if isinstance(error, MemoryError) else CRASHED, describe(error))
+        return failure(task.problem, CRASHED, describe(error))
 
 
 def _private_pipes() -> tuple[BinaryIO, BinaryIO]:
@@ -73,7 +98,7 @@ def main() -> None:
     requests, answers = _private_pipes()
     tasks: SimpleQueue[Task] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()
-    answer: Record = {}  # The first answer only says that start-up is over.
+    answer: Answer = {}  # The first answer only says that start-up is over.
     while True:
         try:
             pickle.dump(answer, answers)

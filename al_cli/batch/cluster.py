@@ -9,23 +9,37 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any, Self
 
-from _alsolve_start import call_on_dask_worker
 from al_cli import VERSION
-from al_cli.batch.task import CRASHED, BatchStopped, Task, failure
+from al_cli.batch.task import Answer, BatchStopped, LibraryNeeded, Postponed, Task
 from al_cli.batch.worker import Workers
 from al_cli.errors import CommandError
 from al_cli.output.record import Record
 
 _TASKS_PER_THREAD = 2
+_WHERE_LIBRARIES_GO = "the workers need the library, with AMPLFUNC set in their own environment"
 _WORKERS = Workers()
 """In a Dask worker: its child processes, one for each of its threads. They end when it does."""
 
+_ON_WORKER = """
+from distributed import get_worker
+try:
+    from _alsolve_start import call_on_dask_worker
+    answer = call_on_dask_worker(call)
+except Exception as error:
+    answer = repr(error)
+outcome = get_worker().address, answer
+"""
+"""What a Dask worker is asked to do. It goes as text: a worker that cannot unpickle a task shuts itself down."""
 
-def run_on_worker(task: Task, version: str) -> Record:
+
+def run_on_worker(task: Task, version: str) -> Answer:
     """Solve in a child of the Dask worker, so that a crash or a limit costs the cluster nothing."""
     if version != VERSION:
-        raise BatchStopped(f"a worker has alsolve {VERSION}, not {version}")
-    return _WORKERS.run(task)
+        return BatchStopped(f"it has alsolve {VERSION}, not {version}")
+    try:
+        return _WORKERS.run(task)
+    except (BatchStopped, Postponed) as reason:
+        return reason
 
 
 class Cluster:
@@ -52,27 +66,40 @@ class Cluster:
         self._had_workers = threads > 0
         return self._jobs or max(1, _TASKS_PER_THREAD * threads)
 
-    def submit(self, task: Task) -> Future[Record]:
+    def submit(self, task: Task) -> Future[Any]:
         with self._faults(), warnings.catch_warnings():
             # Dask advises scattering large data, but scattered data is lost with the worker that holds it.
             warnings.filterwarnings("ignore", "Sending large graph")
             call = pickle.dumps(partial(run_on_worker, task, VERSION))
-            future: Future[Record] = self._executor.submit(call_on_dask_worker, call)
+            names = {"program": _ON_WORKER, "call": call}
+            future: Future[Any] = self._executor.submit(partial(eval, "exec(program) or outcome", names))
         return future
 
-    def result(self, future: Future[Record], problem: str) -> Record:
+    def result(self, future: Future[Any], problem: str) -> Record:
         from distributed import KilledWorker
 
         with self._faults():
             if not future.cancelled() and isinstance(future.exception(), KilledWorker):
-                return failure(problem, CRASHED, "each Dask worker that took this run died")
-            return future.result()
+                raise Postponed(f"{problem}: each Dask worker that took this run died")
+            outcome: tuple[str, Answer | str] = future.result()
+        worker, answer = outcome
+        if isinstance(answer, str):
+            raise BatchStopped(f"the worker {worker} cannot run alsolve: {answer}; install alsolve {VERSION} on it")
+        if isinstance(answer, BatchStopped):
+            raise BatchStopped(f"the worker {worker} cannot be used: {answer}")
+        if isinstance(answer, LibraryNeeded):
+            raise Postponed(f"{answer}; {_WHERE_LIBRARIES_GO}, and {worker} lacks it")
+        if isinstance(answer, Postponed):
+            raise answer
+        return answer
 
     @contextlib.contextmanager
     def _faults(self) -> Iterator[None]:
         """A run's own failure comes back as a record, so any exception is the cluster's."""
         try:
             yield
+        except Postponed:
+            raise
         except Exception as error:
             raise BatchStopped(f"{self._address}: the cluster failed: {_cause(error)}") from None
 

@@ -57,7 +57,7 @@ def command(
       alsolve-batch examples/*.nl --out runs.jsonl \\
           --config steer='steering=1' --config basic='steering=0'
 
-    Exit status: 0 every run has its record, solved or not; 1 stopped early; 2 bad usage.
+    Exit status: 0 every run has its record, solved or not; 1 some runs are left for a resume; 2 bad usage.
     """
     paths, option_sets = expand(files), parse_configs(configs, note)
     for variable in filter(os.environ.get, (OUR_VARIABLE, IPOPT_VARIABLE)):

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Protocol
+from typing import Any, Protocol
 
 from al_cli.batch.plan import Job
 from al_cli.batch.source import digest, read_source
-from al_cli.batch.task import BAD_INPUT, Limits, Task, failure
+from al_cli.batch.task import BAD_INPUT, Limits, Postponed, Task, failure
 from al_cli.output.record import Record
 
 _RECOUNT_SECONDS = 2.0
@@ -20,16 +20,16 @@ class Backend(Protocol):
     def capacity(self) -> int:
         """How many tasks to hand over at once. Each holds its file in memory."""
 
-    def submit(self, task: Task) -> Future[Record]: ...
+    def submit(self, task: Task) -> Future[Any]: ...
 
-    def result(self, future: Future[Record], problem: str) -> Record:
-        """The record of a task that has ended. Raises BatchStopped if the backend itself failed."""
+    def result(self, future: Future[Any], problem: str) -> Record:
+        """The record of a task that has ended. Raises Postponed, or BatchStopped if the backend itself failed."""
 
 
-def run_jobs(jobs: Iterable[Job], limits: Limits, backend: Backend) -> Iterator[Record]:
-    """Yield one record for each job, ready to store."""
+def run_jobs(jobs: Iterable[Job], limits: Limits, backend: Backend) -> Iterator[Record | Postponed]:
+    """Yield for each job its record, ready to store, or why it has none."""
     waiting = deque(jobs)
-    running: dict[Future[Record], tuple[Job, str]] = {}
+    running: dict[Future[Any], tuple[Job, str]] = {}
     while waiting or running:
         capacity = backend.capacity()
         while waiting and len(running) < capacity:
@@ -43,4 +43,7 @@ def run_jobs(jobs: Iterable[Job], limits: Limits, backend: Backend) -> Iterator[
             running[backend.submit(task)] = job, digest(data)
         for future in wait(running, _RECOUNT_SECONDS, FIRST_COMPLETED).done:
             job, sha256 = running.pop(future)
-            yield job.stamp(backend.result(future, job.problem), sha256, limits)
+            try:
+                yield job.stamp(backend.result(future, job.problem), sha256, limits)
+            except Postponed as reason:
+                yield reason

@@ -10,7 +10,7 @@ import click
 from al_cli.batch.dispatch import Backend, run_jobs
 from al_cli.batch.plan import Config, Plan, make_plan
 from al_cli.batch.store import Store, open_store
-from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, Limits
+from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, BatchStopped, Limits, Postponed
 from al_cli.opf import DEFAULT_FORM
 from al_cli.output.record import Record
 from nl_io.text import counted
@@ -29,7 +29,10 @@ def run_batch(
     limits: Limits,
     forms: Sequence[str] = (DEFAULT_FORM,),
 ) -> list[Record]:
-    """Make the runs that `out` lacks, and return the records of all. The backend starts only if there is work."""
+    """Make the runs that `out` lacks, and return the records of all. The backend starts only if there is work.
+
+    If some runs could not be made, raises BatchStopped once the others are stored.
+    """
     with open_store(out) as store:
         plan = make_plan(paths, configs, limits, store.records, forms)
         if plan.kept:
@@ -39,17 +42,21 @@ def run_batch(
         if not plan.missing:
             return plan.kept
         with backend() as started:
-            return plan.kept + _run_missing(plan, limits, started, store, note)
+            records = _run_missing(plan, limits, started, store, note)
+    if left := len(plan.missing) - len(records):
+        raise BatchStopped(f"{left} of {counted(len(plan.kept) + len(plan.missing), 'run')} could not be made")
+    return plan.kept + records
 
 
 def _run_missing(plan: Plan, limits: Limits, backend: Backend, store: Store, note: Note) -> list[Record]:
     records, told = [], set()
     on_terminal = sys.stderr.isatty()
     with click.progressbar(length=len(plan.missing), show_pos=True, file=sys.stderr, hidden=not on_terminal) as bar:
-        for record in run_jobs(plan.missing, limits, backend):
-            store.append(record)
-            records.append(record)
-            if (trouble := _trouble(record)) and trouble not in told:
+        for outcome in run_jobs(plan.missing, limits, backend):
+            if not isinstance(outcome, Postponed):
+                store.append(outcome)
+                records.append(outcome)
+            if (trouble := _trouble(outcome)) and trouble not in told:
                 told.add(trouble)
                 click.echo(_WIPE_LINE * on_terminal, nl=False, err=True)
                 note(trouble)
@@ -57,8 +64,12 @@ def _run_missing(plan: Plan, limits: Limits, backend: Backend, store: Store, not
     return records
 
 
-def _trouble(record: Record) -> str | None:
+def _trouble(record: Record | Postponed) -> str | None:
     """What the user should hear of at once. A bad file's message names it, and is the same under every config."""
+    if isinstance(record, Postponed):
+        return str(record)
+    if record.get("provisional"):
+        return f"{record['problem']} under {record['config']}: {record['message']}; a resume tries it again"
     if record["status"] in (CRASHED, MEMORY_LIMIT):
         return f"{record['problem']} under {record['config']}: {record['message']}"
     return record["message"] if record["status"] == BAD_INPUT else None

@@ -54,7 +54,7 @@ class Plan(NamedTuple):
     kept: list[Record]
     """The stored records of the batch's other runs."""
     outdated: int
-    """How many of the missing runs have a record that no longer holds."""
+    """How many of the missing runs have a record whose file, options or limits have changed."""
 
 
 def make_plan(
@@ -75,7 +75,7 @@ def make_plan(
                 kept.append(record)
             else:
                 missing.append(job)
-                outdated += record is not None
+                outdated += record is not None and not record.get("provisional")
     return Plan(missing, kept, outdated)
 
 
@@ -102,9 +102,9 @@ def _problems(
 
 
 def _still_holds(record: Record, job: Job, limits: Limits, digests: Digests) -> bool:
-    """Whether the file and the options are the same, and no limit that ended the run has been raised since."""
+    """Whether the record is final, for this file and these options, and no limit that ended it has been raised."""
     changed = digests(job.path) not in (None, field(record, "file.sha256"))  # A file that is gone keeps its results.
-    if changed or record.get("options") != job.config.stored_options():
+    if changed or record.get("provisional") or record.get("options") != job.config.stored_options():
         return False
     limit = {TIME_LIMIT: "seconds", MEMORY_LIMIT: "megabytes"}.get(record["status"])
     then = number(record, f"limits.{limit}") if limit else None

@@ -15,6 +15,18 @@ class BatchStopped(Exception):
     """The batch cannot go on, through no fault of any run. The message is one line."""
 
 
+class Postponed(Exception):
+    """This run could not be made, through no fault of its own. It gets no record. The message is one line."""
+
+
+class LibraryNeeded(Postponed):
+    """The process that solves lacks an imported function of the model."""
+
+
+Answer = Record | BatchStopped | Postponed
+"""What comes back from the process that solves."""
+
+
 @dataclass(frozen=True)
 class Limits:
     """What one run may take."""
@@ -36,6 +48,11 @@ class Task:
     """The power flow model to make of a MATPOWER case; None for a .nl file."""
     options: dict[str, Any]
     limits: Limits
+
+
+def provisional(record: Record) -> Record:
+    """The record of a failure for which the machine may be to blame. A resume makes the run again."""
+    return record | {"provisional": True}
 
 
 def failure(problem: str, status: str, message: str, seconds: float = 0.0) -> Record:

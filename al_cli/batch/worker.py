@@ -15,7 +15,18 @@ import time
 from queue import Empty, SimpleQueue
 from typing import IO
 
-from al_cli.batch.task import CRASHED, MEMORY_LIMIT, TIME_LIMIT, BatchStopped, Limits, Task, failure
+from al_cli.batch.task import (
+    CRASHED,
+    MEMORY_LIMIT,
+    TIME_LIMIT,
+    Answer,
+    BatchStopped,
+    Limits,
+    Postponed,
+    Task,
+    failure,
+    provisional,
+)
 from al_cli.output.record import Record
 
 POLL_SECONDS = 0.02
@@ -23,14 +34,16 @@ GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1
 """Past its time limit, a run has this long and this share of the limit to stop by itself."""
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
 MEGABYTE = 2**20
+_OWN_SIGNALS = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE)
+"""Those that a run brings on itself. Any other comes from a person, a queueing system or a machine short of memory."""
 
 
 class _Lost(Exception):
     """The process died, or must be killed."""
 
-    def __init__(self, status: str, message: str) -> None:
+    def __init__(self, status: str, message: str, *, from_outside: bool = False) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.from_outside = status, from_outside
 
 
 class _Worker:
@@ -39,7 +52,7 @@ class _Worker:
     def __init__(self, closing: threading.Event) -> None:
         self._closing = closing
         self.started = False
-        self._answers: SimpleQueue[Record | None] = SimpleQueue()
+        self._answers: SimpleQueue[Answer | None] = SimpleQueue()
         # In a session of its own, the child is spared the Ctrl-C that is meant for the batch. -P keeps the user's
         # folder off its import path.
         self._process = subprocess.Popen(
@@ -82,7 +95,11 @@ class _Worker:
             self._check_memory(limits.megabytes)
             with contextlib.suppress(Empty):
                 if (answer := self._answers.get(timeout=POLL_SECONDS)) is None:
-                    raise _Lost(CRASHED, f"the worker {ending(self._process.wait())}")
+                    status = self._process.wait()
+                    from_outside = status < 0 and -status not in _OWN_SIGNALS
+                    raise _Lost(CRASHED, f"the worker {ending(status)}", from_outside=from_outside)
+                if isinstance(answer, Exception):
+                    raise answer
                 return answer
             if time.monotonic() > deadline and self._answers.empty():
                 raise _Lost(TIME_LIMIT, f"killed for passing the time limit of {limits.seconds:g} s")
@@ -113,7 +130,7 @@ class Workers:
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
 
     def run(self, task: Task) -> Record:
-        """The record of one run, however it ends.
+        """The record of one run, however it ends. Raises Postponed or BatchStopped if it could not be made.
 
         A crash or an excess of memory may be the legacy of earlier runs, or a kill from outside. So it is held against
         the run only if it happens again in a new process.
@@ -145,7 +162,11 @@ class Workers:
             sound = record["status"] not in (CRASHED, MEMORY_LIMIT)
             return record
         except _Lost as loss:
-            return failure(task.problem, loss.status, str(loss), time.monotonic() - started)
+            record = failure(task.problem, loss.status, str(loss), time.monotonic() - started)
+            return provisional(record) if loss.from_outside else record
+        except Postponed:
+            sound = True
+            raise
         finally:
             if sound:
                 self._idle.put(worker)

@@ -126,7 +126,7 @@ def _callees(source: _Source, segments: Segments, graph: Graph) -> list[Callee]:
             place = int(source.places[expression])
             callees.append(found.bind(arguments))
         except FunctionError as error:
-            raise source.error(place, str(error)) from None
+            raise source.error(place, str(error)) from error  # which tells a batch that the file is not to blame
     return callees
 
 

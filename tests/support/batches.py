@@ -88,7 +88,7 @@ class Folder:
         return eventually(lambda: [pid for pid, name in self.begun() if name == problem])[0]
 
     def release(self):
-        """Let the problems named `held` go on."""
+        """Let the problems named `held` go on, and end the faults of the machine."""
         (self.path / "release").touch()
 
     def close(self):

@@ -56,7 +56,7 @@ def test_a_bad_run_costs_only_itself(folder):
         assert record.keys() == good.keys()
         assert record["code"] >= 400
         assert record["status"] == "time_limit" or record["message"] in done.stderr
-    assert "crash.nl under default: the worker died of signal 9" in done.stderr
+    assert "crash.nl under default: the worker died of signal 6" in done.stderr
 
 
 def test_a_worker_killed_from_outside_costs_nothing(folder):
@@ -65,6 +65,22 @@ def test_a_worker_killed_from_outside_costs_nothing(folder):
     folder.release()
     assert folder.finish(batch).returncode == 0
     assert folder.outcomes() == [("held.nl", "solved")]
+
+
+def test_what_the_machine_may_have_caused_is_tried_again_by_a_resume(folder):
+    names = folder.models("crash.nl", "killed.nl", "refused.nl")
+    failures = [("crash.nl", "crashed"), ("killed.nl", "crashed"), ("refused.nl", "memory_limit")]
+    assert folder.batch(*names).stderr.count("a resume tries it again") == 2
+    assert folder.outcomes() == failures
+    folder.release()
+    assert folder.batch(*names).returncode == 0
+    assert folder.outcomes() == [*failures, ("killed.nl", "solved"), ("refused.nl", "solved")]
+
+
+def test_a_broken_install_stops_the_batch(folder):
+    done = folder.batch(*folder.models("unloadable.nl"))
+    assert (done.returncode, folder.outcomes()) == (1, [])
+    assert "No module named 'a_package_that_is_not_installed'" in done.stderr
 
 
 def test_jobs_run_side_by_side_and_are_stored_as_they_end(folder):

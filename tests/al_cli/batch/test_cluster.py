@@ -10,19 +10,22 @@ import psutil
 import pytest
 from pytest import approx
 
+import asl_oracle
 from batches import HS071, eventually, is_gone
+from nl_models import ADD, POWER, Model, call, v
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 # Even with no dashboard, Dask serves HTTP at the dashboard's address.
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def start_cluster(folder, workers=2):
     """The address, the scheduler and the workers."""
     away = folder.path / "away"
     away.mkdir(exist_ok=True)
-    settings = {"cwd": away, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    settings = {"cwd": away, **QUIET}
     scheduler = folder.start(
         sys.executable, "-m", "dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "at", **settings
     )
@@ -32,12 +35,13 @@ def start_cluster(folder, workers=2):
             return json.loads((away / "at").read_text())["address"]
 
     address = eventually(published)
+    return address, scheduler, [start_worker(folder, address) for _ in range(workers)]
+
+
+def start_worker(folder, address, **variables):
     flags = [*LOOPBACK, "--nthreads", "1", "--no-nanny", "--local-directory", "."]
-    return (
-        address,
-        scheduler,
-        [folder.start(sys.executable, "-m", "dask", "worker", address, *flags, **settings) for _ in range(workers)],
-    )
+    settings = {"cwd": folder.path / "away", "env": folder.env | variables, **QUIET}
+    return folder.start(sys.executable, "-m", "dask", "worker", address, *flags, **settings)
 
 
 def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(folder):
@@ -64,6 +68,58 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(folder):
     assert done.returncode == 1
     assert f"{address}: the cluster failed" in done.stderr.splitlines()[-1]
     assert len(folder.records()) == len(names)
+
+
+def test_a_worker_that_lacks_alsolve_is_named_and_lives_on(folder):
+    (folder.path / "bare").mkdir()
+    (folder.path / "bare/sitecustomize.py").write_text(
+        "import sys\nsys.modules.update(dict.fromkeys(['_alsolve_start', 'al_cli', 'nl_io', 'solvers']))\n"
+    )
+    faults, folder.env["PYTHONPATH"] = folder.env["PYTHONPATH"], str(folder.path / "bare")
+    address, _, _ = start_cluster(folder, workers=1)
+    folder.env["PYTHONPATH"] = faults
+    done = folder.batch(*folder.models("a.nl"), "--scheduler", address)
+    assert (done.returncode, folder.records()) == (1, [])
+    with distributed.Client(address, set_as_default=False) as client:
+        (worker,) = client.nthreads()
+        assert client.submit(abs, -3).result() == 3
+    assert f"the worker {worker} cannot run alsolve: ModuleNotFoundError" in done.stderr
+
+
+def test_the_runs_of_four_workers_that_die_in_turn_are_left_for_a_resume(folder):
+    address, _, workers = start_cluster(folder, workers=1)
+    arguments = [*folder.models("held.nl"), "--scheduler", address]
+    batch = folder.start_batch(*arguments)
+    for deaths in range(4):
+        eventually(lambda: len(folder.begun()) > deaths)  # noqa: B023
+        workers[-1].kill()
+        workers.append(start_worker(folder, address))
+    done = folder.finish(batch)
+    assert (done.returncode, folder.records()) == (1, [])
+    assert "held.nl: each Dask worker that took this run died" in done.stderr
+    folder.release()
+    assert folder.batch(*arguments).returncode == 0
+    assert folder.outcomes() == [("held.nl", "solved")]
+
+
+@pytest.mark.skipif(not asl_oracle.is_available(), reason="needs a C compiler and libamplsolver-dev")
+def test_a_library_that_only_the_client_has(folder):
+    library = {"AMPLFUNC": str(asl_oracle.build_function_library(folder.path))}
+    model = Model(1, [(ADD, (POWER, v(0), 2), call("growth", 3.0, 0.0))], imports=True)
+    (folder.path / "calls.nl").write_bytes(model.encode())
+    address, _, (worker,) = start_cluster(folder, workers=1)
+    arguments = ["calls.nl", *folder.models("plain.nl"), "--scheduler", address]
+    done = folder.batch(*arguments, env=folder.env | library)
+    assert (done.returncode, folder.outcomes()) == (1, [("plain.nl", "solved")])
+    assert "the imported function growth is missing" in done.stderr
+    assert "the workers need the library" in done.stderr
+    assert "1 of 2 runs could not be made; give the same command again" in done.stderr
+
+    worker.kill()
+    start_worker(folder, address, **library)
+    assert folder.batch(*arguments).returncode == 0
+    assert folder.outcomes() == [("plain.nl", "solved"), ("calls.nl", "solved")]
+    assert folder.records()[-1]["objective"] == approx(9)
 
 
 def test_no_scheduler_at_the_address(folder):

@@ -1,6 +1,7 @@
 """Faults on demand. With this folder on PYTHONPATH, a process logs each problem that it parses, and obeys its name."""
 
 import os
+import resource
 import signal
 import time
 from pathlib import Path
@@ -16,7 +17,15 @@ def parse(data, name, objno):
     with open(FOLDER / "begun", "a", errors="backslashreplace") as log:
         log.write(f"{os.getpid()} {name}\n")
     if "crash" in name:
-        os.kill(os.getpid(), signal.SIGKILL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        os.abort()
+    if not (FOLDER / "release").exists():
+        if "killed" in name:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if "refused" in name:
+            raise MemoryError
+        if "unloadable" in name:
+            import a_package_that_is_not_installed  # noqa: F401
     if "raise" in name:
         raise KeyError("a bug")
     hoard = b"x" * 300 * 2**20 if "hog" in name else None
