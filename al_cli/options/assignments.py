@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 from al_cli.errors import CommandError
 from al_cli.options.wording import value_text
-from nl_io.text import decode, encoding_of
 from solvers.option_types import FileName, OptionError
 from solvers.options import OPTIONS, Options, option_named
 
 _NAME = re.compile(r"\s*([^\s=]*)\s*=?\s*")
 _VALUE = re.compile(r""" "(?:[^"]|"")*"(?!\S) | '(?:[^']|'')*'(?!\S) | (?!["'])\S* """, re.VERBOSE)
 _QUOTES = ('"', "'")
-_QUOTED_OR_COMMENT = re.compile(r""" ( (?<![^\s=]) (?:"[^"]*"|'[^']*') ) | (?<!\S) \#.* """, re.VERBOSE)
-_IPOPT_FILE_NAMES = ("hsllib", "pardisolib")
+
+IPOPT_FILE_NAMES = ("output_file", "hsllib", "pardisolib")
+"""The options of Ipopt that name a file and may stand in its options file."""
+PYOMO_PREFIX = "of_"
+"""Scripts for Pyomo's Ipopt interface put this before the options that must go through a file."""
 
 
 class Assignment(NamedTuple):
@@ -35,38 +37,42 @@ def from_argument(text: str) -> list[Assignment]:
     return _split(text, "command line", whole_file_names=True)
 
 
-def from_file(data: bytes, name: str) -> list[Assignment]:
-    """The assignments in an options file such as ipopt.opt, in which # starts a comment. May raise TextError."""
-    text = data.decode(encoding_of(data), "replace").lstrip("\ufeff")
-    assignments = []
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), start=1):
-        content = _QUOTED_OR_COMMENT.sub(r"\1", line)
-        if "\ufffd" in content or "\0" in content:  # a legacy code page does no harm in a comment
-            decode(data, name)
-        assignments += _split(content, f"{name}: line {number}", whole_file_names=True)
-    return assignments
-
-
 def _split(text: str, source: str, *, whole_file_names: bool) -> list[Assignment]:
     assignments = []
     text = text.strip()
-    while text and (head := _NAME.match(text)):
-        name, text = head[1].lower(), text[head.end() :]
-        if not name:
-            raise CommandError(f"{source}: '=' follows no option name; write name=value without spaces")
-        if whole_file_names and _takes_file_name(name) and not text.startswith(_QUOTES):
-            word = text
-        elif match := _VALUE.match(text):
-            word = match[0]
-        else:
-            raise CommandError(f"{source}: unbalanced quotes in the value of {name}")
-        assignments.append(Assignment(name, None if word == "?" else _unquote(word), source))
-        text = text[len(word) :]
+    while text:
+        assignment, text = first_assignment(text, source, whole_file_names=whole_file_names)
+        assignments.append(assignment)
     return assignments
 
 
-def _takes_file_name(name: str) -> bool:
-    return isinstance(OPTIONS.get(name), FileName) or name in _IPOPT_FILE_NAMES
+def first_assignment(text: str, source: str, *, whole_file_names: bool) -> tuple[Assignment, str]:
+    """The assignment that the text starts with, and the text that is left."""
+    written, text = _name_and_rest(text)
+    if not (name := written.lower()):
+        raise CommandError(f"{source}: '=' follows no option name; write name=value without spaces")
+    if whole_file_names and takes_file_name(name) and not text.startswith(_QUOTES):
+        word = text
+    elif match := _VALUE.match(text):
+        word = match[0]
+    else:
+        raise CommandError(f"{source}: unbalanced quotes in the value of {name}")
+    return Assignment(name, None if word == "?" else _unquote(word), source), text[len(word) :].lstrip()
+
+
+def first_value(text: str) -> str:
+    """The text from its first value on, as written."""
+    return _name_and_rest(text)[1]
+
+
+def _name_and_rest(text: str) -> tuple[str, str]:
+    head = _NAME.match(text)
+    return (head[1], text[head.end() :]) if head else ("", text)
+
+
+def takes_file_name(name: str) -> bool:
+    name = name.removeprefix(PYOMO_PREFIX)
+    return isinstance(OPTIONS.get(name), FileName) or name in IPOPT_FILE_NAMES
 
 
 def _unquote(word: str) -> str:

@@ -40,7 +40,15 @@ warm_start_entire_iterate warm_start_init_point warm_start_mult_bound_push warm_
 warm_start_same_structure warm_start_slack_bound_frac warm_start_slack_bound_push warm_start_target_mu
 watchdog_shortened_iter_trigger watchdog_trial_iter_max
 """
-IPOPT_NAMES = frozenset(_LISTING.split())
+_UNDOCUMENTED = """
+chi_cup chi_hat chi_tilde delta_y_max epsilon_c eta_min eta_penalty fast_des_fact gamma_hat gamma_tilde kappa_x_dis
+kappa_y_dis magic_steps min_alpha_primal mult_diverg_feasibility_tol mult_diverg_y_tol never_use_fact_cgpen_direction
+never_use_piecewise_penalty_ls pen_des_fact pen_init_fac pen_theta_max_fact penalty_init_max penalty_init_min
+penalty_max penalty_update_compl_tol penalty_update_infeasibility_tol piecewisepenalty_gamma_infeasi
+piecewisepenalty_gamma_obj suppress_all_output theta_min vartheta
+"""
+"""Ipopt 3.14.19 accepts these too, though it does not list them."""
+IPOPT_NAMES = frozenset((_LISTING + _UNDOCUMENTED).split())
 
 
 def is_ipopt_option(name: str) -> bool:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from al_cli.errors import CommandError
-from al_cli.options.assignments import Assignment
+from al_cli.options.assignments import PYOMO_PREFIX, Assignment
 from al_cli.options.ipopt_names import IPOPT_NAMES, is_ipopt_option
-from solvers.option_types import Choice, Count, Limit, Option, OptionError, unknown_option
+from solvers.option_types import Choice, Count, Limit, Option, OptionError, Real, Switch, unknown_option
 from solvers.options import OPTIONS, Options
 
 T = TypeVar("T")
@@ -33,8 +33,13 @@ ALREADY_SO = {
 }
 """Settings that ask for what alsolve does anyway."""
 
-_PYOMO_PREFIX = "of_"
-"""Scripts for Pyomo's Ipopt interface put this before the options that must go through a file."""
+COMMAND_SETTINGS: dict[str, Option[Any]] = {
+    "obj_scaling_factor": Real("a finite number other than 0", lambda factor: 0 < abs(factor) < math.inf, 1.0, ""),
+    "file_append": Switch(False, ""),
+    "suppress_all_output": Switch(False, ""),
+}
+"""The command acts on these, and `Options` has no counterpart of them."""
+
 _OUTLEV = (0, 0, 0, 1, 1, 2)
 """By print_level. Ipopt adds its summary at 3 and its iterations at 5."""
 _SCALING_METHODS = ("gradient-based", "user-scaling", "equilibration-based", "none")
@@ -44,15 +49,29 @@ class Translation(NamedTuple):
     assignments: list[Assignment]
     """Those that set an option of ours, rewritten with our name and value for it."""
     caps: dict[str, float]
+    settings: dict[str, Any]
+    """The values of those in COMMAND_SETTINGS."""
     ignored: list[str]
 
 
+def is_known(name: str) -> bool:
+    """Whether alsolve or Ipopt has an option of this name."""
+    name = name.removeprefix(PYOMO_PREFIX)
+    return name in OPTIONS or is_ipopt_option(name)
+
+
+def our_name(name: str) -> str:
+    """One name for all those that set the same option."""
+    name = name.removeprefix(PYOMO_PREFIX)
+    return (SYNONYMS | {"print_level": "outlev", "nlp_scaling_method": "scaling"}).get(name, name)
+
+
 def translate(assignments: Iterable[Assignment]) -> Translation:
-    """Sort assignments into those that set our options, those that cap a tolerance, and those with no effect."""
-    translation = Translation([], {}, [])
+    """Sort assignments into those for our options, for caps on a tolerance, for the command, and for nothing."""
+    translation = Translation([], {}, {}, [])
     for assignment in assignments:
         try:
-            _translate(assignment._replace(name=assignment.name.removeprefix(_PYOMO_PREFIX)), translation)
+            _translate(assignment._replace(name=assignment.name.removeprefix(PYOMO_PREFIX)), translation)
         except OptionError as error:
             raise CommandError(f"{assignment.source}: {error}") from None
     return translation
@@ -69,12 +88,17 @@ def _translate(assignment: Assignment, into: Translation) -> None:
     elif name == "print_level":
         level = None if value is None else _named(name, Count(5, "", most=12)).parse(value)
         outlev = None if level is None else str(_OUTLEV[min(level, len(_OUTLEV) - 1)])
-        into.assignments.append(Assignment("outlev", outlev, source))
+        into.assignments.append(Assignment(our_name(name), outlev, source))
     elif name == "nlp_scaling_method":
         method = None if value is None else _named(name, Choice(_SCALING_METHODS, "")).parse(value)
-        into.assignments.append(Assignment("scaling", method and str(method != "none"), source))
+        into.assignments.append(Assignment(our_name(name), method and str(method != "none"), source))
         if method == "equilibration-based":
             into.ignored.append(f"{name}={method}")
+    elif name in COMMAND_SETTINGS and value is not None:
+        if (setting := COMMAND_SETTINGS[name].convert(value)) is None:
+            into.ignored.append(f"{name}={value}")
+        else:
+            into.settings[name] = setting
     elif not is_ipopt_option(name):
         raise unknown_option(name, [*OPTIONS, *IPOPT_NAMES])
     elif str(value).lower() not in ALREADY_SO.get(name, ()):

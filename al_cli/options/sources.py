@@ -2,13 +2,14 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from al_cli.errors import CommandError
 from al_cli.interrupt import Interrupts
-from al_cli.options.assignments import Assignment, apply_assignments, from_argument, from_file, from_variable
-from al_cli.options.ipopt_options import capped, translate
+from al_cli.options.assignments import PYOMO_PREFIX, Assignment, apply_assignments, from_argument, from_variable
+from al_cli.options.ipopt_options import Translation, capped, our_name, translate
+from al_cli.options.options_file import FILE_OPTION, OptionsFile, parse_options_file
 from nl_io.text import TextError
 from nl_io.whole_file import is_stream
 from solvers.options import OPTIONS, Options
@@ -17,7 +18,8 @@ OUR_VARIABLE = "alsolve_options"
 IPOPT_VARIABLE = "ipopt_options"
 IPOPT_FILE = Options.option_file_name.default
 
-_FILE_OPTION = "option_file_name"
+_PYOMO_VARIABLE = "None_options"
+"""Pyomo's SolverFactory("ipopt") repeats its arguments in this variable, or in Ipopt's if it is told the name."""
 _LARGEST_FILE = 2**20
 _HOMONYMS = ("mu_min",)
 """Ipopt has an option of this name too, for its barrier parameter."""
@@ -27,6 +29,10 @@ class GatheredOptions(NamedTuple):
     options: Options
     largest_violation: float
     """Ipopt's constr_viol_tol. Unlike feas_tol, it is not relative to the bounds."""
+    reverse_sense: bool
+    """Whether Ipopt's obj_scaling_factor is negative, which turns minimising into maximising, and the reverse."""
+    append_log: bool
+    """Ipopt's file_append: whether output_file keeps what it holds."""
     answers: list[str]
     """The replies to each `name=?`."""
     borrowed: list[str]
@@ -37,60 +43,87 @@ class GatheredOptions(NamedTuple):
 def gather(arguments: Sequence[str], interrupts: Interrupts) -> GatheredOptions:
     """Read every source in turn. The last setting of an option wins."""
     of_ipopt, ours = (from_variable(os.environ.get(name, ""), name) for name in (IPOPT_VARIABLE, OUR_VARIABLE))
-    ours += [assignment for argument in arguments for assignment in from_argument(argument)]
-    path = _options_file(of_ipopt + ours)
-    in_file = _read(path, interrupts) if path else []
+    given = [assignment for argument in arguments for assignment in from_argument(argument)]
+    outside = of_ipopt + ours + given
+    path = _options_file(outside)
+    in_file, warnings = _read(path, interrupts) if path else OptionsFile([], [])
     borrowed = [place for place, found in ((path, in_file), (IPOPT_VARIABLE, of_ipopt)) if found]
 
-    meant_for_ipopt = of_ipopt + (in_file if path == IPOPT_FILE else [])
-    homonyms = [assignment for assignment in meant_for_ipopt if assignment.name in _HOMONYMS]
+    homonyms = _homonyms(of_ipopt, given, in_file, path)
     from_the_file, from_the_rest = (
-        translate(each for each in part if each not in homonyms and (each.name, each.value) != (_FILE_OPTION, ""))
-        for part in (in_file, of_ipopt + ours)
+        translate(each for each in part if each not in homonyms and (each.name, each.value) != (FILE_OPTION, ""))
+        for part in (in_file, outside)
     )
     answers: list[str] = []
     options = apply_assignments(from_the_file.assignments + from_the_rest.assignments, answers.append)
-    caps = from_the_file.caps | from_the_rest.caps
+    caps, settings = from_the_file.caps | from_the_rest.caps, from_the_file.settings | from_the_rest.settings
+    factor = settings.get("obj_scaling_factor", 1.0)
 
+    warnings += _overruled(path, from_the_file, from_the_rest, options)
     ignored = from_the_file.ignored + from_the_rest.ignored
-    ignored += [name for name, _, _ in homonyms if name not in options.given]
-    warnings = _overruled(from_the_file.assignments, options)
+    ignored += [name for name in _HOMONYMS if name not in options.given and _sets(homonyms, name)]
+    if abs(factor) != 1:
+        ignored.append("obj_scaling_factor" if factor > 0 else "obj_scaling_factor (but for its sign)")
     if ignored:
         warnings.append(f"these options of Ipopt have no effect: {', '.join(dict.fromkeys(ignored))}")
     if options.json_solution and not options.json:
         warnings.append("option json_solution has no effect without json=FILE or json=-")
-    return GatheredOptions(capped(options, caps), caps.get("constr_viol_tol", math.inf), answers, borrowed, warnings)
+    if settings.get("suppress_all_output"):
+        options = options.replace(outlev=0)
+    return GatheredOptions(
+        options=capped(options, caps),
+        largest_violation=caps.get("constr_viol_tol", math.inf),
+        reverse_sense=factor < 0,
+        append_log=settings.get("file_append", False),
+        answers=answers,
+        borrowed=borrowed,
+        warnings=warnings,
+    )
+
+
+def _homonyms(
+    of_ipopt: list[Assignment], given: list[Assignment], in_file: list[Assignment], path: str
+) -> set[Assignment]:
+    """The assignments that mean Ipopt's option of a name that we have too: those of a caller that expects Ipopt."""
+    sent = {(name, value) for name, value, _ in of_ipopt}
+    expects_ipopt = _PYOMO_VARIABLE in os.environ
+    meant = of_ipopt + [each for each in given if expects_ipopt or (each.name, each.value) in sent]
+    meant += [each for each in given if each.name.startswith(PYOMO_PREFIX)]
+    if path in (IPOPT_FILE, _options_file(meant)):
+        meant += in_file
+    return {each for each in meant if our_name(each.name) in _HOMONYMS}
+
+
+def _sets(assignments: Iterable[Assignment], name: str) -> bool:
+    return any(our_name(each.name) == name for each in assignments)
 
 
 def _options_file(assignments: list[Assignment]) -> str:
     """The file that was named last, or else Ipopt's if the working folder has it, or else ""."""
-    named = [value for name, value, _ in assignments if name == _FILE_OPTION and value is not None]
+    named = [value for name, value, _ in assignments if our_name(name) == FILE_OPTION and value is not None]
     path = named[-1] if named else IPOPT_FILE
     return "" if path == IPOPT_FILE and not os.path.isfile(path) else path
 
 
-def _read(path: str, interrupts: Interrupts) -> list[Assignment]:
+def _read(path: str, interrupts: Interrupts) -> OptionsFile:
     try:
         with interrupts.waiting(on_stream=is_stream(path)), open(path, "rb") as file:
             data = file.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
             raise CommandError(f"{path}: an options file is limited to 1 MiB")
-        assignments = from_file(data, path)
+        return parse_options_file(data, path)
     except OSError as error:
         raise CommandError(f"{path}: cannot read the options file: {error.strerror}") from None
     except TextError as error:
         raise CommandError(str(error)) from None
-    for name, _, source in assignments:
-        if name == _FILE_OPTION:
-            raise CommandError(f"{source}: one options file cannot name another")
-    return assignments
 
 
-def _overruled(in_file: list[Assignment], options: Options) -> list[str]:
+def _overruled(path: str, in_file: Translation, outside: Translation, options: Options) -> list[str]:
     """Ipopt lets its file overrule the caller. We do the reverse, and say so where it matters."""
-    last = {name: (value, source) for name, value, source in in_file if value}
-    return [
-        f"{source}: {name} is also set outside this file, and that setting wins"
-        for name, (value, source) in last.items()
-        if OPTIONS[name].parse(value) != options.given[name]
-    ]
+    last = {name: (value, source) for name, value, source in in_file.assignments if value}
+    places = {name: at for name, (value, at) in last.items() if OPTIONS[name].parse(value) != options.given[name]}
+    later = outside.caps | outside.settings
+    places |= {
+        name: path for name, value in (in_file.caps | in_file.settings).items() if later.get(name, value) != value
+    }
+    return [f"{at}: {name} is also set outside this file, and that setting wins" for name, at in places.items()]

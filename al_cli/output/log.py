@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from al_cli import VERSION
+from al_cli.errors import cannot_write
 from al_cli.options.wording import value_text
 from nl_io.text import counted, printable
 
@@ -45,6 +46,11 @@ class Outlet:
             self.failure = None if isinstance(error, BrokenPipeError) else error
             with open(os.devnull, "w") as nowhere:  # takes what is left in the buffer
                 os.dup2(nowhere.fileno(), stream.fileno())
+
+    def check(self, what: str) -> None:
+        """Raise a CommandError if some of `what` was lost."""
+        if self.failure:
+            raise cannot_write(self.name, what, self.failure)
 
 
 class Log:

@@ -7,7 +7,8 @@ import numpy as np
 
 from al_cli import VERSION
 from nl_io import NlProblem
-from nl_io.sol.writing import SolFile, write_sol
+from nl_io.sol.writing import SolFile, Suffix, write_sol
+from solvers.problem import Vector
 from solvers.result import Counts, Result, Status, result_code
 
 _SUFFIXES_WANTED = 1
@@ -26,7 +27,11 @@ def final_message(result: Result) -> str:
 
 def write_answer(path: str, problem: NlProblem, result: Result, remarks: Sequence[str]) -> None:
     """Write the .sol file. Bound multipliers take Ipopt's suffix names, which Pyomo and JuMP look for."""
-    multipliers = {"ipopt_zL_out": result.z_lower, "ipopt_zU_out": result.z_upper}
+    multipliers = {
+        "ipopt_zL_out": _of_finite_bounds(result.z_lower, problem.x_lower),
+        "ipopt_zU_out": _of_finite_bounds(result.z_upper, problem.x_upper),
+    }
+    multipliers = {name: suffix for name, suffix in multipliers.items() if suffix.indices.size}
     solution = SolFile(
         message="\n".join([final_message(result), *remarks]),
         code=result.code,
@@ -38,6 +43,12 @@ def write_answer(path: str, problem: NlProblem, result: Result, remarks: Sequenc
         vbtol=problem.header.vbtol,
     )
     write_sol(path, solution)
+
+
+def _of_finite_bounds(multipliers: Vector, bounds: Vector) -> Suffix:
+    """Scripts look up the multiplier of any bound, so zeros are listed too."""
+    indices = np.flatnonzero(np.isfinite(bounds) | (multipliers != 0))
+    return Suffix(indices, multipliers[indices])
 
 
 def failed_result(problem: NlProblem, method: str, cause: str, seconds: float) -> Result:

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import click
 
@@ -62,17 +63,26 @@ def command(
     comparison = _compare([record for path in files for record in _read(path)], configs, baseline)
     baseline = baseline or comparison.configs[0]
     chosen = list(dict.fromkeys(measures)) or list(filter(comparison.gives, DEFAULT_MEASURES))
-    if csv == "-":
-        click.echo(_encoded(csv_text(comparison)), nl=False)
-    else:
-        tables = [each_run(comparison)] * each + [summary(comparison, chosen, baseline, floor or 0.0)]
-        click.echo("\n\n".join(tables).encode(sys.stdout.encoding, "backslashreplace"))
-        if csv:
-            with writing(csv, "the CSV file"), whole_file(csv) as file:
+    try:
+        if csv and csv != "-":
+            with writing(csv, "the CSV file"), suppress(BrokenPipeError), whole_file(csv) as file:
                 file.write(_encoded(csv_text(comparison)))
-    if plot or factors:
-        _draw(comparison, chosen, baseline, plot, factors)
+        if plot or factors:
+            _draw(comparison, chosen, baseline, plot, factors)
+    finally:  # The files come first, so that none depends on who reads standard output.
+        if csv == "-":
+            _print(_encoded(csv_text(comparison)), "the CSV")
+        else:
+            tables = [each_run(comparison)] * each + [summary(comparison, chosen, baseline, floor or 0.0)]
+            encoding = sys.stdout.encoding if sys.stdout else "utf-8"
+            _print(("\n\n".join(tables) + "\n").encode(encoding, "backslashreplace"), "the table")
     return ExitStatus.OK
+
+
+def _print(data: bytes, what: str) -> None:
+    """A reader that closes its pipe has had all that it wants."""
+    with writing("standard output", what), suppress(BrokenPipeError), os.fdopen(1, "wb", closefd=False) as file:
+        file.write(data)
 
 
 def _check_outputs(inputs: Sequence[str], outputs: Sequence[str]) -> None:

@@ -9,7 +9,7 @@ import click
 from al_cli import VERSION
 from al_cli.errors import CommandError
 from al_cli.options.wording import option_listing
-from al_cli.output.log import Log
+from al_cli.output.log import Outlet
 from al_cli.solve.request import Request, make_request
 
 
@@ -44,7 +44,9 @@ def command(
     Exit status: 0 solved, 1 not solved, 2 bad usage or input.
     """
     if version or list_options:
-        Log(sys.stdout).write(f"alsolve {VERSION}" if version else option_listing())
+        outlet = Outlet(sys.stdout, "standard output")
+        outlet.write(f"alsolve {VERSION}" if version else option_listing())
+        outlet.check("the version" if version else "the options")
         return None
     if not words:
         raise click.UsageError("no model given")

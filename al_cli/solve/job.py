@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from typing import Literal
 
 from al_cli import STDIO
-from al_cli.errors import ExitStatus, cannot_write, describe, writing
+from al_cli.errors import ExitStatus, describe, writing
 from al_cli.interrupt import Interrupts
 from al_cli.options.sources import GatheredOptions, gather
 from al_cli.output.log import Log, Outlet, print_error
@@ -41,6 +42,7 @@ def run(request: Request, interrupts: Interrupts) -> ExitStatus:
     wall, cpu = time.perf_counter(), time.process_time()
     problem = load(files.nl, options.objno, options.start, interrupts)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    problem.maximize ^= settings.reverse_sense
     check_outputs(files.nl, sol, options)
 
     job = _LoadedModel(model_name(files.nl), problem, settings, log, interrupts, read_seconds=wall)
@@ -74,8 +76,9 @@ class _LoadedModel:
 
     def copy_log(self, path: str, stack: ExitStack) -> None:
         """The copy is written as the solve goes, so that it can be watched."""
+        mode: Literal["a", "w"] = "a" if self.settings.append_log or is_stream(path) else "w"
         with writing(path, "the log"), self.interrupts.waiting(on_stream=is_stream(path)):
-            file = stack.enter_context(open(path, "a" if is_stream(path) else "w", encoding="utf-8"))  # noqa: SIM115
+            file = stack.enter_context(open(path, mode, encoding="utf-8"))  # noqa: SIM115
         self.log.copy = Outlet(file, path)
 
     def solve(self, options: Options) -> Result:
@@ -99,8 +102,8 @@ class _LoadedModel:
             self._attempt(lambda: self._show(result, wanted(options, ampl=ampl))),
             self._save(options.json, "the JSON record", lambda: self._write_record(result)),
             self._save(options.plot, "the plot", lambda: self._draw(result)),
-            self._attempt(lambda: _check(self.log.outlet, "the log")),
-            self._attempt(lambda: _check(self.log.copy, "the log")),
+            self._attempt(lambda: self.log.outlet.check("the log")),
+            self._attempt(lambda: self.log.copy.check("the log") if self.log.copy else None),
         ]
         if not (saved if ampl else all(delivered)):
             return ExitStatus.BAD_INPUT
@@ -166,7 +169,7 @@ class _LoadedModel:
         if options.json == STDIO:
             outlet = Outlet(sys.stdout, "standard output")
             outlet.write(line)
-            _check(outlet, "the JSON record")
+            outlet.check("the JSON record")
         else:
             with whole_file(options.json) as file:
                 file.write(f"{line}\n".encode())
@@ -175,8 +178,3 @@ class _LoadedModel:
         from al_cli.output.history_plot import draw_history
 
         draw_history(self.settings.options.plot, self.name, self.history, result)
-
-
-def _check(outlet: Outlet | None, what: str) -> None:
-    if outlet and outlet.failure:
-        raise cannot_write(outlet.name, what, outlet.failure)

@@ -31,18 +31,28 @@ def await_model(path: str, interrupts: Interrupts) -> None:
 
 def load(path: str, objno: int, start: str, interrupts: Interrupts) -> NlProblem:
     """A signal does not stop the reading of a regular file: the caller is owed a .sol, which needs the model."""
-    try:
-        if path == STDIO:
-            problem = parse(_standard_input(interrupts), model_name(path), objno)
-        else:
-            with interrupts.waiting(on_stream=is_stream(path)):
-                problem = read(path, objno)
-        if start:
+    problem = _model(path, objno, interrupts)
+    if start:
+        try:
             with interrupts.waiting(on_stream=is_stream(start)):
                 _start_from(start, problem)
-    except NlError as error:
-        raise CommandError(str(error)) from None
+        except NlError as error:
+            raise CommandError(str(error)) from None
     return problem
+
+
+def _model(path: str, objno: int, interrupts: Interrupts) -> NlProblem:
+    piped = _standard_input(interrupts) if path == STDIO else None
+    try:
+        if piped is not None:
+            return parse(piped, model_name(path), objno)
+        with interrupts.waiting(on_stream=is_stream(path)):
+            return read(path, objno)
+    except NlError as error:
+        from al_cli.solve.other_formats import advice
+
+        hint = advice(path, piped)
+        raise CommandError(f"{model_name(path)}: {hint}" if hint else str(error)) from None
 
 
 def _standard_input(interrupts: Interrupts) -> bytes:

@@ -1,11 +1,13 @@
 """Where the model comes from and where the answers go. All is checked before the solve, so that none is wasted."""
 
-import os.path
+import os
+from collections.abc import Hashable
 from enum import IntFlag
 from typing import NamedTuple
 
 from al_cli import STDIO
 from al_cli.errors import CommandError, writing
+from nl_io.reader.names import stub_of
 from nl_io.whole_file import check_writable, is_stream
 from solvers.options import Options
 
@@ -39,6 +41,8 @@ def locate(stub: str) -> Files:
             return Files(stub, stub[: -len(ending)] + ".sol")
     if os.path.exists(stub):
         return Files(stub, stub + ".sol")
+    if os.path.isfile(stub + ".m"):  # loading it says what to do with a MATPOWER case
+        return Files(stub + ".m", stub + ".sol")
     if "=" in os.path.basename(stub):
         raise CommandError(f"{stub}: no such model; options come after it, as in: alsolve model.nl {stub}")
     return Files(stub + ".nl", stub + ".sol")
@@ -67,16 +71,34 @@ def check_outputs(nl: str, sol: str, options: Options) -> None:
             raise CommandError(f"{name} needs the name of a file; only the model and json take -")
     json = "" if options.json == STDIO else options.json
     outputs = {"the answer": sol, "the JSON record": json, "the plot": options.plot, "the log": options.output_file}
-    taken = {os.path.realpath(nl): "the model", os.path.realpath(options.option_file_name): "the options"}
+    taken = {_identity(path): what for path, what in _inputs(nl, options).items()}
     for what, path in outputs.items():
         if path:
             _check_output(path, what, taken)
         if options.start:  # from here on: the new answer may replace the one that it started from
-            taken.setdefault(os.path.realpath(options.start), "the start")
+            taken.setdefault(_identity(options.start), "the start")
 
 
-def _check_output(path: str, what: str, taken: dict[str, str]) -> None:
-    if not is_stream(path) and (other := taken.setdefault(os.path.realpath(path), what)) != what:
+def _inputs(nl: str, options: Options) -> dict[str, str]:
+    """What each file that a solve may read holds. Standard input may be a file too."""
+    if nl == STDIO:
+        return {options.option_file_name: "the options", "/dev/stdin": "the model"}
+    stub = stub_of(nl)
+    names = {f"{stub}.row": "the names of the rows", f"{stub}.col": "the names of the variables"}
+    return {options.option_file_name: "the options", **names, nl: "the model"}
+
+
+def _check_output(path: str, what: str, taken: dict[Hashable, str]) -> None:
+    if not is_stream(path) and (other := taken.setdefault(_identity(path), what)) != what:
         raise CommandError(f"{path}: {what} would overwrite {other}")
     with writing(path, what):
         check_writable(path)
+
+
+def _identity(path: str) -> Hashable:
+    """The same for every name of a file, through links of either kind and on disks that ignore letter case."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino

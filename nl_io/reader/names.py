@@ -12,13 +12,18 @@ from nl_io.text import TextError, decode, printable
 MAX_NAME_LENGTH = 200  # characters that are shown; a longer name loses its middle
 
 
+def stub_of(path: str) -> str:
+    """The model's path without its endings."""
+    return re.sub(r"(?i)(\.nl)?(\.gz)?\Z", "", path, count=1)
+
+
 class Names:
     """Each file is read when a name is first wanted. One that cannot be trusted is ignored, with a warning."""
 
     def __init__(self, path: str | None, header: Header, warnings: list[str]) -> None:
         """`path` is that of the model, if it has one."""
         self._header, self._warnings = header, warnings
-        self._stub = None if path is None else re.sub(r"(?i)(\.nl)?(\.gz)?\Z", "", path, count=1)
+        self._stub = None if path is None else stub_of(path)
         self._folder = "" if path is None or os.path.isabs(path) else os.getcwd()
 
     def row(self, i: int) -> str:

@@ -12,6 +12,13 @@ from nl_io.whole_file import whole_file
 _REAL_VARIABLE_SUFFIX = 4
 
 
+class Suffix(NamedTuple):
+    """The entries that a .sol file lists of a vector. Pyomo has no value at all for the others, not even zero."""
+
+    indices: NDArray[np.intp]
+    values: NDArray[np.float64]
+
+
 class SolFile(NamedTuple):
     """The content of a .sol file. All numbers must be finite: AMPL's reader rejects any other."""
 
@@ -19,7 +26,7 @@ class SolFile(NamedTuple):
     code: int
     primals: NDArray[np.float64]
     duals: NDArray[np.float64]
-    variable_suffixes: Mapping[str, NDArray[np.float64]]
+    variable_suffixes: Mapping[str, Suffix]
     objective_index: int
     options: tuple[int, ...]
     """These and vbtol are echoed from the header of the .nl file."""
@@ -39,8 +46,8 @@ def _sections(solution: SolFile) -> Iterator[str]:
     yield number_lines(solution.primals)
     # Written even if the header does not ask for it: Pyomo reads a file without this line as optimal.
     yield f"objno {solution.objective_index} {solution.code}\n"
-    for name, values in solution.variable_suffixes.items():
-        yield _suffix(name, values)
+    for name, suffix in solution.variable_suffixes.items():
+        yield _suffix(name, suffix)
 
 
 def _message(message: str) -> str:
@@ -59,10 +66,7 @@ def _options_and_sizes(solution: SolFile) -> str:
     return "".join(f"{item}\n" for item in items)
 
 
-def _suffix(name: str, values: NDArray[np.float64]) -> str:
-    """Only nonzeros are listed. The name's length counts a closing NUL, and there is no table of symbols."""
-    indices = np.flatnonzero(values)
-    if not indices.size:
-        return ""
-    heading = f"suffix {_REAL_VARIABLE_SUFFIX} {indices.size} {len(name) + 1} 0 0\n{name}\n"
-    return heading + number_lines(values[indices], indices)
+def _suffix(name: str, suffix: Suffix) -> str:
+    """The name's length counts a closing NUL, and there is no table of symbols."""
+    heading = f"suffix {_REAL_VARIABLE_SUFFIX} {suffix.indices.size} {len(name) + 1} 0 0\n{name}\n"
+    return heading + number_lines(suffix.values, suffix.indices)

@@ -93,10 +93,10 @@ def test_options_file_in_any_encoding(settings, tmp_path, encoding, ending):
     [
         (b"tol 1\nmax_iter many\n", "ipopt.opt: line 2: bad value 'many' for max_iter"),
         (b"\nplot \xe9.png\n", "ipopt.opt: line 2: byte 0xE9 is not valid UTF-8"),
-        (b"option_file_name other.opt", "ipopt.opt: line 1: one options file cannot name another"),
+        (b"tol\n1 max_iter\n\nmany", "ipopt.opt: line 2: bad value 'many' for max_iter"),
         (b"#" * (2**20 + 1), "limited to 1 MiB"),
     ],
-    ids=["value", "code page", "nested", "large"],
+    ids=["value", "code page", "split", "large"],
 )
 def test_bad_options_file(settings, tmp_path, data, words):
     (tmp_path / "ipopt.opt").write_bytes(data)

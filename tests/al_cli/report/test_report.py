@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import re
 
 import pytest
@@ -148,3 +149,24 @@ def test_bad_input_gets_one_line(folder, hs071, arguments, cause):
     assert cause in done.stderr
     assert done.stderr.count("\n") == 1
     assert folder.records() == RECORDS
+
+
+def test_files_are_written_though_nobody_reads_the_table(folder):
+    (folder.path / "runs.jsonl").write_text(lines(RECORDS))
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = folder.finish(folder.start("alsolve-report", "runs.jsonl", "--csv", "runs.csv", stdout=writer))
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert len((folder.path / "runs.csv").read_text().splitlines()) == 1 + len(RECORDS)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize(("target", "what"), [("-", "the CSV"), ("runs.csv", "the table")])
+def test_standard_output_on_a_full_disk(folder, target, what):
+    (folder.path / "runs.jsonl").write_text(lines(RECORDS))
+    with open("/dev/full", "w") as full:
+        done = folder.finish(folder.start("alsolve-report", "runs.jsonl", "--csv", target, stdout=full))
+    assert done.returncode == 2
+    assert done.stderr == f"alsolve-report: standard output: cannot write {what}: No space left on device\n"
+    assert (folder.path / "runs.csv").exists() == (target != "-")

@@ -78,7 +78,7 @@ def test_pyomos_newer_ipopt_interface_learns_of_infeasibility():
 
 
 def test_pyomos_legacy_ipopt_interface_with_ipopts_warm_start_recipe():
-    """It sends each option in ipopt_options and as an argument, and those that start with OF_ in a file."""
+    """It sends each option as an argument, and those that start with OF_ in a file."""
     m = MODELS["hs071"]()
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
     for side in "LU":
@@ -140,3 +140,12 @@ def test_jump_learns_of_infeasibility(alsolve, tmp_path):
     model = JUMP_MODEL.replace("b\n2 1.5\n3\n", "b\n1 0\n1 0\n")
     sol = as_jump_would(alsolve, tmp_path, model, {"linear_solver": "mumps"})
     assert sol.code in range(200, 300)
+
+
+def test_pyomo_finds_a_multiplier_for_every_finite_bound():
+    m = MODELS["hs071"]()
+    m.x[2].setub(None)
+    m.ipopt_zL_out, m.ipopt_zU_out = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("asl:alsolve").solve(m)
+    assert [m.ipopt_zL_out[x] for x in m.x.values()] == approx([1.0878712, 0, 0, 0], abs=1e-6)
+    assert {x.index(): z for x, z in m.ipopt_zU_out.items()} == approx({1: 0, 3: 0, 4: 0}, abs=1e-6)

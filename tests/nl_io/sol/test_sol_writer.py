@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from nl_io.sol.number_text import number_lines
-from nl_io.sol.writing import SolFile, write_sol
+from nl_io.sol.writing import SolFile, Suffix, write_sol
 
 SOLUTION = SolFile(
     message="Done\n\nOptions were odd",
     code=403,
     primals=np.array([0.1, -2.0]),
     duals=np.array([1e-20]),
-    variable_suffixes={"z": np.array([0.0, 1.5]), "all_zero": np.zeros(2)},
+    variable_suffixes={"z": Suffix(np.array([1]), np.array([1.5]))},
     objective_index=1,
     options=(1, 3, 0),
     vbtol=0.25,
