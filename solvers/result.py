@@ -76,6 +76,12 @@ class Progress:
     """How many times steering lowered mu in this iteration."""
     barrier: float | None = None
     step_length: float | None = None
+    step_size: float | None = None
+    """The largest entry of the Newton step. This and the next three are known only to `interior`."""
+    shift: float | None = None
+    """The multiple of the identity that was added to the Hessian."""
+    dual_step_length: float | None = None
+    backtracks: int | None = None
     note: str = ""
     """A word or two on anything unusual, such as the phase."""
 

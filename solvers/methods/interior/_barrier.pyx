@@ -4,8 +4,6 @@ import numpy as np
 
 from libc.math cimport fabs, log
 
-from solvers.linalg._norms import step_to_boundary
-
 cdef double LEAST_GAP = 1e-300
 cdef double RESOLUTION = 4 * 2.220446049250313e-16  # a gap this small, relative to its bound, is as good as zero
 cdef double KAPPA_SIGMA = 1e10  # z stays within this factor of tau / gap
@@ -28,11 +26,11 @@ def multiplier_change(
 
 
 def stepped_multipliers(
-    const double[::1] z, const double[::1] dz, const double[::1] new_gaps, double tau, double keep,
+    const double[::1] z, const double[::1] dz, const double[::1] new_gaps, double tau, double alpha,
 ):
-    """z after its own longest step, held near tau / gap: Waechter and Biegler's (16)."""
+    """z after a step of the length alpha, held near tau / gap: Waechter and Biegler's (16)."""
     cdef Py_ssize_t k
-    cdef double central, alpha = step_to_boundary(z, dz, keep)
+    cdef double central
     result = np.empty(z.shape[0])
     cdef double[::1] out = result
     for k in range(z.shape[0]):

@@ -4,6 +4,7 @@ from solvers.control.divergence import check_divergence
 from solvers.control.run import Run
 from solvers.control.stalls import Stagnation, Streak
 from solvers.control.verdict import grade_point
+from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.search import Move
@@ -28,8 +29,8 @@ class Converged(Exception):
 class Convergence:
     """The stopping tests, with what they remember."""
 
-    def __init__(self, run: Run, start: Iterate) -> None:
-        self.run = run
+    def __init__(self, run: Run, kkt: KktSystem, start: Iterate) -> None:
+        self.run, self.kkt = run, kkt
         self.worth_checking = max(WORTH_CHECKING, run.options.feas_tol, run.options.opt_tol)
         self.first_objective, self.stagnation = start.point.f, Stagnation(start.point.f)
         self.solved, self.acceptable = map(Streak, GRADED_STREAKS.values())
@@ -37,8 +38,11 @@ class Convergence:
     def observe(self, move: Move, tau: float, mu: float) -> None:
         """Report the iterate that a move reached. Raises Converged or Stop if the run should end there."""
         it, point, optimality = move.iterate, move.iterate.point, move.iterate.optimality()
-        barrier = tau if it.z.size else None
-        self.run.report(point, it.y, optimality, mu, move.note, barrier=barrier, step_length=move.length or None)
+        columns = {"barrier": tau if it.z.size else None, "step_length": move.length or None}
+        if move.size is not None:
+            columns |= {"step_size": move.size, "shift": self.kkt.delta}
+            columns |= {"dual_step_length": move.dual_length, "backtracks": move.backtracks}
+        self.run.report(point, it.y, optimality, mu, move.note, **columns)
         if self._has_converged(it, optimality):
             raise Converged(it)
         check_divergence(self.run, point, self.first_objective)

@@ -45,6 +45,9 @@ class Move(NamedTuple):
     length: float
     backtracks: int = 0
     note: str = ""
+    size: float | None = None
+    """The largest entry of the whole step."""
+    dual_length: float | None = None
 
 
 class Filter:
@@ -202,5 +205,6 @@ class LineSearch:
         if not trial.point.is_differentiable():
             return None
         dz = self.it.multiplier_change(step, self.sub.tau)
-        trial.z = stepped_multipliers(self.it.z, dz, trial.gaps, self.sub.tau, self.keep)
-        return Move(trial, alpha, note=note)
+        dual_length = step_to_boundary(self.it.z, dz, self.keep)
+        trial.z = stepped_multipliers(self.it.z, dz, trial.gaps, self.sub.tau, dual_length)
+        return Move(trial, alpha, 0, note, largest(step.dw), dual_length)
