@@ -2,6 +2,8 @@
 
 # The package's version is kept here because importlib.metadata is too slow to ask at every solve.
 VERSION = "0.1.0"
+IPOPT_VERSION = f"Ipopt 3.14.0 (interface only: this is alsolve {VERSION})"
+"""The version under the name ipopt. Pyomo wants that word first, and a dotted number second."""
 
 STDIO = "-"
 """In place of a file's name, this stands for standard input or standard output."""

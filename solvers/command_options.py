@@ -11,6 +11,9 @@ class CommandOptions:
     option_file_name = FileName("ipopt.opt", "Read options from this file first; an empty name reads none")
     outlev = Count(2, "Log: 0 the final message only, 1 also a summary, 2 or more also every iteration", most=12)
     output_file = FileName("", "Also write the whole log to this file, whatever outlev is")
+    ipopt_style = Switch(
+        False, "Give the version, the log and the .sol file the layout of Ipopt's; 1 under the name ipopt"
+    )
     wantsol = Count(
         1, "Without -AMPL, a sum of: 1 write the .sol, 2 print primals, 4 print duals, 8 omit the message", most=15
     )

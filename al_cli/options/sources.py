@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ IPOPT_FILE = Options.option_file_name.default
 
 _PYOMO_VARIABLE = "None_options"
 """Pyomo's SolverFactory("ipopt") repeats its arguments in this variable, or in Ipopt's if it is told the name."""
+_STYLE_OPTION = Options.ipopt_style.name
 _LARGEST_FILE = 2**20
 _HOMONYMS = ("mu_min",)
 """Ipopt has an option of this name too, for its barrier parameter."""
@@ -45,17 +47,18 @@ def gather(arguments: Sequence[str], interrupts: Interrupts) -> GatheredOptions:
     of_ipopt, ours = (from_variable(os.environ.get(name, ""), name) for name in (IPOPT_VARIABLE, OUR_VARIABLE))
     given = [assignment for argument in arguments for assignment in from_argument(argument)]
     outside = of_ipopt + ours + given
+    by_name = [Assignment(_STYLE_OPTION, "1", "the command's name")] * is_called_ipopt()
     path = _options_file(outside)
     in_file, warnings = _read(path, interrupts) if path else OptionsFile([], [])
     borrowed = [place for place, found in ((path, in_file), (IPOPT_VARIABLE, of_ipopt)) if found]
 
-    homonyms = _homonyms(of_ipopt, given, in_file, path)
+    homonyms = _homonyms(of_ipopt, given, in_file, path, _asks_for_style(by_name + in_file + outside))
     from_the_file, from_the_rest = (
         translate(each for each in part if each not in homonyms and (each.name, each.value) != (FILE_OPTION, ""))
         for part in (in_file, outside)
     )
     answers: list[str] = []
-    options = apply_assignments(from_the_file.assignments + from_the_rest.assignments, answers.append)
+    options = apply_assignments(by_name + from_the_file.assignments + from_the_rest.assignments, answers.append)
     caps, settings = from_the_file.caps | from_the_rest.caps, from_the_file.settings | from_the_rest.settings
     factor = settings.get("obj_scaling_factor", 1.0)
 
@@ -81,15 +84,26 @@ def gather(arguments: Sequence[str], interrupts: Interrupts) -> GatheredOptions:
     )
 
 
+def is_called_ipopt() -> bool:
+    """Whether the command was started through a link, or a copy, with Ipopt's name."""
+    return os.path.basename(sys.argv[0]).lower().removesuffix(".exe") == "ipopt"
+
+
+def _asks_for_style(assignments: list[Assignment]) -> bool:
+    """The value of ipopt_style, ahead of the other options, whose meaning depends on it."""
+    values = [value for name, value, _ in assignments if our_name(name) == _STYLE_OPTION and value is not None]
+    return bool(values and Options.ipopt_style.convert(values[-1]))
+
+
 def _homonyms(
-    of_ipopt: list[Assignment], given: list[Assignment], in_file: list[Assignment], path: str
+    of_ipopt: list[Assignment], given: list[Assignment], in_file: list[Assignment], path: str, ipopt_style: bool
 ) -> set[Assignment]:
     """The assignments that mean Ipopt's option of a name that we have too: those of a caller that expects Ipopt."""
     sent = {(name, value) for name, value, _ in of_ipopt}
-    expects_ipopt = _PYOMO_VARIABLE in os.environ
+    expects_ipopt = ipopt_style or _PYOMO_VARIABLE in os.environ
     meant = of_ipopt + [each for each in given if expects_ipopt or (each.name, each.value) in sent]
     meant += [each for each in given if each.name.startswith(PYOMO_PREFIX)]
-    if path in (IPOPT_FILE, _options_file(meant)):
+    if ipopt_style or path in (IPOPT_FILE, _options_file(meant)):
         meant += in_file
     return {each for each in meant if our_name(each.name) in _HOMONYMS}
 

@@ -1,4 +1,4 @@
-"""All that the command prints.
+"""All that the command prints under its own name.
 
 No line may start with a digit, even after blanks: Pyomo's Ipopt interface takes such a line for one of Ipopt's
 iterations, and raises if it is not. Hence `k=3` in the table's first column.
@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from solvers.problem import Problem, Vector
     from solvers.result import Progress, Result
 
-_SUMMARY_LEVEL = 1
-_ITERATION_LEVEL = 2
+SUMMARY_LEVEL = 1
+ITERATION_LEVEL = 2
+ITERATIONS_LABEL = "Number of Iterations:"  # Ipopt's words, which Pyomo looks for
 _ROWS_PER_HEADING = 25
 _ROW = "{:<7}{:>16}{:>11}{:>12}{:>9}{:>9}{:>9}  {}"
 _HEADING = _ROW.format("iter", "objective", "violation", "optimality", "mu", "barrier", "step", "notes")
@@ -74,8 +75,8 @@ class Log:
         for warning in map(printable, warnings):
             if warning not in self.warnings:
                 self.warnings.append(warning)
-                self.write(f"warning: {warning}", _SUMMARY_LEVEL)
-                if self.level < _SUMMARY_LEVEL:
+                self.write(f"warning: {warning}", SUMMARY_LEVEL)
+                if self.level < SUMMARY_LEVEL:
                     _to_standard_error(f"warning: {warning}")
 
     def opening(self, name: str, problem: Problem, settings: GatheredOptions, *, echo: bool) -> None:
@@ -87,20 +88,26 @@ class Log:
         ]
         if echo and options.given:
             lines.append("Options: " + " ".join(f"{name}={value_text(value)}" for name, value in options.given.items()))
-        self.write("\n".join(map(printable, lines)), _SUMMARY_LEVEL)
+        self.write("\n".join(map(printable, lines)), SUMMARY_LEVEL)
 
     def iteration(self, progress: Progress) -> None:
-        if self.level < _ITERATION_LEVEL and not self.copy:
+        if self.level < ITERATION_LEVEL and not self.copy:
             return
         if self._rows % _ROWS_PER_HEADING == 0:
-            self.write("\n" + _HEADING, _ITERATION_LEVEL)
+            self.write("\n" + _HEADING, ITERATION_LEVEL)
         self._rows += 1
-        self.write(_table_row(progress), _ITERATION_LEVEL)
+        self.write(_table_row(progress), ITERATION_LEVEL)
 
     def summary(self, result: Result, diagnosis: Sequence[str]) -> None:
-        self.write("".join(f"\n{label:<22}{text}" for label, text in _summary_rows(result)) + "\n", _SUMMARY_LEVEL)
+        self.write("".join(f"\n{label:<22}{text}" for label, text in summary_rows(result)) + "\n", SUMMARY_LEVEL)
         if diagnosis:
-            self.write("\n".join(diagnosis) + "\n", _SUMMARY_LEVEL)
+            self.write("\n".join(diagnosis) + "\n", SUMMARY_LEVEL)
+
+    def sol_message(self, result: Result, diagnosis: Sequence[str]) -> str:
+        """The message of the .sol file, which repeats the warnings for callers that hide the log."""
+        from al_cli.output.sol_file import final_message  # which imports NumPy, as the version probe must not
+
+        return "\n".join([final_message(result), *diagnosis, *(f"warning: {warning}" for warning in self.warnings)])
 
     def values(self, kind: str, heading: str, name_of: Callable[[int], str], values: Vector) -> None:
         """A vector in the order of the .nl file. No modelling tool asks for this, so a name may start with a digit."""
@@ -141,7 +148,7 @@ def _table_row(progress: Progress) -> str:
     ).rstrip()
 
 
-def _summary_rows(result: Result) -> list[tuple[str, str]]:
+def summary_rows(result: Result) -> list[tuple[str, str]]:
     counts = result.counts
     method = f"{result.method} ({result.variant})" if result.variant else result.method
     evaluations = {
@@ -157,7 +164,7 @@ def _summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Violation", f"{result.violation:.2e}"),
         ("Optimality", f"{result.optimality:.2e}"),
         ("Final mu", f"{result.mu:.1e}, after {counted(counts.steering_decreases, 'steering decrease')}"),
-        ("Number of Iterations:", str(counts.iterations)),  # Ipopt's words, which Pyomo looks for
+        (ITERATIONS_LABEL, str(counts.iterations)),
         ("Evaluations", ", ".join(counted(count, noun) for noun, count in evaluations.items() if count) or "none"),
         ("Factorisations", str(counts.factorizations)),
         ("Seconds", f"{result.seconds:.3f}"),

@@ -1,7 +1,6 @@
 """What the caller is told of a result: the final message and the .sol file."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,19 +24,22 @@ def final_message(result: Result) -> str:
     return f"alsolve {VERSION}: {result.message.rstrip('.')} ({', '.join(facts)})"
 
 
-def write_answer(path: str, problem: NlProblem, result: Result, remarks: Sequence[str]) -> None:
+def write_answer(path: str, problem: NlProblem, result: Result, message: str, *, ipopt_style: bool) -> None:
     """Write the .sol file. Bound multipliers take Ipopt's suffix names, which Pyomo and JuMP look for."""
-    multipliers = {
-        "ipopt_zL_out": _of_finite_bounds(result.z_lower, problem.x_lower),
-        "ipopt_zU_out": _of_finite_bounds(result.z_upper, problem.x_upper),
-    }
-    multipliers = {name: suffix for name, suffix in multipliers.items() if suffix.indices.size}
+    lower = "ipopt_zL_out", _of_finite_bounds(result.z_lower, problem.x_lower)
+    upper = "ipopt_zU_out", _of_finite_bounds(result.z_upper, problem.x_upper)
+    if ipopt_style:  # Pyomo's appsi_ipopt reads both by their place, whether or not it asked for them
+        suffixes = dict([upper, lower])
+    elif problem.header.flags & _SUFFIXES_WANTED:
+        suffixes = {name: suffix for name, suffix in (lower, upper) if suffix.indices.size}
+    else:
+        suffixes = {}
     solution = SolFile(
-        message="\n".join([final_message(result), *remarks]),
+        message=message,
         code=result.code,
         primals=result.x,
         duals=result.y,
-        variable_suffixes=multipliers if problem.header.flags & _SUFFIXES_WANTED else {},
+        variable_suffixes=suffixes,
         objective_index=max(problem.objective_index, 0),
         options=problem.header.options,
         vbtol=problem.header.vbtol,

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import click
 
-from al_cli import VERSION
+from al_cli import IPOPT_VERSION, VERSION
 from al_cli.errors import CommandError
+from al_cli.interrupt import Interrupts
+from al_cli.options.sources import gather, is_called_ipopt
 from al_cli.options.wording import option_listing
 from al_cli.output.log import Outlet
 from al_cli.solve.request import Request, make_request
@@ -45,7 +47,7 @@ def command(
     """
     if version or list_options:
         outlet = Outlet(sys.stdout, "standard output")
-        outlet.write(f"alsolve {VERSION}" if version else option_listing())
+        outlet.write(_version(words) if version else option_listing())
         outlet.check("the version" if version else "the options")
         return None
     if not words:
@@ -53,6 +55,15 @@ def command(
     if libraries:
         os.environ["ampl_funclibs"] = "\n".join(libraries)  # noqa: SIM112
     return make_request(words, ampl=ampl, write_sol=write_sol, echo=not no_echo)
+
+
+def _version(words: Sequence[str]) -> str:
+    """A probe of the version is answered even if the options are bad."""
+    try:
+        as_ipopt = gather([word for word in words if "=" in word], Interrupts()).options.ipopt_style
+    except CommandError:
+        as_ipopt = is_called_ipopt()
+    return IPOPT_VERSION if as_ipopt else f"alsolve {VERSION}"
 
 
 def parse_flags(words: Sequence[str]) -> Request | None:

@@ -12,6 +12,7 @@ from al_cli import STDIO
 from al_cli.errors import ExitStatus, describe, writing
 from al_cli.interrupt import Interrupts
 from al_cli.options.sources import GatheredOptions, gather
+from al_cli.output.ipopt_style import IpoptLog
 from al_cli.output.log import Log, Outlet, print_error
 from al_cli.output.sol_file import failed_result, final_message, write_answer
 from al_cli.solve.loading import await_model, load, model_name
@@ -29,7 +30,7 @@ def run(request: Request, interrupts: Interrupts) -> ExitStatus:
     files = locate(request.stub)
     settings = gather(request.assignments, interrupts)
     options = settings.options
-    log = Log(sys.stderr if options.json == STDIO else sys.stdout, options.outlev)
+    log = _open_log(options)
     for answer in settings.answers:
         log.write(answer)
     sol = sol_path(files, options, ampl=request.ampl)
@@ -53,6 +54,11 @@ def run(request: Request, interrupts: Interrupts) -> ExitStatus:
         log.warn([*settings.warnings, *problem.warnings, *unused_option_warnings(options)])
         result = job.solve(_less_time(options, wall, cpu))
         return job.deliver(result, sol, ampl=request.ampl)
+
+
+def _open_log(options: Options) -> Log:
+    stream = sys.stderr if options.json == STDIO else sys.stdout
+    return IpoptLog(stream, options) if options.ipopt_style else Log(stream, options.outlev)
 
 
 def _less_time(options: Options, wall: float, cpu: float) -> Options:
@@ -138,8 +144,8 @@ class _LoadedModel:
         self.log.warn([*result.warnings, *self.problem.warnings])
 
     def _write_sol(self, path: str, result: Result) -> None:
-        warnings = [f"warning: {warning}" for warning in self.log.warnings]
-        write_answer(path, self.problem, result, [*self.diagnosis, *warnings])
+        message = self.log.sol_message(result, self.diagnosis)
+        write_answer(path, self.problem, result, message, ipopt_style=self.settings.options.ipopt_style)
 
     def _show(self, result: Result, want: Want) -> None:
         if Want.PRIMALS in want:

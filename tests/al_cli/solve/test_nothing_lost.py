@@ -105,7 +105,7 @@ def test_error_outside_a_method_still_writes_a_failure(hs071):
 
 
 def test_error_in_the_report_does_not_cost_the_answer(hs071):
-    done = run_with_fault("al_cli.output.log._summary_rows", "raise KeyError('a bug')", hs071, "-AMPL")
+    done = run_with_fault("al_cli.output.log.summary_rows", "raise KeyError('a bug')", hs071, "-AMPL")
     assert (done.returncode, done.stderr, answer(hs071).code) == (0, "alsolve: internal error: KeyError('a bug')\n", 0)
 
 

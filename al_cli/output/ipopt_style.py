@@ -1,0 +1,145 @@
+"""The log and the message in the layout of Ipopt's, for scripts and frameworks that parse them.
+
+docs/ipopt.md says what each figure is. The parsers of Pyomo and IDAES set these rules:
+
+- The table's heading starts with `iter`, and no other line does. Only its rows start with a digit.
+- There is one row for each iteration and one for the start, each of ten fields.
+- Nothing else stands inside the table, and one empty line separates it from the count of iterations.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TextIO
+
+from al_cli import IPOPT_VERSION, VERSION
+from al_cli.options.sources import GatheredOptions
+from al_cli.output.log import ITERATION_LEVEL, ITERATIONS_LABEL, SUMMARY_LEVEL, Log, summary_rows
+from al_cli.output.sol_file import final_message
+from nl_io.text import printable
+from solvers.options import Options
+from solvers.problem import Problem
+from solvers.result import Progress, Result, Status
+
+_HEADING = "iter     objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
+_ROWS_PER_HEADING = 10
+_RESTORATION_NOTE = "safeguard"
+_EXITS = {
+    Status.SOLVED: "Optimal Solution Found",
+    Status.ACCEPTABLE: "Solved To Acceptable Level",
+    Status.INFEASIBLE: "Converged to a locally infeasible point. Problem may be infeasible",
+    Status.UNBOUNDED: "Iterates diverging; problem might be unbounded",
+    Status.INTERRUPTED: "Stopped by a signal",
+    Status.TIME_LIMIT: "Maximum Wallclock Time Exceeded",
+    Status.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded",
+    Status.STALLED: "No further progress",
+    Status.EVALUATION_ERROR: "Invalid number in NLP function or derivative detected",
+    Status.ERROR: "Internal Error",
+}
+"""Ipopt's words where it has the same outcome, since callers search for them."""
+_CPU_EXIT = "Maximum CPU Time Exceeded"
+_UNKNOWN = Progress(iteration=0, objective=math.nan, violation=math.nan, optimality=math.nan, mu=math.nan)
+_SOLVED_START = "The start was already a solution. Its check is counted above as one iteration, with a step of zero."
+"""IDAES's homotopy divides by the count of a successful solve."""
+
+
+class IpoptLog(Log):
+    """The log of one run, in Ipopt's layout."""
+
+    def __init__(self, stream: TextIO | None, options: Options) -> None:
+        super().__init__(stream, options.outlev)
+        self._options = options
+        self._latest: Progress | None = None
+        self._created, self._cpu_at_start = time.perf_counter(), time.process_time()
+
+    def opening(self, name: str, problem: Problem, settings: GatheredOptions, *, echo: bool) -> None:
+        """The first line is printed at every level: Pyomo warns of a solver that prints nothing."""
+        self.write(f"This is alsolve {VERSION} in the style of Ipopt, running with linear solver alsolve-ldl.")
+        super().opening(name, problem, settings, echo=echo)
+        self._cpu_at_start = time.process_time()
+
+    def iteration(self, progress: Progress) -> None:
+        """A further attempt reports its start under a number that has its row already, and so gets none."""
+        self._stand_still(self._latest or _UNKNOWN, until=progress.iteration - 1)
+        if progress.iteration == self._rows:
+            self._add_row(progress)
+        self._latest = progress
+
+    def summary(self, result: Result, diagnosis: Sequence[str]) -> None:
+        cpu = time.process_time() - self._cpu_at_start
+        in_functions = cpu * min(result.evaluation_seconds / result.seconds, 1.0) if result.seconds else 0.0
+        counts_the_check = result.success and result.counts.iterations == 0 and self._options.max_iter > 0
+        iterations = max(result.counts.iterations, self._rows - 1, int(counts_the_check))
+        self._stand_still(self._latest or _returned_point(result), until=iterations)
+        blocks = [
+            [f"Number of Iterations....: {iterations}", *[_SOLVED_START] * counts_the_check],
+            [f"{label:<22}{text}" for label, text in summary_rows(result) if label != ITERATIONS_LABEL],
+            diagnosis,
+            [
+                f"Total CPU secs in IPOPT (w/o function evaluations)   = {cpu - in_functions:10.3f}",
+                f"Total CPU secs in NLP function evaluations           = {in_functions:10.3f}",
+            ],
+            [f"EXIT: {self._exit_words(result)}."],
+        ]
+        self.write("\n" + "\n\n".join("\n".join(block) for block in blocks if block), SUMMARY_LEVEL)
+
+    def sol_message(self, result: Result, diagnosis: Sequence[str]) -> str:
+        """Pyomo's appsi_ipopt reads the .sol file by line number: a blank line, and then just one. So no remarks."""
+        return f" \n{IPOPT_VERSION}: {self._exit_words(result)}. {printable(final_message(result))}"
+
+    def _exit_words(self, result: Result) -> str:
+        """Of two limits on time, the processor's was reached if the wall clock's is still ahead."""
+        options = self._options
+        by_cpu = options.max_cpu_time < math.inf and time.perf_counter() - self._created < options.max_time
+        return _CPU_EXIT if result.status is Status.TIME_LIMIT and by_cpu else _EXITS[result.status]
+
+    def _stand_still(self, point: Progress, until: int) -> None:
+        """Rows for iterations that reached no new point: their step failed, or a limit cut them short."""
+        while self._rows <= until:
+            self._add_row(_without_step(point, self._rows))
+
+    def _add_row(self, progress: Progress) -> None:
+        if self.level >= ITERATION_LEVEL or self.copy:
+            if self._rows % _ROWS_PER_HEADING == 0:
+                self.write(_HEADING if self._rows else f"\n{_HEADING}", ITERATION_LEVEL)
+            self.write(_row(progress if self._rows else _without_step(progress, 0)), ITERATION_LEVEL)
+        self._rows += 1
+
+
+def _returned_point(result: Result) -> Progress:
+    """For a solve that ended before any method reported a point."""
+    return replace(_UNKNOWN, objective=result.objective, violation=result.violation, optimality=result.optimality)
+
+
+def _without_step(point: Progress, iteration: int) -> Progress:
+    return replace(
+        point, iteration=iteration, step_size=0.0, shift=None, dual_step_length=0.0, step_length=0.0, backtracks=None
+    )
+
+
+def _row(progress: Progress) -> str:
+    """`ls` counts the trial points of the line search, as Ipopt does: 1 if the first was taken."""
+    trials = 0 if progress.step_size == 0 else None
+    fields = [
+        f"{progress.iteration:4d}{'r' if _RESTORATION_NOTE in progress.note else ' '}",
+        _field(progress.objective, 14, ".7e"),
+        _field(progress.violation, 8, ".2e"),
+        _field(progress.optimality, 8, ".2e"),
+        _field(_logarithm(progress.barrier), 5, ".1f"),
+        _field(progress.step_size, 8, ".2e"),
+        _field(_logarithm(progress.shift), 5, ".1f"),
+        _field(progress.dual_step_length, 8, ".2e"),
+        _field(progress.step_length, 8, ".2e"),
+        _field(trials if progress.backtracks is None else progress.backtracks + 1, 3, "d"),
+    ]
+    return " ".join(fields)
+
+
+def _field(value: float | None, width: int, form: str) -> str:
+    """A dash stands for a figure that the method does not have."""
+    return ("-" if value is None or math.isnan(value) else format(value, form)).rjust(width)
+
+
+def _logarithm(value: float | None) -> float | None:
+    return math.log10(value) if value else None
