@@ -1,5 +1,7 @@
 """Array types, and the index arithmetic that several planning steps share."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ Indices = NDArray[np.int32]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Pattern = tuple[Indices, Indices]  # CSR: indptr, indices
+Poll = Callable[[], None]  # called now and then during long work, which it may end by raising
 
 
 def count_up(first: int, last: int) -> Indices:

@@ -1,7 +1,7 @@
 """The operators of the .nl format: their names, how many operands each takes, and which we refuse."""
 
 LIST = -1  # the arity of an operator whose operands follow a count
-NUMBER = 81  # our own code for a constant in an element, as in native/operators.pxi
+NUMBER, VARIABLE = 81, 82  # our own codes for the leaves of an expression, as in native/operators.pxi
 
 _UNARY = {
     13: "floor", 14: "ceil", 15: "abs", 16: "negation", 34: "not", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh",
@@ -17,7 +17,9 @@ _TERNARY = {35: "if", 72: "implies"}
 _LISTS = {11: "min", 12: "max", 54: "sum", 64: "piecewise-linear", 70: "forall", 71: "exists"}
 
 NAMES = _UNARY | _BINARY | _TERNARY | _LISTS
+CODES = {name: code for code, name in reversed(NAMES.items())}  # of the powers, the general one
 ARITIES = {code: arity for arity, table in ((1, _UNARY), (2, _BINARY), (3, _TERNARY), (LIST, _LISTS)) for code in table}
+KINKS = (6, 11, 12, 15, 35, 64)  # an `if` may spell out one of the others
 STEPS = (13, 14, 55, 56, 57, 58)
 REFUSED = {
     59: "count", 60: "numberof", 61: "numberof (of strings)", 62: "atleast", 63: "atmost", 65: "if (of strings)",

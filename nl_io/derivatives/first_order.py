@@ -32,7 +32,6 @@ class FirstOrder:
         self._constant = np.bincount(places[: len(constant.rows)], constant.scales, len(indices)).astype(np.float64)
         self._varying = Scatter(places[len(constant.rows) :].copy(), sources, varying.scales)
 
-        self._check_objective(listed.columns[listed.rows == m])
         self._gradients: Gradients | None = None
         self.jacobian_pattern = row_range(self.pattern, inner, inner + m)
         self._first = int(indptr[inner])
@@ -40,6 +39,10 @@ class FirstOrder:
             self._gradients = self._plan_chain_rule()
             self.jacobian_pattern = row_range((self._gradients.indptr, self._gradients.indices), inner, inner + m)
             self._first = int(self._gradients.indptr[inner])
+
+    def check_listed(self, listed: Terms) -> None:
+        """Raise UnlistedVariable unless the J and G segments list every variable that their rows use."""
+        self._check_objective(listed.columns[listed.rows == self._layout.m])
         self._check_constraints(listed)
 
     def partials(self) -> Vector:

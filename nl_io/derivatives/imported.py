@@ -2,15 +2,17 @@
 
 import ctypes
 import os
+import re
 from dataclasses import dataclass
 from functools import cache
 
 from nl_io._native import Callee
 from nl_io.derivatives.exports import Exports
 
-VARIABLES = ("ampl_funclibs", "AMPLFUNC")  # the first that is set lists the libraries, one to a line
+VARIABLES = ("ampl_funclibs", "AMPLFUNC")  # the first that is set lists the libraries
 DEFAULT_LIBRARY = "amplfunc.dll"  # on every system
 
+_LISTED_PATH = re.compile(r""""([^"\n]*)"|'([^'\n]*)'|(\S[^\t\r\n]*)""")  # in quotes, or up to a tab or the line's end
 _TAKES_STRINGS = 1
 _ONLY_FOR_AMPL = 2 | 4 | 8 | 16 | 32  # results that are strings, random or tuples; other ways to pass arguments
 _MOST_NAMES_SHOWN = 8
@@ -74,7 +76,8 @@ class Libraries:
 
 def _library_paths() -> list[str]:
     for variable in VARIABLES:
-        if paths := [path for line in os.environ.get(variable, "").splitlines() if (path := line.strip(" \t\"'"))]:
+        listed = _LISTED_PATH.findall(os.environ.get(variable, ""))
+        if paths := [path for double, single, bare in listed if (path := double or single or bare.strip(" \"'"))]:
             return paths
     return [DEFAULT_LIBRARY] if os.path.isfile(DEFAULT_LIBRARY) else []
 

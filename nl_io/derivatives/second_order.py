@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from nl_io._native import Elimination, Gradients, Scatter, TooLarge, compress
-from nl_io.arrays import Pattern, Vector, entry_rows, row_range
+from nl_io.arrays import Pattern, Poll, Vector, entry_rows, row_range
 from nl_io.derivatives.first_order import FirstOrder
 from nl_io.derivatives.layout import Layout
 
@@ -67,14 +67,14 @@ class Assembly:
     size, so the first is tried within a share of the work that the second would take.
     """
 
-    def __init__(self, layout: Layout, first_order: FirstOrder, curvature: Pattern) -> None:
+    def __init__(self, layout: Layout, first_order: FirstOrder, curvature: Pattern, poll: Poll) -> None:
         self._gradients: Gradients | None = None
         self._elimination: Elimination | None = None
         self.pattern = row_range(curvature, 0, layout.n)
         if len(self.pattern[1]) == len(curvature[1]):
             return
         try:
-            self._elimination = self._plan(layout, first_order, curvature)
+            self._elimination = self._plan(layout, first_order, curvature, poll)
         except TooLarge:
             raise MemoryError(
                 f"the Hessian has more than the limit of {MAX_HESSIAN_NONZEROS:,} nonzeros, as when a nonlinear "
@@ -82,28 +82,28 @@ class Assembly:
             ) from None
         self.pattern = row_range((self._elimination.indptr, self._elimination.indices), 0, layout.n)
 
-    def values(self, partials: Vector, curvature: Vector) -> Vector:
+    def values(self, partials: Vector, curvature: Vector, poll: Poll) -> Vector:
         """The Hessian's nonzeros, from the intermediates' rows of D and from W."""
         if self._elimination is None:
             return curvature
         if self._gradients is not None:
             partials = self._gradients.values(partials)
-        return self._elimination.values(partials, curvature)
+        return self._elimination.values(partials, curvature, poll)
 
-    def _plan(self, layout: Layout, first_order: FirstOrder, curvature: Pattern) -> Elimination:
+    def _plan(self, layout: Layout, first_order: FirstOrder, curvature: Pattern, poll: Poll) -> Elimination:
         n, limit = layout.n, MAX_HESSIAN_NONZEROS
         partials = row_range(first_order.pattern, 0, layout.inner)
         gradients = _full_gradients(layout, first_order, curvature) if np.any(partials[1] >= n) else None
         if gradients is None:
-            return Elimination(n, partials, curvature, limit, math.inf)
+            return Elimination(n, partials, curvature, limit, math.inf, poll)
         sizes = np.concatenate([np.ones(n), np.diff(gradients.indptr)])
         fills = 0.5 * sizes[entry_rows(curvature[0])] * sizes[curvature[1]]  # at least, by each entry of W
         if fills.max() > limit:
             raise TooLarge
         with suppress(TooLarge):
-            return Elimination(n, partials, curvature, limit, 0.25 * float(fills.sum()))
+            return Elimination(n, partials, curvature, limit, 0.25 * float(fills.sum()), poll)
         self._gradients = gradients
-        return Elimination(n, (gradients.indptr, gradients.indices), curvature, limit, math.inf)
+        return Elimination(n, (gradients.indptr, gradients.indices), curvature, limit, math.inf, poll)
 
 
 def _full_gradients(layout: Layout, first_order: FirstOrder, curvature: Pattern) -> Gradients | None:

@@ -99,6 +99,11 @@ cdef class Graph:
         self.segments = segments.codes = segments.arguments = None
         self.table = self.tags = self.stack = None
 
+    def arrays(self):
+        """The codes, starts, operands and scales; then the roots' nodes and scales."""
+        nodes = self.codes.array(), self.start.array(), self.operands.array(), self.scales.array()
+        return *nodes, self.root_nodes.base, self.root_scales.base
+
     cdef inline int definition(self, int token) noexcept:
         """The expression that defines the token's variable, or -1 if it is no defined variable."""
         if self.segments.codes.data[token] != VARIABLE or self.segments.arguments.data[token] < self.n:

@@ -12,6 +12,9 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+cdef enum:
+    EFFORT_PER_POLL = 1_000_000  # multiplications or marks: about a millisecond
+
 
 cdef inline void add_multiple(double* work, double factor, const int* columns, const double* values,
                               int count) noexcept:
@@ -34,13 +37,16 @@ cdef class Elimination:
     cdef const int[::1] d_start, d_columns, w_start, w_columns, user_start, user_entries, users
     cdef int[::1] first, last, columns, marks
     cdef double[::1] work
-    cdef long long effort
+    cdef long long effort, effort_at_poll
     # A finished row of an intermediate waits in the list of the next column in which it has an entry.
     cdef int[::1] cursor, head, link
     cdef readonly object indptr, indices
 
-    def __init__(self, int n, partials, curvature, long long limit, double budget):
-        """Both patterns are sorted CSR. Raises TooLarge past `limit` nonzeros or `budget` multiplications."""
+    def __init__(self, int n, partials, curvature, long long limit, double budget, poll):
+        """Both patterns are sorted CSR. Raises TooLarge past `limit` nonzeros or `budget` multiplications.
+
+        Here and in `values`, `poll` is called now and then, and may raise to end the work.
+        """
         self.d_start, self.d_columns = partials
         self.w_start, self.w_columns = curvature
         self.n, self.nodes = n, self.w_start.shape[0] - 1
@@ -50,7 +56,13 @@ cdef class Elimination:
         self.first, self.last, self.marks = filled(self.nodes, 0), filled(self.nodes, 0), filled(self.nodes, -1)
         self.cursor, self.head, self.link = filled(self.nodes, 0), filled(self.nodes, -1), filled(self.nodes, -1)
         self.work = np.zeros(self.nodes)
-        self.put_in_order(self.find_fill(limit, budget))
+        self.put_in_order(self.find_fill(limit, budget, poll), poll)
+
+    cdef inline int pace(self, poll) except -1:
+        if self.effort > self.effort_at_poll + EFFORT_PER_POLL:
+            self.effort_at_poll = self.effort
+            poll()
+        return 0
 
     cdef inline void wait(self, int node, int entry, const int* columns) noexcept:
         """Move a row's cursor down to `entry`, and queue the row for that entry's column."""
@@ -64,6 +76,9 @@ cdef class Elimination:
         if node >= 0:
             self.head[row] = self.link[node]
         return node
+
+    cdef inline int user_count(self, int node) noexcept:
+        return self.user_start[node + 1] - self.user_start[node]
 
     cdef inline bint has_diagonal(self, int node, const int* columns) noexcept:
         return self.last[node] > self.first[node] and columns[self.last[node] - 1] == node
@@ -110,13 +125,14 @@ cdef class Elimination:
         sort_marked(found, size, &self.marks[0], row)
         return size
 
-    cdef Ints find_fill(self, long long limit, double budget):
+    cdef Ints find_fill(self, long long limit, double budget, poll):
         """The columns of all rows, from the last row to the first."""
         cdef Ints fill = Ints()
         cdef int[::1] found = filled(self.nodes, 0)
         cdef int row, k
         cdef long long clique
         for row in range(self.nodes - 1, -1, -1):
+            self.pace(poll)
             self.first[row] = fill.size
             for k in range(self.find_row(row, fill.data, &found[0])):
                 fill.append(found[k])
@@ -130,12 +146,14 @@ cdef class Elimination:
                 raise TooLarge
         return fill
 
-    cdef int put_in_order(self, Ints fill) except -1:
+    cdef int put_in_order(self, Ints fill, poll) except -1:
         cdef int[::1] indptr = filled(self.nodes + 1, 0)
         cdef int row, count
         self.columns = self.indices = np.empty(fill.size, np.int32)
         for row in range(self.nodes):
             count = self.last[row] - self.first[row]
+            self.effort += count
+            self.pace(poll)
             if count:
                 memcpy(&self.columns[indptr[row]], fill.data + self.first[row], count * sizeof(int))
             indptr[row + 1] = indptr[row] + count
@@ -164,11 +182,14 @@ cdef class Elimination:
             self.wait(user, entry - 1, columns)
             user = self.next_waiting(row)
 
-    def values(self, const double[::1] partials, const double[::1] curvature):
+    def values(self, const double[::1] partials, const double[::1] curvature, poll):
         """The Hessian's nonzeros."""
         cdef double[::1] out = np.empty(self.columns.shape[0])
         cdef int row, k
+        self.head[:] = -1  # a poll may have ended the last call with rows still waiting
         for row in range(self.nodes - 1, -1, -1):
+            self.effort += (self.last[row] - self.first[row]) * <long long>(1 + self.user_count(row))
+            self.pace(poll)
             for k in range(self.w_start[row], self.w_start[row + 1]):
                 self.work[self.w_columns[k]] = curvature[k]
             self.gather_row(row, &partials[0], &out[0])

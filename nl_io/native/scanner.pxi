@@ -69,7 +69,7 @@ cdef class Scanner:
     cdef const unsigned char* at
     cdef const unsigned char* end
     cdef Py_ssize_t line
-    cdef bint binary, swapped
+    cdef bint binary, swapped, ends_in_number
     cdef int integer_bytes, opcode_bytes
 
     def __init__(self, bytes data not None, str name, header):
@@ -121,8 +121,12 @@ cdef class Scanner:
         return 0
 
     cdef int cut_short(self) except -1:
-        """A number or a name that touches the end of the file may have lost its last characters."""
-        return self.fail("the file ends in the middle of a line; it may be truncated (if not, end its last line)")
+        return self.fail("the file ends in the middle of a line; it may be truncated")
+
+    cdef inline bint ends_number(self, const unsigned char* p) noexcept:
+        """Whether a number can end here. One that touches the end of the file may have lost its last digits."""
+        self.ends_in_number = p == self.end
+        return self.ends_in_number or ends_field(p[0])
 
     cdef inline int letter(self, str what) except -1:
         if self.at == self.end:
@@ -165,7 +169,7 @@ cdef class Scanner:
         while is_digit(p[0]) and p - first < 18:
             value = 10 * value + (p[0] - c'0')
             p += 1
-        if p == first or not (ends_field(p[0]) or p[0] == c':'):
+        if p == first or not (self.ends_number(p) or p[0] == c':'):
             return self.cut_short() if p == self.end else self.expected("an integer")
         self.at = p
         return -value if negative else value
@@ -230,7 +234,7 @@ cdef class Scanner:
             value = PyOS_string_to_double(<const char*>self.at, &stop, NULL)
         except ValueError:
             stop = <char*>self.at
-        if stop == <char*>self.at or not ends_field(stop[0]):
+        if stop == <char*>self.at or not self.ends_number(<const unsigned char*>stop):
             return self.cut_short() if stop == <char*>self.end else self.expected("a number")
         self.at = <const unsigned char*>stop
         return value

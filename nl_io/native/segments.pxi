@@ -52,6 +52,7 @@ cdef class Segments:
     cdef readonly dict suffixes, functions, complements, first_uses
     cdef readonly list strings
     cdef readonly Py_ssize_t end
+    cdef readonly bint may_be_cut  # a text file's last character is part of a number
     cdef bint[CODES] used
 
     def __init__(self, bytes data not None, str name, header):
@@ -71,6 +72,7 @@ cdef class Segments:
         while not self.scanner.finished():
             self.read_segment(places, header.functions)
         self.end = self.scanner.place()
+        self.may_be_cut = self.scanner.ends_in_number
         self.scanner = None  # lets go of the file's bytes
 
     def jacobian(self):

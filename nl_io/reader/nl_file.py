@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nl_io import opcodes
 from nl_io._native import BadExpression, Callee, Graph, Segments, Splitter, TooLarge
 from nl_io.arrays import Indices
 from nl_io.contents import file_bytes, plain_bytes
@@ -12,7 +13,8 @@ from nl_io.derivatives.first_order import FirstOrder, UnlistedVariable
 from nl_io.derivatives.layout import Folds, Layout, Terms, lay_out
 from nl_io.errors import NlError
 from nl_io.header import Header, parse_header
-from nl_io.reader.problem import NlProblem
+from nl_io.lifting.long_sums import long_sums
+from nl_io.reader.problem import Expressions, NlProblem
 from nl_io.reader.statement import make_statement
 
 
@@ -89,9 +91,10 @@ def _build(source: _Source, segments: Segments, objno: int, path: str | None) ->
     listed = _listed_terms(segments, header.constraints, objective)
     statement = make_statement(header, segments, objective, path)
     try:
-        layout, failed_folds = _plan(source, segments, objective, listed)
+        layout, failed_folds, expressions = _plan(source, segments, objective, listed)
         with np.errstate(all="ignore"):  # coefficients that overflow show when the model is evaluated
             first_order = FirstOrder(layout, listed)
+            first_order.check_listed(listed)
     except TooLarge as error:
         raise NlError(f"{source.name}: {error}") from None
     except BadExpression as error:
@@ -102,14 +105,18 @@ def _build(source: _Source, segments: Segments, objno: int, path: str | None) ->
         expression, letter = (row, "J") if row < header.constraints else (row + objective, "G")
         cause = f"{source.segment(expression)} uses variable {variable}, which its {letter} segment does not list"
         raise source.error(int(source.places[expression]), cause) from None
-    return NlProblem(statement, layout, first_order, failed_folds)
+    return NlProblem(statement, layout, first_order, failed_folds, expressions)
 
 
-def _plan(source: _Source, segments: Segments, objective: int, listed: Terms) -> tuple[Layout, Folds]:
+def _plan(
+    source: _Source, segments: Segments, objective: int, listed: Terms
+) -> tuple[Layout, Folds, Expressions | None]:
     graph = Graph(segments, objective)
     callees, failed_folds, split = _callees(source, segments, graph), graph.failed_folds, Splitter(graph)
+    may_lift = any(code in segments.first_uses for code in opcodes.KINKS) or long_sums(graph, source.header.variables)
+    expressions = Expressions(graph, listed, callees) if may_lift else None
     del graph  # each stage lets go of the one before, which lowers the peak of memory
-    return lay_out(split, source.header.variables, listed, callees), failed_folds
+    return lay_out(split, source.header.variables, listed, callees), failed_folds, expressions
 
 
 def _callees(source: _Source, segments: Segments, graph: Graph) -> list[Callee]:

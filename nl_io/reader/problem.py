@@ -1,20 +1,33 @@
 """A model that has been read: its data, and its values and derivatives at any point."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nl_io._native import HessianProduct, all_finite
-from nl_io.arrays import Pattern, Vector
+from nl_io._native import Callee, Graph, HessianProduct, all_finite
+from nl_io.arrays import Pattern, Poll, Vector
 from nl_io.derivatives.first_order import FirstOrder
-from nl_io.derivatives.layout import Folds, Layout
+from nl_io.derivatives.layout import Folds, Layout, Terms
 from nl_io.derivatives.second_order import Assembly, Curvature
 from nl_io.errors import EvaluationError
 from nl_io.reader.statement import Statement
 
+if TYPE_CHECKING:
+    from nl_io.reader.smoothed import SmoothedProblem
+
 _NO_PARTIALS = np.empty(0)
+
+
+class Expressions(NamedTuple):
+    """What an evaluator is planned from. It is kept only for a model that `smoothed` may have to plan again."""
+
+    graph: Graph
+    listed: Terms  # the J and G segments
+    callees: list[Callee]
 
 
 class NlProblem:
@@ -25,7 +38,14 @@ class NlProblem:
     One problem must not be evaluated from two threads at once.
     """
 
-    def __init__(self, statement: Statement, layout: Layout, first_order: FirstOrder, failed_folds: Folds) -> None:
+    def __init__(
+        self,
+        statement: Statement,
+        layout: Layout,
+        first_order: FirstOrder,
+        failed_folds: Folds,
+        expressions: Expressions | None = None,
+    ) -> None:
         self.header = statement.header
         self.x_lower: Vector = statement.x_bounds[0]
         self.x_upper: Vector = statement.x_bounds[1]
@@ -39,7 +59,8 @@ class NlProblem:
         self.jacobian_pattern: Pattern = first_order.jacobian_pattern
 
         self._layout, self._first_order, self._names = layout, first_order, statement.names
-        self._failed_folds = failed_folds
+        self._failed_folds, self._statement, self._expressions = failed_folds, statement, expressions
+        self._poll: Poll = _carry_on
         self._rows = layout.elements.tape[layout.n + layout.inner : layout.n + layout.sums]
         self._partials: Vector | None = None
 
@@ -47,6 +68,26 @@ class NlProblem:
     def hessian_pattern(self) -> Pattern:
         """The lower triangle by rows. It is built on first use, and raises MemoryError if it is too large."""
         return self._assembly.pattern
+
+    def smoothed(self) -> "SmoothedProblem | None":
+        """An equivalent problem with new variables for convex kinks and very long sums, or None if there are none.
+
+        Its first variables and rows are this problem's. It is built from the present bounds and start.
+        """
+        if self._expressions is None:
+            return None
+        from nl_io.reader.smoothed import smoothed
+
+        return smoothed(self, self._statement, self._expressions, self._failed_folds, self._poll)
+
+    @contextmanager
+    def polling(self, poll: Poll) -> Iterator[None]:
+        """Within this context, long work calls `poll` now and then. If that raises, the problem remains usable."""
+        before, self._poll = self._poll, poll
+        try:
+            yield
+        finally:
+            self._poll = before
 
     def row_name(self, i: int) -> str:
         """A constraint's name, safe to print. If STUB.row is unusable, the first call adds to `warnings`."""
@@ -82,7 +123,7 @@ class NlProblem:
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         """The Hessian of objective_weight * f + row_weights @ c, in the order of `hessian_pattern`."""
-        values = self._assembly.values(*self._factors(x, objective_weight, row_weights))
+        values = self._assembly.values(*self._factors(x, objective_weight, row_weights), self._poll)
         return self._finite(values, 2, objective_weight, row_weights)
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Callable[[Vector], Vector]:
@@ -99,7 +140,7 @@ class NlProblem:
 
     @cached_property
     def _assembly(self) -> Assembly:
-        return Assembly(self._layout, self._first_order, self._curvature.pattern)
+        return Assembly(self._layout, self._first_order, self._curvature.pattern, self._poll)
 
     def _move_to(self, x: Vector) -> None:
         if self._layout.forward.move_to(np.ascontiguousarray(x, np.float64)):
@@ -142,3 +183,7 @@ class NlProblem:
             return diagnosis.explain(order, np.append(np.broadcast_to(weights, self._layout.m), objective_weight))
 
         return EvaluationError(explain)
+
+
+def _carry_on() -> None:
+    """The poll of a problem that no one is timing."""

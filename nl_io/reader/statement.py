@@ -94,4 +94,25 @@ def _warnings(header: Header, segments: Segments) -> list[str]:
         warnings.append(f"{count} integer {'variable is' if count == 1 else 'variables are'} relaxed to continuous")
     if steps := [opcodes.NAMES[code] for code in opcodes.STEPS if code in segments.first_uses]:
         warnings.append(f"the model has step functions ({', '.join(steps)}), whose derivative is taken as zero")
+    if segments.may_be_cut:
+        warnings.append(f"line {segments.end}, the file's last, has no ending, so its last number may be cut short")
+    return warnings + _ignored_suffixes(segments.suffixes)
+
+
+def _ignored_suffixes(suffixes: dict[tuple[str, str], Vector]) -> list[str]:
+    """A warning for each kind of suffix that states a part of the model. Others are only advice to some solver."""
+    given = {key: values[values != 0] for key, values in suffixes.items() if values.any()}
+    warnings = []
+    if ("variable", "sosno") in given:  # the number of each member's set, negative for type 2
+        numbers = set(given["variable", "sosno"].tolist())
+        kinds = " and ".join(sorted({"SOS1" if number > 0 else "SOS2" for number in numbers}))
+        sets = "set is" if len(numbers) == 1 else "sets are"
+        warnings.append(f"{len(numbers)} special ordered {sets} ignored ({kinds}), so too many members may be nonzero")
+    if ("variable", "sos") in given:  # AMPL's own sets
+        warnings.append(
+            "the special ordered sets (SOS) that AMPL made for piecewise-linear terms or unions of intervals are "
+            "ignored, so the answer may violate them; for the former, set `option pl_linearize 0;`"
+        )
+    if names := [name for name in ("objpriority", "objweight") if ("objective", name) in given]:
+        warnings.append(f"objectives are not combined by {' or '.join(names)}: only the one that objno picks is used")
     return warnings

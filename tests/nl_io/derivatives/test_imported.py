@@ -142,7 +142,8 @@ def test_where_libraries_are_looked_for(library, monkeypatch, tmp_path):
     folder.mkdir()
     shutil.copy(library, folder / "amplfunc.dll")
     monkeypatch.chdir(folder)
-    for listed in ("", str(folder), "amplfunc.dll", f'absent.so\r\n"{library}"\n'):
+    quoted = [f'absent.so\r\n"{library}"\n', f"'absent.so' '{folder}'", f'"absent.so" {folder} ', f"a.so\t{folder}"]
+    for listed in ("", str(folder), "amplfunc.dll", *quoted):
         monkeypatch.setenv("AMPLFUNC", listed)
         assert load(call("growth", 3.0, 0.0)).objective(X) == 9
     monkeypatch.setenv("ampl_funclibs", "absent.so")
@@ -167,6 +168,14 @@ def test_the_command_names_what_is_missing(alsolve, tmp_path, listed, cause):
     assert (run.exit_status, run.sol, run.stderr.count("\n")) == (2, None, 1)
     assert "model.nl: line 11: the imported function enthalpy is missing: " in run.stderr
     assert cause in run.stderr
+
+
+@pytest.mark.parametrize("listed", ['"{}" "libm.so.6"', '"libm.so.6" "{}"'])
+def test_quoted_libraries_may_share_a_line(alsolve, library, tmp_path, listed):
+    model = Model(1, [(POWER, (ADD, v(0), call("growth", 3.0, 0.0)), 2)], imports=True)
+    (tmp_path / "model.nl").write_bytes(model.encode())
+    run = alsolve("model.nl", env={"AMPLFUNC": listed.format(library)}, sol="model.sol")
+    assert run.sol.primals == pytest.approx([-9])
 
 
 def test_the_library_gets_its_services(alsolve, tmp_path):

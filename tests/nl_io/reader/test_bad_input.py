@@ -32,7 +32,7 @@ BAD = {
     "line 2: 2000000000 variables cannot fit in the file": TEXT.replace(b" 2 1 1", b" 2000000000 1 1"),
     "line 23: the file ends with no r segment; it may be truncated": TEXT[: TEXT.index(b"r\n")] + b"\n" * 2,
     "line 31: the G segments hold 0 entries and the header says 2": b"".join(MODEL.pieces()[:-1]),
-    "line 33: the file ends in the middle of a line": TEXT[:-2],
+    "line 33: the file ends in the middle of a line": TEXT[:-4],
     r"byte \d+: the G segments hold 0 entries": b"".join(MODEL.pieces("b")[:-1]),
     r"byte \d+: the file ends where a number should be": BINARY[:-3],
     r"byte \d+: the gzip data end early": gzip.compress(TEXT)[:-20],
@@ -50,6 +50,14 @@ def test_an_untidy_file_is_solved(alsolve, tmp_path, name):
     run = alsolve(name, sol=name.partition(".")[0] + ".sol")
     assert (run.exit_status, run.stderr, "warning" in run.stdout) == (0, "", False)
     assert run.sol.primals + run.sol.duals == pytest.approx([1, 1, 2])
+
+
+@pytest.mark.parametrize("segments", ["COrbkJG", "OrbkJGC", "COrbJGk", "CObkJGr"])
+def test_a_file_without_its_last_newline_is_solved_with_a_warning(alsolve, tmp_path, segments):
+    (tmp_path / "model.nl").write_bytes(MODEL.encode(segments=segments)[:-1])
+    run = alsolve("model.nl", sol="model.sol")
+    assert run.sol.primals + run.sol.duals == pytest.approx([1, 1, 2])
+    assert "line 33, the file's last, has no ending, so its last number may be cut short" in run.output
 
 
 @pytest.mark.parametrize("cause", BAD)
@@ -102,9 +110,11 @@ def test_variable_names_never_cost_the_solve(alsolve, tmp_path, columns, shown):
 def test_a_hessian_past_the_limit_is_refused_with_advice_that_works(alsolve, tmp_path):
     n = 15_000
     mean = (TIMES, 1 / n, (SUM, *map(v, range(n))))
-    (tmp_path / "model.nl").write_bytes(Model(n, [(POWER, (ADD, mean, -3.0), 2)]).encode())
+    product = (TIMES, (ADD, mean, -3.0), v(n))  # the square of a plain sum would get a variable of its own
+    model = Model(n + 1, [(POWER, product, 2)], x_bounds=[(3,)] * n + [(4, 1.0)])
+    (tmp_path / "model.nl").write_bytes(model.encode())
     run = alsolve("model.nl", "algorithm=interior", sol="model.sol")
     assert run.sol.code // 100 == 5
     assert re.search(r"limit of 100,000,000 nonzeros.*algorithm=linesearch", run.sol.message)
     run = alsolve("model.nl", "algorithm=linesearch", "tol=1e-9", sol="model.sol")
-    assert (run.sol.code, sum(run.sol.primals) / n) == (0, pytest.approx(3, rel=1e-5))
+    assert (run.sol.code, sum(run.sol.primals[:n]) / n) == (0, pytest.approx(3, rel=1e-5))

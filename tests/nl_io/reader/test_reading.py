@@ -194,7 +194,6 @@ BAD_FILES = {
     "expected the end of the string, found 'c'": edited(b"C2\nn0.0", b"C2\nh2:abc"),
     "line 2: 500 constraints cannot fit": edited(b" 5 5 2", b" 5 500 2"),
     "line 7: there are 6 integer variables among 5": replace(MODEL, integers=6).encode(),
-    "if not, end its last line": TEXT[:-1],
     "is not valid UTF-16-LE; save the file as UTF-8": TEXT.decode().encode("utf-16")[:-1],
     "o99 is not a known operator": edited(b"o41", b"o99"),
     "variable 7 is out of range": edited(b"v6", b"v7"),
@@ -234,9 +233,13 @@ def test_an_error_names_its_line(ending):
 
 @pytest.mark.parametrize("form", "gbzh")
 @pytest.mark.parametrize("segments", ["SVCOdxrbkJG", "SbxrdVCOkJG"])
-def test_every_truncation_is_refused(form, segments):
+def test_every_truncation_is_refused_or_in_the_last_number_warned_of(form, segments):
     data = MODEL.encode(form, segments=segments)
-    for length in range(len(data)):
+    first_digit = data.rindex(b" ") + 1 if form == "g" else len(data)
+    first_digit += data[first_digit:].startswith(b"-")
+    for length in range(first_digit + 1, len(data)):
+        assert any("may be cut short" in warning for warning in parse(data[:length]).warnings)
+    for length in range(min(first_digit + 1, len(data))):
         with pytest.raises(nl_io.NlError, match=r"^test\.nl: (line|byte) \d+: "):
             parse(data[:length])
 

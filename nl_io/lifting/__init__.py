@@ -1,0 +1,1 @@
+"""Lifting: new variables and rows that stand for parts of the expression graph."""
