@@ -10,6 +10,7 @@ import sys
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
 
 _OUR_FOLDER = os.path.dirname(os.path.abspath(__file__))
 
@@ -52,15 +53,26 @@ def call_on_dask_worker(call: bytes) -> object:
     return pickle.loads(call)()
 
 
-def _start(module: str) -> int:
+def _own(module: str) -> ModuleType:
     sys.meta_path.insert(0, _OwnPackages("al_cli", "nl_io", "solvers"))
-    return int(import_module(module).main())
+    return import_module(module)
 
 
-solve = partial(_start, "al_cli.solve.command")
+def _start(module: str) -> int:
+    return int(_own(module).main())
+
+
+def solve() -> int:
+    """Under alsolve-warm, the call is first offered to the warm process."""
+    address = os.environ.get("ALSOLVE_WARM")
+    status = _own("al_cli.warm.client").solve_warm(address) if address else None
+    return _start("al_cli.solve.command") if status is None else int(status)
+
+
 opf = partial(_start, "al_cli.opf.command")
 batch = partial(_start, "al_cli.batch.command")
 report = partial(_start, "al_cli.report.command")
+warm = partial(_start, "al_cli.warm.command")
 
-if __name__ == "__main__":  # a process that solves for a batch
-    _start("al_cli.batch.child")
+if __name__ == "__main__":  # a process that solves for a batch or for alsolve-warm
+    _start(sys.argv.pop(1))

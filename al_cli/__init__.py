@@ -1,4 +1,4 @@
-"""The four commands. `options` and `output` serve them all; `solve`, `opf`, `batch` and `report` hold one each."""
+"""The commands. `options` and `output` serve them all; `solve`, `opf`, `batch`, `warm` and `report` hold one each."""
 
 # The package's version is kept here because importlib.metadata is too slow to ask at every solve.
 VERSION = "0.1.0"

@@ -22,8 +22,9 @@ from al_cli.batch.task import (
 )
 from al_cli.errors import describe
 from al_cli.output.record import make_record
+from al_cli.solve.preload import preload
 from nl_io.derivatives.imported import FunctionError
-from solvers.options import METHODS, Options
+from solvers.options import Options
 from solvers.result import Status
 from solvers.strategy.driver import solve
 
@@ -38,8 +39,9 @@ def run_task(task: Task) -> Answer:
         options = Options(**task.options)
     except (TypeError, ValueError) as error:  # The batch has checked them.
         return BatchStopped(f"the process that solves has another alsolve, which refuses the options: {error}")
-    for module in METHODS[options.method], "nl_io.reader.nl_file", *(["nl_io.opf"] if task.form else []):
-        import_module(module)  # Off the clock, or a worker's first run would look slow.
+    preload([options.method])  # Off the clock, or a worker's first run would look slow.
+    if task.form:
+        import_module("nl_io.opf")
     started = time.perf_counter()
     try:
         problem = nl_io.parse(_model_bytes(task), task.problem, options.objno)

@@ -9,7 +9,6 @@ import os
 import pickle
 import signal
 import subprocess
-import sys
 import threading
 import time
 from queue import Empty, SimpleQueue
@@ -28,6 +27,7 @@ from al_cli.batch.task import (
     provisional,
 )
 from al_cli.output.record import Record
+from al_cli.processes import helper_command
 
 POLL_SECONDS = 0.02
 GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1
@@ -53,10 +53,9 @@ class _Worker:
         self._closing = closing
         self.started = False
         self._answers: SimpleQueue[Answer | None] = SimpleQueue()
-        # In a session of its own, the child is spared the Ctrl-C that is meant for the batch. -P keeps the user's
-        # folder off its import path.
+        # In a session of its own, the child is spared the Ctrl-C that is meant for the batch.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "_alsolve_start"],
+            helper_command("al_cli.batch.child"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=ONE_THREAD | dict(os.environ),

@@ -11,9 +11,9 @@ from al_cli.interrupt import Interrupts
 from al_cli.solve.request import Request, make_request
 
 
-def main() -> int:
+def main(interrupts: Interrupts | None = None) -> int:
     """Run the command. Whatever goes wrong becomes one line on standard error."""
-    interrupts = Interrupts()
+    interrupts = interrupts or Interrupts()
     try:
         return _command(interrupts)
     except (Exception, KeyboardInterrupt) as error:

@@ -74,6 +74,11 @@ class Libraries:
         raise FunctionError(f"the imported function {name.decode('utf-8', 'replace')} is missing: {cause}")
 
 
+def any_library_loaded() -> bool:
+    """Whether code of the user's has entered this process."""
+    return _load.cache_info().misses > 0
+
+
 def _library_paths() -> list[str]:
     for variable in VARIABLES:
         listed = _LISTED_PATH.findall(os.environ.get(variable, ""))

@@ -1,0 +1,80 @@
+"""The private folder of one alsolve-warm.
+
+socket               where clients call
+client               a copy of the compiled client, if there is one and it runs here
+bin/alsolve, ipopt   first on the command's PATH: links to that client, or else to the installed script
+cold/alsolve, ipopt  links to the installed script, which the compiled client falls back on
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from al_cli.errors import CommandError, writing
+
+COMPILED_CLIENT = Path(__file__).with_name("compiled_client")
+_LONGEST_PARENT = 70
+"""A socket's whole path may have 107 bytes."""
+
+
+@contextmanager
+def private_folder(*, as_ipopt: bool, compiled: bool) -> Iterator[Path]:
+    """Only its owner can enter it, and it is removed at the end."""
+    script = _installed_script()
+    with writing("the temporary folder", "the links to alsolve"):
+        folder = Path(tempfile.mkdtemp(prefix="alsolve-warm-", dir=_parent()))
+    try:
+        with writing(str(folder), "the links to alsolve"):
+            client = _working_client(folder) if compiled else None
+            for name in ["ipopt"] * as_ipopt + ["alsolve"] * _is_the_one_meant(script):
+                _link(folder / "bin" / (name + script.suffix), client or script)
+            for name in ("ipopt", "alsolve") if client else ():
+                _link(folder / "cold" / name, script)
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _parent() -> str:
+    parent = os.path.realpath(tempfile.gettempdir())
+    unfit = len(os.fsencode(parent)) > _LONGEST_PARENT or os.pathsep in parent
+    return "/tmp" if unfit and os.name == "posix" else parent
+
+
+def _installed_script() -> Path:
+    places = [os.path.dirname(os.path.realpath(sys.argv[0])), sysconfig.get_path("scripts")]
+    if not (script := shutil.which("alsolve", path=os.pathsep.join(places))):
+        raise CommandError(f"{places[0]}: the command alsolve is missing from this folder; install it again")
+    return Path(script)
+
+
+def _is_the_one_meant(script: Path) -> bool:
+    """If the PATH leads to another install's alsolve, the command must still get that one."""
+    found = shutil.which("alsolve")
+    return found is None or script.samefile(found)
+
+
+def _working_client(folder: Path) -> Path | None:
+    """None if it was not built, or if programs may not run from the temporary folder."""
+    client = folder / "client"
+    try:
+        shutil.copyfile(COMPILED_CLIENT, client)
+        client.chmod(0o700)
+        subprocess.run(["trial"], executable=client, stderr=subprocess.DEVNULL, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return client
+
+
+def _link(path: Path, target: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    try:
+        path.symlink_to(target)
+    except OSError:  # Windows keeps links for the privileged.
+        shutil.copy(target, path)
