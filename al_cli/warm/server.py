@@ -46,19 +46,21 @@ class _Server:
         while self._is_open() or _is_running(command):
             poll = select.poll()
             if self._is_open():
-                poll.register(self._queue, select.POLLHUP)
+                poll.register(self._queue, select.POLLHUP if self._spare else select.POLLIN)
             for fork in self._forks:
                 for channel in filter(None, (fork.link, fork.client)):
                     poll.register(channel, select.POLLIN)
             ready = dict(poll.poll(None if self._is_open() else _WATCH_MILLISECONDS))
-            if self._queue.fileno() in ready:
+            on_queue = ready.get(self._queue.fileno(), 0)
+            if on_queue & ~select.POLLIN:
                 self._queue.close()
             for fork in list(self._forks):
                 if fork.client and fork.client.fileno() in ready:
                     self._hear_client(fork, fork.client)
                 if fork.link.fileno() in ready:
                     self._hear_fork(fork)
-            if self._spare is None and self._is_open():
+            # Making a spare must not slow a solve. So on a busy machine it waits for their end, or for a call.
+            if self._spare is None and self._is_open() and (on_queue or not self._forks or _has_idle_processor()):
                 self._fork_spare()
 
     def end_forks(self) -> None:
@@ -119,6 +121,16 @@ class _Server:
         fork.close()
         self._forks.remove(fork)
         return status
+
+
+def _has_idle_processor() -> bool:
+    """Whether one is left for this process once all others that can run have theirs."""
+    try:
+        with open("/proc/loadavg", "rb") as file:
+            runnable = int(file.read().split()[3].partition(b"/")[0])
+    except (OSError, IndexError, ValueError):
+        return False
+    return runnable <= len(os.sched_getaffinity(0))
 
 
 def _is_running(process: int) -> bool:

@@ -64,8 +64,11 @@ def _solve(interrupts: Interrupts) -> int:
 
 def _exit(status: int, reply: int, file_numbers: list[int]) -> None:
     """The client need not wait while the system takes our memory back, so it hears the status first."""
-    if any_library_loaded():
-        _LIBC.exit(status)  # The user's library may have buffers and destructors. The server tells the client.
+    if any_library_loaded():  # It may have destructors to run, and output in buffers.
+        if not hasattr(_LIBC, "gnu_get_libc_version"):
+            _LIBC.exit(status)  # Only glibc can do that short of exiting. The server tells the client.
+        _LIBC["__cxa_finalize"](None)
+        _LIBC.fflush(None)
     for number in file_numbers:
         with suppress(OSError):
             os.close(number)

@@ -6,6 +6,7 @@ import pty
 import resource
 import signal
 import stat
+import subprocess
 import sys
 from contextlib import closing
 
@@ -129,6 +130,24 @@ def test_imported_functions_are_loaded_and_closed_for_each_solve(warm):
         assert parse_sol((warm.folder / "model.sol").read_text()).primals == approx([-1 - offset])
     assert warm.run("model.nl")[0] == 2
     assert warm.told() == ["warm"] * 3
+
+
+@pytest.mark.skipif(not asl_oracle.is_available(), reason="needs a C compiler and libamplsolver-dev")
+def test_the_destructors_of_a_library_run_and_its_output_is_flushed(warm):
+    source = """
+        #include <stdio.h>
+        #include <stdlib.h>
+        static void handler(void) { printf("handler "); }
+        __attribute__((destructor)) static void destructor(void) { printf("destructor"); }
+        void funcadd_ASL(void *exports) { printf("loaded "); atexit(handler); }
+    """
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-xc", "-", "-o", warm.folder / "a.so"], input=source.encode(), check=True
+    )
+    (warm.folder / "model.nl").write_bytes(Model(1, [call("setting")], imports=True).encode())
+    outcome = warm.shell("AMPLFUNC=a.so $0 model.nl")
+    assert outcome == cold_twin(warm).shell("AMPLFUNC=a.so $0 model.nl")
+    assert (outcome[1], warm.told()) == (b"loaded handler destructor", ["warm", "cold"])
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -13,13 +13,14 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import pytest
+from pyomo.contrib.appsi.cmodel import cmodel_available
 from pytest import approx
 
 import _alsolve_start
 import asl_oracle
 from al_cli.warm import protocol
 from batches import eventually, is_gone
-from harness import COMMAND, HANG_SECONDS, parse_sol
+from harness import COMMAND, HANG_SECONDS, ROOT, parse_sol
 from nl_models import Model, call, v
 from warm_sessions import WARM, Caller, Session, watched_environment
 
@@ -98,9 +99,9 @@ def test_nothing_outlives_the_command(begin):
     client = caller.start("held.nl")
     (solve,) = caller.await_held()
     (server,) = session.servers()
-    eventually(lambda: len(server.children()) == 2)
+    assert caller.run("hs071.nl")[0] == 0
     assert server.num_threads() == 1
-    processes = [server, *server.children()]
+    processes = [server, *server.children(recursive=True)]
     assert solve in processes
     session.close()
     assert session.process.returncode == 0
@@ -254,12 +255,11 @@ def test_the_models_of_the_rehearsal_are_solved(tmp_path):
         assert (answer.code, x**2 + math.exp(y)) == (0, approx(5, abs=1e-4))
 
 
-def test_an_unchanged_pyomo_script(tmp_path):
-    script = (
-        "import pyomo.environ as pyo\n"
-        "m = pyo.ConcreteModel(); m.x = pyo.Var(bounds=(0, 1)); m.f = pyo.Objective(expr=(m.x - 3) ** 2)\n"
-        "pyo.SolverFactory('ipopt').solve(m); print(m.x.value)"
-    )
-    done = run("--as-ipopt", sys.executable, "-c", script, env=watched_environment() | {"WATCH": str(tmp_path)})
-    assert float(done.stdout) == approx(1)
+@pytest.mark.parametrize("name", ["ipopt", "ipopt_v2", "appsi_ipopt"])
+def test_a_pyomo_script_for_ipopt_runs_unchanged(tmp_path, name):
+    if name == "appsi_ipopt" and not cmodel_available:
+        pytest.skip("this Pyomo lacks the compiled part of appsi")
+    script = [sys.executable, ROOT / "tests/al_cli/output/script_for_ipopt.py", name]
+    done = run("--as-ipopt", *script, cwd=tmp_path, env=watched_environment() | {"WATCH": str(tmp_path)})
+    assert done.returncode == 0, done.stderr
     assert set((tmp_path / "told").read_text().split()) == {"warm"}
