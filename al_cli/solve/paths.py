@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from al_cli import STDIO
 from al_cli.errors import CommandError, writing
+from nl_io.derivatives.library_list import library_paths
 from nl_io.reader.names import stub_of
 from nl_io.whole_file import check_writable, is_stream
 from solvers.options import Options
@@ -81,11 +82,15 @@ def check_outputs(nl: str, sol: str, options: Options) -> None:
 
 def _inputs(nl: str, options: Options) -> dict[str, str]:
     """What each file that a solve may read holds. Standard input may be a file too."""
+    inputs = dict.fromkeys(library_paths(), "a library of functions") | {options.option_file_name: "the options"}
     if nl == STDIO:
-        return {options.option_file_name: "the options", "/dev/stdin": "the model"}
+        return inputs | {"/dev/stdin": "the model"}
     stub = stub_of(nl)
-    names = {f"{stub}.row": "the names of the rows", f"{stub}.col": "the names of the variables"}
-    return {options.option_file_name: "the options", **names, nl: "the model"}
+    return inputs | {
+        f"{stub}.row": "the names of the rows",
+        f"{stub}.col": "the names of the variables",
+        nl: "the model",
+    }
 
 
 def _check_output(path: str, what: str, taken: dict[Hashable, str]) -> None:

@@ -2,17 +2,13 @@
 
 import ctypes
 import os
-import re
 from dataclasses import dataclass
 from functools import cache
 
 from nl_io._native import Callee
 from nl_io.derivatives.exports import Exports
+from nl_io.derivatives.library_list import DEFAULT_LIBRARY, library_paths
 
-VARIABLES = ("ampl_funclibs", "AMPLFUNC")  # the first that is set lists the libraries
-DEFAULT_LIBRARY = "amplfunc.dll"  # on every system
-
-_LISTED_PATH = re.compile(r""""([^"\n]*)"|'([^'\n]*)'|(\S[^\t\r\n]*)""")  # in quotes, or up to a tab or the line's end
 _TAKES_STRINGS = 1
 _ONLY_FOR_AMPL = 2 | 4 | 8 | 16 | 32  # results that are strings, random or tuples; other ways to pass arguments
 _MOST_NAMES_SHOWN = 8
@@ -51,7 +47,7 @@ class Libraries:
     """The functions of all libraries. One that cannot be loaded matters only if a function is then missing."""
 
     def __init__(self) -> None:
-        self._paths = _library_paths()
+        self._paths = library_paths()
         self._functions: dict[bytes, Function] = {}
         self._failures: list[str] = []
         for path in self._paths:
@@ -77,14 +73,6 @@ class Libraries:
 def any_library_loaded() -> bool:
     """Whether code of the user's has entered this process."""
     return _load.cache_info().misses > 0
-
-
-def _library_paths() -> list[str]:
-    for variable in VARIABLES:
-        listed = _LISTED_PATH.findall(os.environ.get(variable, ""))
-        if paths := [path for double, single, bare in listed if (path := double or single or bare.strip(" \"'"))]:
-            return paths
-    return [DEFAULT_LIBRARY] if os.path.isfile(DEFAULT_LIBRARY) else []
 
 
 def _locate(path: str) -> str:

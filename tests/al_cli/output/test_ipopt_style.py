@@ -169,8 +169,12 @@ def test_the_check_of_a_solved_start_is_counted_and_said_to_be(solve):
 
 
 @pytest.mark.parametrize("name", ["ipopt", "ipopt_v2", "appsi_ipopt"])
-def test_a_pyomo_script_for_ipopt_runs_unchanged(link, tmp_path, name):
+@pytest.mark.parametrize("way", ["link", "warm"])
+def test_a_pyomo_script_for_ipopt_runs_unchanged(link, tmp_path, way, name):
     if name == "appsi_ipopt" and not cmodel_available:
         pytest.skip("this Pyomo lacks the compiled part of appsi")
     script = [sys.executable, os.path.join(os.path.dirname(__file__), "script_for_ipopt.py"), name]
-    output_of(*script, cwd=tmp_path, env=os.environ | {"PATH": f"{link.parent}{os.pathsep}{os.environ['PATH']}"})
+    if way == "warm":
+        output_of(COMMAND.with_name("alsolve-warm"), "--as-ipopt", *script, cwd=tmp_path)
+    else:
+        output_of(*script, cwd=tmp_path, env=os.environ | {"PATH": f"{link.parent}{os.pathsep}{os.environ['PATH']}"})

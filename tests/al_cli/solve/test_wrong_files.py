@@ -24,6 +24,7 @@ def piped(path, *arguments):
         ("json=hs071.col", "the names of the variables"),
         ("sol=./hs071.row", "the names of the rows"),
         ("output_file=linked", "the model"),
+        ("output_file=mine.so", "a library of functions"),
     ],
 )
 def test_no_output_replaces_an_input(alsolve, hs071, tmp_path, assignment, held):
@@ -31,7 +32,7 @@ def test_no_output_replaces_an_input(alsolve, hs071, tmp_path, assignment, held)
     (tmp_path / "hs071.row").write_text("p\nq\nf\n")
     os.link(hs071, tmp_path / "linked")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    run = alsolve(hs071, assignment)
+    run = alsolve(hs071, assignment, env={"AMPLFUNC": "mine.so"})
     assert run.exit_status == 2
     assert run.stderr.endswith(f" would overwrite {held}\n")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
