@@ -19,8 +19,7 @@ from scipy.sparse import csc_matrix
 
 import alsolve
 from solvers.linalg.kkt import FIRST_THRESHOLD, KktMatrix
-from solvers.linalg.ldl._multifrontal import Multifrontal
-from solvers.linalg.ldl.analysis import analyse
+from solvers.linalg.ldl.factorization import Factorization
 from solvers.problem import Pattern, Vector
 
 MOST_MATRICES = 12
@@ -28,7 +27,7 @@ CountNegatives = Callable[[Vector], int | None]
 
 
 def ours(pattern: Pattern) -> CountNegatives:
-    factors = Multifrontal(analyse(pattern))
+    factors = Factorization(pattern, lambda: None)
     return lambda values: factors.factorize(values, FIRST_THRESHOLD, len(values))
 
 

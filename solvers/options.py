@@ -57,6 +57,9 @@ class Options(CommandOptions):
     max_iter = Count(3000, "Most iterations", by_method=_adaptive(10_000) | {"algencan": 50_000, "pdsqp": 500})
     max_time = Limit(math.inf, "Most wall-clock seconds")
     max_cpu_time = Limit(math.inf, "Most processor seconds")
+    threads = Count(
+        0, "Most threads for large models. 0 means one for each core, or OMP_NUM_THREADS if that is fewer", most=1024
+    )
     scaling = Switch(
         True,
         "Scale down the objective and rows that have large gradients at the start",

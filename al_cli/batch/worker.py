@@ -58,7 +58,7 @@ class _Worker:
             helper_command("al_cli.batch.child"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=ONE_THREAD | dict(os.environ),
+            env=ONE_THREAD | dict(os.environ) | {"OMP_NUM_THREADS": "1"},  # the runs share the cores
             start_new_session=True,
         )
         threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()

@@ -29,7 +29,7 @@ def _command(interrupts: Interrupts) -> ExitStatus:
     if (request := parse_arguments(sys.argv[1:])) is None:
         return ExitStatus.OK
 
-    # The methods are serial. Idle BLAS threads would spin, at a third of a small solve's processor time.
+    # The solver has its own threads. Idle BLAS threads would spin, at a third of a small solve's processor time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # imports make many objects and no garbage
     from al_cli.solve.job import run

@@ -22,11 +22,12 @@ class Budget:
     interrupted: Callable[[], bool] | None = None
     counts: Counts = field(default_factory=Counts)
     timers: Timers = field(default_factory=Timers)
+    threads: int = 1
 
     @classmethod
     def starting_now(cls, options: Options, interrupted: Callable[[], bool] | None = None) -> Self:
         deadlines = time.perf_counter() + options.max_time, time.process_time() + options.max_cpu_time
-        return cls(*deadlines, options.max_iter, interrupted)
+        return cls(*deadlines, options.max_iter, interrupted, threads=options.threads)
 
     def share(self, most_iterations: float) -> Self:
         """The same budget, for at most so many further iterations."""

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.linalg._sparse import add_products, scatter
-from solvers.linalg.ldl._multifrontal import Multifrontal
-from solvers.linalg.ldl.analysis import analyse
+from solvers.linalg.ldl.factorization import Factorization
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
 from solvers.linalg.shifts import ShiftSearch
@@ -58,7 +57,7 @@ class KktMatrix:
         self.matrix = SparseMatrix((starts, merged), np.zeros(len(merged)), order)
         self.hessian_diagonal = np.zeros(self.n)
         self._diagonal_entries, self._diagonal_rows = np.flatnonzero(~off_diagonal), rows[~off_diagonal].astype(np.intp)
-        self.factors = Multifrontal(analyse(self.matrix.pattern)) if order else None
+        self.factors = Factorization(self.matrix.pattern, meter.check_clock, meter.threads) if order else None
         meter.timers.linear_algebra += perf_counter() - started
         self.threshold = FIRST_THRESHOLD
         self.accuracy = ACCURATE
@@ -93,7 +92,7 @@ class KktMatrix:
         started = perf_counter()
         if self.factors is None:
             return 0
-        negatives = self.factors.factorize(self.matrix.values, self.threshold, self.m, self.meter.check_clock)
+        negatives = self.factors.factorize(self.matrix.values, self.threshold, self.m)
         self.meter.timers.linear_algebra += perf_counter() - started
         return negatives
 
@@ -115,7 +114,7 @@ class KktMatrix:
                 self.threshold = lower if negatives is None else self.threshold
                 return None
 
-    def _refined(self, factors: Multifrontal, b: Vector) -> tuple[Vector, float]:
+    def _refined(self, factors: Factorization, b: Vector) -> tuple[Vector, float]:
         size = largest(b)
         x, residual, error = None, b, np.inf
         for _ in range(MOST_REFINEMENTS):

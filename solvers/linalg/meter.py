@@ -10,6 +10,8 @@ class Meter(Protocol):
 
     counts: Counts
     timers: Timers
+    threads: int
+    """The most threads to use, or 0 for the default."""
 
     def check_clock(self) -> None:
         """Raise Stop if the solve must end."""

@@ -5,7 +5,7 @@
 # Most fronts are tiny, and the ends of short loops cost more than their arithmetic: the first rows of a triangle are
 # therefore walked in one flat loop, through tables of each entry's row and column.
 
-cdef extern from "dense.h":
+cdef extern from "dense.h" nogil:
     void update_two_rows(
         double *a, double *b, double **l, const double *u, const double *v, Py_ssize_t size, Py_ssize_t count
     ) noexcept
@@ -19,6 +19,7 @@ cdef enum:
     FEW_PIVOTS = 2
 
 cdef double NEGLIGIBLE = 1e-150
+cdef double GOOD = 0.01  # a pivot that passes this threshold ends the search for a better one
 cdef unsigned char[FLAT_ENTRIES] ROW, COLUMN
 ROW[:] = [i for i in range(FLAT) for _ in range(i + 1)]
 COLUMN[:] = [j for i in range(FLAT) for j in range(i + 1)]
@@ -30,22 +31,26 @@ cdef struct Front:
     Py_ssize_t size
     Py_ssize_t border  # the rows from this one on are complete, and so may be pivots
     double threshold
+    bint choosy  # whether to take a pivot that is not GOOD only when no good one is left
     double *coupling  # for each pivot in turn, the entry that joins it to the next in the inverse of D, or 0
     double *work
     int negatives
+    int most_negatives
 
 
-cdef inline Py_ssize_t triangle(Py_ssize_t rows) noexcept:
+cdef inline Py_ssize_t triangle(Py_ssize_t rows) noexcept nogil:
     return (rows * (rows + 1)) >> 1
 
 
-cdef inline Py_ssize_t eliminate(Front *f) noexcept:
+cdef inline Py_ssize_t eliminate(Front *f) noexcept nogil:
     """Eliminate as many complete rows as can be done stably, and return how many rows are left."""
     cdef Py_ssize_t taken, left = f.size, applied = f.size, panel = 0
     if f.size > SMALL_FRONT and f.size - f.border > FEW_PIVOTS:
         panel = max(f.border, f.size - PANEL)
     while True:
-        taken = _take_pivot(f, left, panel) if left > max(panel, f.border) else 0
+        taken = _take_pivot(f, left, panel, max(f.threshold, f.choosy * GOOD)) if left > max(panel, f.border) else 0
+        if taken == 0 and f.choosy and panel <= f.border < left:
+            taken = _take_pivot(f, left, panel, f.threshold)
         left -= taken
         if taken == 0:
             if panel > 0 and left < applied:
@@ -55,19 +60,19 @@ cdef inline Py_ssize_t eliminate(Front *f) noexcept:
             applied, panel = left, max(f.border, panel - PANEL)
 
 
-cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel) noexcept:
+cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel, double threshold) noexcept nogil:
     """Move the last stable pivot of the panel to the end of the rows left, and eliminate it. Return its order."""
     cdef Py_ssize_t j, partner, first = max(panel, f.border)
     cdef double diagonal
-    if _pivot_one(f, left - 1, panel):
+    if _pivot_one(f, left - 1, panel, threshold):
         return 1
     for j in reversed(range(first, left)):
         diagonal = fabs(f.a[triangle(j) + j])
-        if diagonal > NEGLIGIBLE and diagonal >= f.threshold * _largest(f, left, j, j):
+        if diagonal > NEGLIGIBLE and diagonal >= threshold * _largest(f, left, j, j):
             _swap(f, j, left - 1)
-            return _pivot_one(f, left - 1, panel)
+            return _pivot_one(f, left - 1, panel, threshold)
         partner = _partner(f, first, left, j)
-        if partner >= 0 and _pair_is_stable(f, left, j, partner):
+        if partner >= 0 and _is_stable(f, left, j, partner, threshold):
             _swap(f, max(j, partner), left - 1)
             _swap(f, min(j, partner), left - 2)
             _pivot_two(f, left - 2, panel)
@@ -75,11 +80,11 @@ cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel) 
     return 0
 
 
-cdef inline double *_entry(Front *f, Py_ssize_t i, Py_ssize_t j) noexcept:
+cdef inline double *_entry(Front *f, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
     return f.a + triangle(max(i, j)) + min(i, j)
 
 
-cdef inline double _largest(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t skip) noexcept:
+cdef inline double _largest(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t skip) noexcept nogil:
     """The largest entry of row j among the columns left, other than j and skip."""
     cdef Py_ssize_t i
     cdef double top = 0
@@ -91,7 +96,7 @@ cdef inline double _largest(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t 
     return top
 
 
-cdef inline Py_ssize_t _partner(Front *f, Py_ssize_t first, Py_ssize_t left, Py_ssize_t j) noexcept:
+cdef inline Py_ssize_t _partner(Front *f, Py_ssize_t first, Py_ssize_t left, Py_ssize_t j) noexcept nogil:
     """The candidate with the largest entry in row j, or -1."""
     cdef Py_ssize_t i, best = -1
     cdef double top = NEGLIGIBLE
@@ -101,21 +106,21 @@ cdef inline Py_ssize_t _partner(Front *f, Py_ssize_t first, Py_ssize_t left, Py_
     return best
 
 
-cdef inline bint _pair_is_stable(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t r) noexcept:
+cdef inline bint _is_stable(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t r, double threshold) noexcept nogil:
     """Whether the 2x2 pivot is safely invertible and keeps the entries of L below 1 / threshold."""
     cdef double a = _entry(f, j, j)[0], b = fabs(_entry(f, j, r)[0]), c = _entry(f, r, r)[0]
     cdef double determinant = fabs(a * c - b * b)
     if not determinant > 0.25 * b * b:
         return False
     cdef double top_j = _largest(f, left, j, r), top_r = _largest(f, left, r, j)
-    return f.threshold * max(fabs(c) * top_j + b * top_r, b * top_j + fabs(a) * top_r) <= determinant
+    return threshold * max(fabs(c) * top_j + b * top_r, b * top_j + fabs(a) * top_r) <= determinant
 
 
-cdef inline void _exchange(double *p, double *q) noexcept:
+cdef inline void _exchange(double *p, double *q) noexcept nogil:
     p[0], q[0] = q[0], p[0]
 
 
-cdef inline void _swap(Front *f, Py_ssize_t p, Py_ssize_t q) noexcept:
+cdef inline void _swap(Front *f, Py_ssize_t p, Py_ssize_t q) noexcept nogil:
     """Exchange two rows and their columns."""
     cdef Py_ssize_t i
     if p == q:
@@ -127,7 +132,7 @@ cdef inline void _swap(Front *f, Py_ssize_t p, Py_ssize_t q) noexcept:
             _exchange(_entry(f, i, p), _entry(f, i, q))
 
 
-cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t first, Py_ssize_t last) noexcept:
+cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     """a -= u v' in the rows from first to last."""
     cdef Py_ssize_t i, j
     cdef double factor
@@ -143,7 +148,7 @@ cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t fir
                 row[j] -= factor * v[j]
 
 
-cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
+cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel, double threshold) noexcept nogil:
     """Eliminate row k if that is stable. It usually is, so the test shares its loop with the work."""
     cdef Py_ssize_t i
     cdef double *row = f.a + triangle(k)
@@ -151,7 +156,7 @@ cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
     cdef double top = 0, inverse = 1 / row[k]
     for i in range(k):
         work[i], row[i], top = row[i], row[i] * inverse, max(top, fabs(row[i]))
-    if not (fabs(row[k]) > NEGLIGIBLE and fabs(row[k]) >= f.threshold * top):
+    if not (fabs(row[k]) > NEGLIGIBLE and fabs(row[k]) >= threshold * top):
         memcpy(row, work, k * sizeof(double))
         return False
     row[k], f.coupling[f.size - 1 - k] = inverse, 0
@@ -160,26 +165,34 @@ cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
     return True
 
 
-cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept:
+cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept nogil:
     """Eliminate the rows k and k + 1."""
-    cdef Py_ssize_t i
     cdef double *upper = f.a + triangle(k)
     cdef double *lower = upper + k + 1
     cdef double *u = f.work
     cdef double *v = f.work + k
+    memcpy(u, upper, k * sizeof(double))
+    memcpy(v, lower, k * sizeof(double))
+    _divide_by_pair(f, k, u, v)
+    _subtract_outer(f.a, u, upper, panel, k)
+    _subtract_outer(f.a, v, lower, panel, k)
+
+
+cdef inline void _divide_by_pair(Front *f, Py_ssize_t k, double *u, double *v) noexcept nogil:
+    """Invert the pivot in the rows k and k + 1, and make them rows of L. u and v are the rest of those rows."""
+    cdef Py_ssize_t i
+    cdef double *upper = f.a + triangle(k)
+    cdef double *lower = upper + k + 1
     cdef double determinant = upper[k] * lower[k + 1] - lower[k] * lower[k]
     cdef double p = lower[k + 1] / determinant, q = -lower[k] / determinant, r = upper[k] / determinant
     f.negatives += 1 if determinant < 0 else 2 * (p < 0)
     upper[k], lower[k], lower[k + 1] = p, 0, r
     f.coupling[f.size - 2 - k], f.coupling[f.size - 1 - k] = q, 0
     for i in range(k):
-        u[i], v[i] = upper[i], lower[i]
         upper[i], lower[i] = p * u[i] + q * v[i], q * u[i] + r * v[i]
-    _subtract_outer(f.a, u, upper, panel, k)
-    _subtract_outer(f.a, v, lower, panel, k)
 
 
-cdef void _update_above(Front *f, Py_ssize_t panel, Py_ssize_t first, Py_ssize_t last) noexcept:
+cdef void _update_above(Front *f, Py_ssize_t panel, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     """Apply the eliminated rows from first to last to the rows above the panel, two rows at a time."""
     cdef Py_ssize_t i, p, count = last - first, padded = (count + 7) & ~7
     cdef double *u = f.work
@@ -201,7 +214,7 @@ cdef void _update_above(Front *f, Py_ssize_t panel, Py_ssize_t first, Py_ssize_t
             f.a[0] -= u[p] * rows[p][0]
 
 
-cdef inline void _pivot_blocks(Front *f, Py_ssize_t first, Py_ssize_t last, double *d) noexcept:
+cdef inline void _pivot_blocks(Front *f, Py_ssize_t first, Py_ssize_t last, double *d) noexcept nogil:
     """D from its inverse: for each row its diagonal entry, and the entry that joins it to the next row."""
     cdef Py_ssize_t k = first
     cdef double p, q, r, determinant
@@ -216,7 +229,7 @@ cdef inline void _pivot_blocks(Front *f, Py_ssize_t first, Py_ssize_t last, doub
         k, d = k + 1 + (q != 0), d + 2 + 2 * (q != 0)
 
 
-cdef inline void _times_d(double **rows, Py_ssize_t i, double *d, Py_ssize_t count, double *out) noexcept:
+cdef inline void _times_d(double **rows, Py_ssize_t i, double *d, Py_ssize_t count, double *out) noexcept nogil:
     """Column i of the eliminated rows, times D."""
     cdef Py_ssize_t p
     for p in range(count):

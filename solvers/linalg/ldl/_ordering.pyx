@@ -7,13 +7,16 @@ greater weight. Each element is a front of the factorisation, and the element th
 
 import numpy as np
 
+include "_pulse.pxi"
+
 cdef int NONE = -1
 
 
 cdef class MinimumDegree:
-    """Orders a symmetric pattern, given by one triangle in compressed rows."""
+    """Orders a graph whose nodes stand for `weights` unknowns each. It overwrites `neighbours`."""
 
     cdef int n, remaining, lowest, tag, pool_end, fronts
+    cdef double visits
     cdef int[::1] lists, start, length, elements  # each variable's list, and how much of it is elements
     cdef int[::1] weight  # 0 once a variable is gone; negated while it is in the new element
     cdef int[::1] degree, head, after, before  # the variables of each degree, doubly linked
@@ -21,39 +24,52 @@ cdef class MinimumDegree:
     cdef int[::1] stamp, outside, bucket, chain, digest
     cdef int[::1] leader, number
 
-    def __init__(self, const int[::1] starts, const int[::1] columns):
-        self.n = starts.shape[0] - 1
-        self.start, self.length, self.elements, self.degree, self.first, self.count = self._filled(6, 0)
+    def __init__(self, starts, neighbours, weights):
+        self.n = len(weights)
+        self.elements, self.degree, self.first, self.count = self._filled(4, 0)
         self.size, self.stamp, self.outside, self.digest = self._filled(4, 0)
-        self.head, self.after, self.before, self.absorber = self._filled(4, NONE)
+        self.after, self.before, self.absorber = self._filled(3, NONE)
         self.bucket, self.chain, self.leader, self.number = self._filled(4, NONE)
-        self.weight = np.ones(self.n, dtype=np.int32)
-        self.pool = np.empty(columns.shape[0] + self.n, dtype=np.int32)
-        self._list_neighbours(starts, columns)
+        self.head = np.full(weights.sum() + 1, NONE, dtype=np.int32)
+        self.lists, self.start, self.length, self.weight = neighbours, starts, np.diff(starts), weights.copy()
+        self.pool = np.empty(len(neighbours) // 2 + 2 * self.n, dtype=np.int32)
 
     def _filled(self, int arrays, int value):
         return np.full((arrays, self.n + 1), value, dtype=np.int32)
 
-    def tree(self):
+    def tree(self, int dense, check_clock, const int[::1] sequence=None):
         """Return the front of each variable, and each front's parent (or -1) and estimated border.
 
-        Children are numbered before their parents. Dense variables, which would make the search quadratic, form one
-        last front that is the parent of all the other roots.
+        Children are numbered before their parents. Variables with more than `dense` neighbours, which would make the
+        search quadratic, form one last front that is the parent of all the other roots. Given a `sequence` of all the
+        others, the pivots follow it and not the degrees.
         """
-        cdef int i, dense = max(64, <int>(10 * self.n ** 0.5))
+        cdef int i, k, p, degree, set_aside = 0, turn = 0
+        cdef Pulse pulse = Pulse(<PyObject *>check_clock, 0)
+        for i in range(self.n):
+            if self.length[i] <= dense:
+                degree = 0
+                for k in range(self.start[i], self.start[i] + self.length[i]):
+                    degree += self.weight[self.lists[k]]
+                self.remaining += self.weight[i]
+                self._link(i, degree)
         for i in range(self.n):
             if self.length[i] > dense:
-                self.weight[i] = 0
-            else:
-                self.remaining += 1
-                self._link(i, self.length[i])
-        cdef int set_aside = self.n - self.remaining
+                set_aside, self.weight[i] = set_aside + self.weight[i], 0
         while self.remaining:
-            while self.head[self.lowest] == NONE:
-                self.lowest += 1
+            if sequence is None:
+                while self.head[self.lowest] == NONE:
+                    self.lowest += 1
+                p = self.head[self.lowest]
+            else:
+                while not self.weight[self._final_leader(sequence[turn])]:
+                    turn += 1
+                p = self._final_leader(sequence[turn])
             if self.pool_end + self.remaining > self.pool.shape[0]:
                 self.pool = np.concatenate([self.pool, np.empty_like(self.pool)])
-            self._eliminate(self.head[self.lowest])
+            self.visits = 1
+            self._eliminate(p)
+            spend(&pulse, VISIT * self.visits)
         return self._as_arrays(set_aside)
 
     cdef tuple _as_arrays(self, int set_aside):
@@ -78,25 +94,6 @@ cdef class MinimumDegree:
             self.leader[i] = top
             i = following
         return top
-
-    cdef void _list_neighbours(self, const int[::1] starts, const int[::1] columns):
-        cdef int i, j, k
-        for i in range(self.n):
-            for k in range(starts[i], starts[i + 1]):
-                if columns[k] != i:
-                    self.start[i + 1] += 1
-                    self.start[columns[k] + 1] += 1
-        for i in range(self.n):
-            self.start[i + 1] += self.start[i]
-        self.lists = np.empty(self.start[self.n] + 1, dtype=np.int32)
-        for i in range(self.n):
-            for k in range(starts[i], starts[i + 1]):
-                j = columns[k]
-                if j != i:
-                    self.lists[self.start[i] + self.length[i]] = j
-                    self.lists[self.start[j] + self.length[j]] = i
-                    self.length[i] += 1
-                    self.length[j] += 1
 
     cdef inline void _link(self, int i, int degree) noexcept:
         self.degree[i], self.before[i], self.after[i] = degree, NONE, self.head[degree]
@@ -174,6 +171,7 @@ cdef class MinimumDegree:
         cdef int k, j, begin = self.start[i], end = begin, split
         cdef long long degree = 0
         cdef unsigned int digest = 0
+        self.visits += self.length[i]
         for k in range(begin, begin + self.elements[i]):
             j = self.lists[k]
             if self.absorber[j] == NONE and self.outside[j] == 0:

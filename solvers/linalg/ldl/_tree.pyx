@@ -4,6 +4,28 @@ import numpy as np
 
 from libc.stdlib cimport qsort
 
+include "_pulse.pxi"
+include "_work.pxi"
+
+
+def work(const int[::1] pivots, const int[::1] border):
+    """What each front costs if no pivot is delayed."""
+    cdef int k
+    cdef double[::1] result = np.empty(pivots.shape[0])
+    for k in range(pivots.shape[0]):
+        result[k] = work_of(pivots[k] + border[k], pivots[k])
+    return np.asarray(result)
+
+
+def subtree_sums(const int[::1] parent, amounts):
+    """The sum of the amounts over each front and all below it."""
+    cdef int k
+    cdef double[::1] sums = amounts.copy()
+    for k in range(parent.shape[0]):
+        if parent[k] >= 0:
+            sums[parent[k]] += sums[k]
+    return np.asarray(sums)
+
 
 def amalgamate(const int[::1] parent, int[::1] pivots, const int[::1] border, int few_zeros, double share):
     """Merge each front into its parent if that stores few zeros; return the front that each ends up in.
@@ -45,18 +67,21 @@ def postorder(const int[::1] parent):
     return np.asarray(number)
 
 
-def by_columns(const int[::1] starts, const int[::1] columns, const int[::1] position):
+def by_columns(const int[::1] starts, const int[::1] columns, const int[::1] position, check_clock):
     """The lower triangle in pivot order, by columns: where each starts, each entry's row, and its old place."""
     cdef int i, k, place, n = position.shape[0]
+    cdef Pulse pulse = Pulse(<PyObject *>check_clock, 0)
     cdef int[::1] ends = np.zeros(n + 2, dtype=np.int32)
     cdef int[::1] rows = np.empty(columns.shape[0], dtype=np.int32)
     cdef int[::1] source = np.empty(columns.shape[0], dtype=np.int32)
     for i in range(n):
+        spend(&pulse, VISIT * (starts[i + 1] - starts[i]))
         for k in range(starts[i], starts[i + 1]):
             ends[min(position[i], position[columns[k]]) + 2] += 1
     for i in range(n):
         ends[i + 2] += ends[i + 1]
     for i in range(n):
+        spend(&pulse, VISIT * (starts[i + 1] - starts[i]))
         for k in range(starts[i], starts[i + 1]):
             place = ends[min(position[i], position[columns[k]]) + 1]
             ends[min(position[i], position[columns[k]]) + 1] += 1
@@ -64,13 +89,16 @@ def by_columns(const int[::1] starts, const int[::1] columns, const int[::1] pos
     return np.asarray(ends[: n + 1]), np.asarray(rows), np.asarray(source)
 
 
-def borders(const int[::1] first, const int[::1] children, const int[::1] starts, const int[::1] rows, int capacity):
+def borders(
+    const int[::1] first, const int[::1] children, const int[::1] starts, const int[::1] rows, capacity, check_clock
+):
     """The later rows of each front, latest first: those of its own columns and of its children's borders."""
     cdef int k, q, child, _, end = 0, waiting = 0, fronts = children.shape[0]
     cdef int[::1] border_starts = np.zeros(fronts + 1, dtype=np.int32)
     cdef int[::1] border = np.empty(capacity + 1, dtype=np.int32)
     cdef int[::1] seen = np.full(first[fronts], -1, dtype=np.int32)
     cdef int[::1] stack = np.empty(fronts, dtype=np.int32)
+    cdef Pulse pulse = Pulse(<PyObject *>check_clock, 0)
     for k in range(fronts):
         for q in range(starts[first[k]], starts[first[k + 1]]):
             if rows[q] >= first[k + 1] and seen[rows[q]] != k:
@@ -84,6 +112,7 @@ def borders(const int[::1] first, const int[::1] children, const int[::1] starts
                     seen[border[q]], border[end] = k, border[q]
                     end += 1
         qsort(&border[border_starts[k]], end - border_starts[k], sizeof(int), _compare)
+        spend(&pulse, 10.0 * VISIT * (end - border_starts[k]))
         border_starts[k + 1], stack[waiting] = end, k
         waiting += 1
     return np.asarray(border_starts), np.asarray(border[: end + 1])

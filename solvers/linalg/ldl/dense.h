@@ -1,5 +1,5 @@
-/* The dense update inside a front, which is where a factorisation with heavy fill spends its time.
- * It is C so that one wheel can hold a version for each width of vector instruction. */
+/* The dense loops inside a front that BLAS does not do for us.
+ * They are C so that one wheel can hold a version for each width of vector instruction. */
 #include <stddef.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
@@ -24,6 +24,16 @@ FOR_EACH_CPU static void update_two_rows(double *restrict a, double *restrict b,
             b[i] = b[i] - p[i] * v[0] - q[i] * v[1] - r[i] * v[2] - s[i] * v[3]
                         - t[i] * v[4] - x[i] * v[5] - y[i] * v[6] - z[i] * v[7];
         }
+    }
+}
+
+/* Subtract a tile, stored by rows, from the part of a packed triangle that it covers. */
+FOR_EACH_CPU static void subtract_tile(double *restrict a, const double *restrict tile, ptrdiff_t top, ptrdiff_t height,
+                                       ptrdiff_t left, ptrdiff_t width) {
+    for (ptrdiff_t i = top; i < top + height; i++, tile += width) {
+        double *restrict row = a + i * (i + 1) / 2 + left;
+        ptrdiff_t length = i + 1 - left < width ? i + 1 - left : width;
+        for (ptrdiff_t j = 0; j < length; j++) row[j] -= tile[j];
     }
 }
 

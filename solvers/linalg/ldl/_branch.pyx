@@ -1,0 +1,321 @@
+"""The numerical factorisation of the fronts that one thread owns, and its part of a solve. It runs without the GIL.
+
+Fronts are visited in postorder. Each gathers its own entries of A and its children's contribution blocks, eliminates
+what it stably can, and pushes the rest on a stack for its parent. A pivot that fails is delayed to the parent.
+
+The trunk is the branch that holds the top of the tree. It takes the blocks that the other branches leave. Branches
+write only to memory of their own and to their own unknowns, so no result depends on which of them is first.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.limits cimport INT_MAX
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memmove, memset
+
+include "_arena.pxi"
+include "_pulse.pxi"
+include "_work.pxi"
+include "_front.pxi"
+include "_blocked.pxi"
+include "_substitution.pxi"
+
+LARGE, WIDE = LARGE_FRONT, WIDE_FRONT
+cdef enum:
+    CHUNK = 1 << 20  # entries of A between looks at the pulse
+
+
+cdef struct Store:
+    Arena stack
+    Arena unknowns
+
+
+cdef struct Block:  # a contribution block on a stack
+    Store *store
+    Py_ssize_t values
+    Py_ssize_t unknowns
+    int size
+    int border  # the rows from this one on are delayed pivots
+
+
+cdef inline int *unknowns_of(Block *block) noexcept nogil:
+    return <int *>block.store.unknowns.data + block.unknowns
+
+
+@cython.final
+cdef class Branch:
+    """Some subtrees, or the trunk.
+
+    `steps` lists its fronts, with -1 wherever the root of another branch's subtree comes. Each row of `spans` is the
+    first and the end of a run of its fronts. `values` and `scale` are shared by all. Only the trunk has `others`.
+    """
+
+    cdef const int[::1] order, first, children, border_starts, border, entry_starts, rows, columns, source, steps
+    cdef const int[:, ::1] spans
+    cdef list others
+    cdef int n, waiting
+    cdef int[::1] local
+    cdef double[::1] values, scale, x
+    cdef Store store
+    cdef Arena scratch, factor, coupling, blocks, adopted, parts
+    cdef Py_ssize_t stack_end, unknowns_end, fronts
+    cdef Front front
+    cdef Pulse pulse
+    cdef public Blocked blocked
+    cdef readonly Py_ssize_t entries, eliminated
+    cdef readonly double work, large_work
+
+    def __init__(self, analysis, steps, spans, values, scale, others):
+        self.order, self.first, self.children = analysis.ordering.order, analysis.first, analysis.children
+        self.border_starts, self.border = analysis.borders
+        self.entry_starts, self.source = analysis.entry_starts, analysis.source
+        self.rows, self.columns, self.front.choosy = analysis.rows, analysis.columns, analysis.ordering.paired
+        self.steps, self.spans, self.values, self.scale, self.others = steps, spans, values, scale, others
+        self.n = self.order.shape[0]
+        self.local, self.x = np.empty(self.n, dtype=np.int32), np.zeros(self.n + 1)
+        reserve(&self.blocks, len(steps) * sizeof(Block))
+        reserve(&self.parts, len(steps) * sizeof(Part))
+
+    def __dealloc__(self):
+        free(self.store.stack.data)
+        free(self.store.unknowns.data)
+        free(self.scratch.data)
+        free(self.factor.data)
+        free(self.coupling.data)
+        free(self.blocks.data)
+        free(self.adopted.data)
+        free(self.parts.data)
+
+    @property
+    def negatives(self):
+        return self.front.negatives
+
+    def equilibrate(self, const double[::1] given, check_clock):
+        """Copy the values in pivot order, and find a scaling that leaves no entry above 1. False if not finite."""
+        cdef Py_ssize_t span, i, start, end
+        cdef double total = 0
+        cdef double *top = &self.x[0]
+        cdef Branch other
+        if given.shape[0] != self.values.shape[0]:
+            raise ValueError("the values do not fit the pattern")
+        self.pulse.check_clock = <PyObject *>check_clock
+        with nogil:
+            memset(top, 0, self.n * sizeof(double))
+            for span in range(self.spans.shape[0]):
+                start, end = self.entry_starts[self.spans[span, 0]], self.entry_starts[self.spans[span, 1]]
+                while start < end:
+                    total += self._copy(&given[0], start, min(end, start + CHUNK))
+                    spend(&self.pulse, VISIT * min(end - start, CHUNK))
+                    start += CHUNK
+        for other in self.others:
+            for span in range(self.spans.shape[0]):
+                for i in range(self._first(span), self._end(span)):
+                    top[i] = max(top[i], other.x[i])
+        with nogil:
+            for span in range(self.spans.shape[0]):
+                for i in range(self._first(span), self._end(span)):
+                    self.scale[i] = 1 / sqrt(max(top[i], 1e-300))
+        return total - total == 0
+
+    cdef inline Py_ssize_t _first(self, Py_ssize_t span) noexcept nogil:
+        return self.first[self.spans[span, 0]]
+
+    cdef inline Py_ssize_t _end(self, Py_ssize_t span) noexcept nogil:
+        return self.first[self.spans[span, 1]]
+
+    cdef double _copy(self, const double *given, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
+        """Copy some values, keep the largest of each row in x, and return the sum of their sizes."""
+        cdef Py_ssize_t k
+        cdef double size, total = 0
+        cdef double *top = &self.x[0]
+        cdef double *values = &self.values[0]
+        cdef const int *source = &self.source[0]
+        cdef const int *rows = &self.rows[0]
+        cdef const int *columns = &self.columns[0]
+        for k in range(start, end):
+            values[k] = given[source[k]]
+        for k in range(start, end):
+            size = fabs(values[k])
+            total += size
+            top[rows[k]] = max(top[rows[k]], size)
+            top[columns[k]] = max(top[columns[k]], size)
+        return total
+
+    def factorize(self, double threshold, int most_negatives, double most_work, check_clock):
+        """Eliminate the fronts, but stop as soon as `negatives` or `work` passes its limit."""
+        cdef Py_ssize_t count = 0
+        cdef Branch other
+        for other in self.others:
+            reserve(&self.adopted, (count + other.waiting + 1) * sizeof(Block))
+            memcpy(<Block *>self.adopted.data + count, other.blocks.data, other.waiting * sizeof(Block))
+            count += other.waiting
+        self.waiting = self.stack_end = self.entries = self.unknowns_end = self.eliminated = self.fronts = 0
+        self.work = self.large_work = 0
+        self.front.threshold, self.front.negatives, self.front.most_negatives = threshold, 0, most_negatives
+        self.pulse.check_clock = <PyObject *>check_clock
+        with nogil:
+            self._factorize(most_work)
+
+    cdef int _factorize(self, double most_work) except -1 nogil:
+        cdef Py_ssize_t step, left, pivots
+        cdef int k
+        cdef double work
+        cdef bint large
+        cdef Block *adopted = <Block *>self.adopted.data
+        for step in range(self.steps.shape[0]):
+            k = self.steps[step]
+            if k < 0:
+                (<Block *>self.blocks.data)[self.waiting] = adopted[0]
+                self.waiting, adopted = self.waiting + 1, adopted + 1
+                continue
+            self._list_rows(k)
+            pivots = self.front.size - self.front.border
+            work = work_of(self.front.size, pivots)
+            self.work += work
+            if self.work > most_work:
+                break
+            self._assemble(k)
+            large = self.front.size >= LARGE_FRONT and pivots > FEW_PIVOTS
+            self.large_work += large * work
+            if large and self.blocked is not None:
+                left = self.blocked.eliminate(&self.front, &self.pulse)
+            else:
+                left = eliminate(&self.front)
+            if self.front.negatives > self.front.most_negatives:
+                break
+            self._store(left)
+            spend(&self.pulse, work)
+        return 0
+
+    cdef inline int _list_rows(self, int k) except -1 nogil:
+        """List the rows of front k, latest pivot first."""
+        cdef Block *children = <Block *>self.blocks.data + self.waiting - self.children[k]
+        cdef Py_ssize_t i, c, delayed = 0, border = self.border_starts[k + 1] - self.border_starts[k]
+        for c in range(self.children[k]):
+            delayed += children[c].size - children[c].border
+        cdef Py_ssize_t size = border + delayed + self.first[k + 1] - self.first[k], end = border
+        reserve(&self.store.unknowns, (self.unknowns_end + size) * sizeof(int))
+        cdef int *unknowns = <int *>self.store.unknowns.data + self.unknowns_end
+        memcpy(unknowns, &self.border[self.border_starts[k]], border * sizeof(int))
+        for c in range(self.children[k] if delayed else 0):
+            for i in range(children[c].border, children[c].size):
+                unknowns[end] = unknowns_of(children + c)[i]
+                end += 1
+        for i in range(end, size):
+            unknowns[i] = self.first[k] + size - 1 - i
+        for i in range(size):
+            self.local[unknowns[i]] = i
+        self.front.size, self.front.border, self.front.unknowns = size, border, unknowns
+        return 0
+
+    cdef inline int _assemble(self, int k) except -1 nogil:
+        """Build front k on top of the stack."""
+        cdef Py_ssize_t size = self.front.size
+        cdef int q, i, j, _
+        reserve(&self.store.stack, (self.stack_end + triangle(size)) * sizeof(double))
+        reserve(&self.scratch, 5 * (size + 8) * sizeof(double))
+        reserve(&self.coupling, (self.eliminated + size) * sizeof(double))
+        cdef double *a = <double *>self.store.stack.data + self.stack_end
+        self.front.a, self.front.work = a, <double *>self.scratch.data
+        self.front.coupling = <double *>self.coupling.data + self.eliminated
+        memset(a, 0, triangle(size) * sizeof(double))
+        for q in range(self.entry_starts[k], self.entry_starts[k + 1]):
+            i, j = self.rows[q], self.columns[q]
+            a[triangle(self.local[j]) + self.local[i]] = self.values[q] * self.scale[i] * self.scale[j]
+        for _ in range(self.children[k]):
+            self.waiting -= 1
+            self._add_block(<Block *>self.blocks.data + self.waiting)
+        return 0
+
+    cdef inline void _add_block(self, Block *block) noexcept nogil:
+        """Pop a contribution block into the front. Only its delayed rows can be out of order there."""
+        cdef Py_ssize_t i, j, flat = min(block.border, FLAT)
+        cdef int *unknowns = unknowns_of(block)
+        cdef Py_ssize_t *place = <Py_ssize_t *>self.front.work
+        cdef Py_ssize_t *row_start = place + block.size
+        cdef double *entry = <double *>block.store.stack.data + block.values
+        cdef double *a = self.front.a
+        for i in range(block.size):
+            place[i] = self.local[unknowns[i]]
+            row_start[i] = triangle(place[i])
+        for i in range(triangle(flat)):
+            a[row_start[ROW[i]] + place[COLUMN[i]]] += entry[i]
+        for i in range(flat, block.border):
+            for j in range(i + 1):
+                a[row_start[i] + place[j]] += entry[triangle(i) + j]
+        for i in range(block.border, block.size):
+            for j in range(i + 1):
+                a[max(row_start[i], row_start[j]) + min(place[i], place[j])] += entry[triangle(i) + j]
+        if block.store == &self.store:
+            self.stack_end = block.values
+
+    cdef inline int _store(self, Py_ssize_t left) except -1 nogil:
+        """Keep the eliminated rows as part of L, and push the others for the parent."""
+        cdef Py_ssize_t size = self.front.size, kept = triangle(size) - triangle(left)
+        cdef double *top = <double *>self.store.stack.data + self.stack_end
+        (<Part *>self.parts.data)[self.fronts] = Part(self.unknowns_end, size, left)
+        (<Block *>self.blocks.data)[self.waiting] = Block(
+            &self.store, self.stack_end, self.unknowns_end, left, self.front.border
+        )
+        reserve(&self.factor, (self.entries + kept + 1) * sizeof(double))
+        fetch_early(<double *>self.factor.data + self.entries + AHEAD)
+        memcpy(<double *>self.factor.data + self.entries, self.front.a + triangle(left), kept * sizeof(double))
+        if self.front.a != top:
+            memmove(top, self.front.a, triangle(left) * sizeof(double))
+        self.entries += kept
+        self.eliminated += size - left
+        self.stack_end += triangle(left)
+        self.unknowns_end += size
+        self.waiting += 1
+        self.fronts += 1
+        return 0
+
+    cdef Factor _factor(self):
+        return Factor(
+            <Part *>self.parts.data, self.fronts, <int *>self.store.unknowns.data, <double *>self.factor.data,
+            self.entries, <double *>self.coupling.data, INT_MAX if self.blocked is None else LARGE_FRONT,
+            <double *>self.scratch.data,
+        )
+
+    def forward(self, const double[::1] b):
+        """The first half of a solve. The trunk comes last, and takes over the sums of the others' blocks."""
+        cdef Py_ssize_t span, i, j, k
+        cdef Factor factor = self._factor()
+        cdef Block *block
+        cdef Branch other
+        if b.shape[0] != self.n:
+            raise ValueError("the right side does not fit the matrix")
+        with nogil:
+            for k in range(self.waiting):
+                block = <Block *>self.blocks.data + k
+                for i in range(block.border):
+                    self.x[unknowns_of(block)[i]] = 0
+            for span in range(self.spans.shape[0]):
+                for i in range(self._first(span), self._end(span)):
+                    self.x[i] = self.scale[i] * b[self.order[i]]
+        for other in self.others:
+            for k in range(other.waiting):
+                block = <Block *>other.blocks.data + k
+                for i in range(block.size):
+                    j = unknowns_of(block)[i]
+                    self.x[j], other.x[j] = other.x[j] + (self.x[j] if i < block.border else 0), 0
+        with nogil:
+            substitute_forward(&factor, &self.x[0])
+
+    def backward(self, double[::1] out):
+        """The second half, which fills in this branch's unknowns. The trunk comes first, and hands its values down."""
+        cdef Py_ssize_t span, i, k
+        cdef Factor factor = self._factor()
+        cdef Block *block
+        cdef Branch other
+        with nogil:
+            substitute_backward(&factor, &self.x[0])
+            for span in range(self.spans.shape[0]):
+                for i in range(self._first(span), self._end(span)):
+                    out[self.order[i]] = self.scale[i] * self.x[i]
+        for other in self.others:
+            for k in range(other.waiting):
+                block = <Block *>other.blocks.data + k
+                for i in range(block.size):
+                    other.x[unknowns_of(block)[i]] = self.x[unknowns_of(block)[i]]

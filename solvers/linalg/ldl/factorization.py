@@ -1,0 +1,128 @@
+"""The factors of a sequence of matrices on one pattern, and the choice of how to compute them.
+
+Better orderings, BLAS and threads all cost something to start. Each is taken up only when the work repays it. Work is
+counted, never timed, so the same matrices always meet the same choices. Its unit is one operation of a matrix product.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solvers.linalg.ldl.analysis import analyse
+from solvers.linalg.ldl.multifrontal import Multifrontal
+from solvers.linalg.ldl.ordering import Ordering, order_unknowns, pair_up
+from solvers.problem import Indices, Pattern, Vector
+
+FEWEST_FACTORIZATIONS = 10
+"""We expect as many more factorisations as there have been, but at least this many."""
+UNFELT = 1e8
+"""Matrices whose work is below this are not worth a second ordering at the start, nor is it worth a thread."""
+ORDERING_COST = 3000
+"""Of pairing and minimum degree, for each entry of the matrix."""
+DISSECTION_COSTS = 2e9, 1.5e5, 4000
+"""Of METIS: to start it, for each node of the graph, and for each entry of the matrix."""
+BLAS_COST = 1.2e9
+"""Of loading the library."""
+GAIN = 0.4
+"""The share of the work on large fronts that BLAS, or nested dissection, can be hoped to save."""
+MARGIN = 1.25
+"""Work must exceed its plan by this factor before delays are blamed. Pairs may cost this much more than no pairs, since
+their solutions need less refinement."""
+
+
+@dataclass
+class _Candidate:
+    ordering: Ordering
+    node: Indices | None
+    work: float
+    """As predicted, or as last counted."""
+
+    def cost(self) -> float:
+        return self.work if self.ordering.paired else MARGIN * self.work
+
+
+class Factorization:
+    """L D L' with exact inertia for symmetric matrices, given by one triangle in compressed rows.
+
+    `check_clock` is called now and then, and may raise. `threads` is the most to use, or 0 for the default.
+    """
+
+    def __init__(self, pattern: Pattern, check_clock: Callable[[], None], threads: int = 1) -> None:
+        self._pattern, self._check_clock, self._threads = pattern, check_clock, threads
+        self._candidates: list[_Candidate] = []
+        self._current: _Candidate | None = None
+        self._factors: Multifrontal | None = None
+        self._count, self._spent = 0, 0.0
+        self._next_review = 5 * UNFELT + ORDERING_COST * len(pattern[1])
+        self._dissected: set[bool] = set()
+        """Whether the graph with pairs, or without, has been dissected."""
+
+    @property
+    def entries(self) -> int:
+        """How many entries L and D have."""
+        return 0 if self._factors is None else self._factors.entries
+
+    def factorize(self, values: Vector, threshold: float, most_negatives: int) -> int | None:
+        """Return the number of negative eigenvalues, or None if the matrix is singular or delays too many pivots.
+
+        As soon as there are more than `most_negatives`, the work stops and a count above that is returned.
+        """
+        if self._factors is None or self._spent > self._next_review:
+            self._review(values)
+        factors, current = self._factors, self._current
+        assert factors is not None and current is not None
+        if not factors.has_blas and self._repays(max(factors.large_work, current.ordering.large_work), BLAS_COST):
+            factors.use_blas()
+        negatives = factors.factorize(values, threshold, most_negatives)
+        self._count, self._spent = self._count + 1, self._spent + factors.work
+        stopped_early = negatives is not None and negatives > most_negatives
+        current.work = max(current.work, factors.work) if stopped_early else factors.work
+        return negatives
+
+    def solve(self, b: Vector) -> Vector:
+        """Solve A x = b with the factors of the last call of `factorize`, which must have been complete."""
+        assert self._factors is not None
+        return self._factors.solve(b)
+
+    def _repays(self, large_work: float, cost: float) -> bool:
+        return GAIN * large_work * max(FEWEST_FACTORIZATIONS, self._count) > cost
+
+    def _review(self, values: Vector) -> None:
+        """Find the orderings that now seem worth it, and move to the cheapest. The work doubles between reviews."""
+        self._next_review = max(self._next_review, 2 * self._spent)
+        if self._current is None:
+            large_work = self._add(None).ordering.large_work
+            wants_pairs = large_work > UNFELT and self._repays(large_work, ORDERING_COST * len(values))
+        else:
+            wants_pairs = self._current.work > MARGIN * self._current.ordering.work
+        if wants_pairs:
+            node = pair_up(self._pattern, values, self._check_clock)
+            if node.max() + 1 < len(node):
+                self._add(node)
+        best = min(self._candidates, key=_Candidate.cost)
+        if self._is_worth_dissecting(best):
+            self._dissected.add(best.ordering.paired)
+            best = min(best, self._add(best.node, dissected=True), key=_Candidate.cost)
+        if best is not self._current or self._factors is None:
+            self._factors, self._current = None, best  # the old factors go before the new ones come
+            analysis = analyse(self._pattern, best.ordering, self._check_clock)
+            self._factors = Multifrontal(analysis, self._check_clock, self._threads_for(analysis.ordering.work))
+
+    def _add(self, node: Indices | None, dissected: bool = False) -> _Candidate:
+        ordering = order_unknowns(self._pattern, self._check_clock, node, dissected)
+        if ordering.paired:  # a front may hold only half of a pair, so the estimate can be twice too high
+            ordering = analyse(self._pattern, ordering, self._check_clock).ordering
+        self._candidates.append(_Candidate(ordering, node, ordering.work))
+        return self._candidates[-1]
+
+    def _is_worth_dissecting(self, candidate: _Candidate) -> bool:
+        ordering, (start, per_node, per_entry) = candidate.ordering, DISSECTION_COSTS
+        nodes = len(ordering.order) if candidate.node is None else int(candidate.node.max()) + 1
+        cost = start + per_node * nodes + per_entry * len(self._pattern[1])
+        return ordering.paired not in self._dissected and self._repays(ordering.large_work, cost)
+
+    def _threads_for(self, work: float) -> int:
+        if (useful := int(work / UNFELT)) < 2 or self._threads == 1:
+            return 1
+        from solvers.linalg.team import default_threads
+
+        return min(useful, self._threads or default_threads())

@@ -1,0 +1,107 @@
+"""Orders of elimination, each with the work that it predicts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.linalg.ldl import _graph, _tree
+from solvers.linalg.ldl._branch import LARGE
+from solvers.linalg.ldl._ordering import MinimumDegree
+from solvers.problem import Indices, Pattern, Vector
+
+FEW_ZEROS = 4
+ZERO_SHARE = 0.05
+"""A front joins its parent if that stores only so many more zeros, or so small a share of them."""
+WEAK = 0.01
+"""A diagonal entry needs a partner if it is below this share of an entry of its row."""
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """A tree of fronts, in postorder."""
+
+    order: Indices
+    """The unknowns, in the order of their elimination."""
+    parent: Indices
+    pivots: Indices
+    border: Indices
+    """How many pivots each front has, and at most how many other rows."""
+    paired: bool
+
+    @cached_property
+    def works(self) -> Vector:
+        """What each front costs if no pivot is delayed."""
+        return _tree.work(self.pivots, self.border)
+
+    @cached_property
+    def work(self) -> float:
+        return float(self.works.sum())
+
+    @cached_property
+    def large_work(self) -> float:
+        """The part of the work in fronts that BLAS can speed up."""
+        return float(self.works[self.pivots + self.border >= LARGE].sum())
+
+
+def most_neighbours(unknowns: int) -> int:
+    """An unknown with more neighbours than this is dense, and is eliminated last. The rule is that of AMD."""
+    return max(64, int(10 * unknowns**0.5))
+
+
+def pair_up(pattern: Pattern, values: Vector, check_clock: Callable[[], None]) -> Indices:
+    """Match unknowns that have weak diagonal entries with partners, by the largest entries first. Number the nodes.
+
+    In a Newton matrix this gives each row a variable. Ordering each pair as one node keeps it in one front, where it
+    is a 2x2 pivot that need not be delayed (Duff and Pralet, 2005).
+    """
+    n = len(pattern[0]) - 1
+    rows, columns, sizes = _graph.useful_pairs(*pattern, values, most_neighbours(n), WEAK, check_clock)
+    # Sizes that differ by less than a few percent count as equal. That keeps a regular grid's pairs regular, and
+    # lets NumPy sort by radix.
+    turns = np.argsort((-16 * np.log2(np.maximum(sizes, 1e-30))).astype(np.int16), kind="stable")
+    check_clock()
+    leader = np.minimum(_graph.match(rows[turns], columns[turns], n), np.arange(n))
+    return (np.cumsum(leader == np.arange(n), dtype=np.int32) - 1)[leader]
+
+
+def order_unknowns(
+    pattern: Pattern, check_clock: Callable[[], None], node: Indices | None = None, dissected: bool = False
+) -> Ordering:
+    """Order a symmetric pattern, given by one triangle in compressed rows, keeping the unknowns of a node together.
+
+    The order is that of minimum degree, or if asked and METIS can be run, that of nested dissection.
+    """
+    n = len(pattern[0]) - 1
+    node = np.arange(n, dtype=np.int32) if node is None else node
+    weights = np.bincount(node).astype(np.int32)
+    graph, dense = _graph.neighbours(*pattern, node, len(weights), check_clock), most_neighbours(n)
+    sequence = None
+    if dissected:
+        from solvers.linalg.ldl.dissection import dissect
+
+        sequence = dissect(graph, weights, dense, check_clock)
+    front, parent, border = MinimumDegree(*graph, weights).tree(dense, check_clock, sequence)
+    del graph
+    pivots = np.bincount(front[node], minlength=len(parent)).astype(np.int32)
+    host = _tree.amalgamate(parent, pivots, border, FEW_ZEROS, ZERO_SHARE)
+
+    kept = host == np.arange(len(host))
+    host = (np.cumsum(kept, dtype=np.int32) - 1)[host]
+    parent = np.where(parent >= 0, host[parent], -1)[kept]
+    number = _tree.postorder(parent)
+    order = np.argsort(number[host[front]].astype(np.int64) * len(host) + front)
+    if paired := len(weights) < n:
+        order = np.argsort(inverse(order)[node], kind="stable")
+    old = inverse(number)
+    parent = np.where(parent >= 0, number[parent], -1)
+    return Ordering(order.astype(np.int32), parent[old], pivots[kept][old], border[kept][old], paired)
+
+
+def inverse(permutation: NDArray[np.integer]) -> Indices:
+    """The place of each number in a permutation."""
+    places = np.empty(len(permutation), dtype=np.int32)
+    places[permutation] = np.arange(len(permutation), dtype=np.int32)
+    return places
