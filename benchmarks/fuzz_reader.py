@@ -1,9 +1,11 @@
-"""Feed the reader damaged files: python benchmarks/fuzz_reader.py [--files N] [--command] [MODEL.nl ...]
+"""Feed the reader damaged files: python benchmarks/fuzz_reader.py [--files N] [--command | --cases] [MODEL.nl ...]
 
 Each file is a mutation of a random model, in text or binary form, or of one of the given models. It must be refused
 in one line, or else yield its values and derivatives or a reason why not, within 10 s and 2 GB. Batches run in forked
 processes, so a crash or a hang is counted and the run goes on. With --command each file goes through the installed
-alsolve command instead, which also solves it. Files that fail are saved in the current folder, with exit status 1.
+alsolve command instead, which also solves it. With --cases the files are MATPOWER cases, with MATLAB code in
+them, and must be refused in one line or give a model. Files that fail are saved in the current folder, with exit
+status 1.
 """
 
 import argparse
@@ -26,6 +28,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 import asl_oracle
+import case_mutations
 import mutations
 
 SECONDS, BYTES = 10, 2 * 10**9
@@ -36,6 +39,8 @@ OUTCOMES = ("failed", "refused", "undefined", "evaluated", "solved", "not solved
 
 class Files:
     """File k depends on the seed and on k alone."""
+
+    ending = ".nl"
 
     def __init__(self, seed: int, given: list[bytes], imports: bool) -> None:
         self._seed, self._given, self._imports = seed, given, imports
@@ -48,6 +53,14 @@ class Files:
             is_given = self._given and draw.random() < 0.2
             self._original = draw.choice(self._given) if is_given else mutations.random_file(draw, self._imports)
         data: bytes = mutations.mutated(self._original, random.Random(f"{self._seed} {k}"))
+        return data
+
+
+class Cases(Files):
+    ending = ".m"
+
+    def __call__(self, k: int) -> bytes:
+        data: bytes = case_mutations.damaged(random.Random(f"{self._seed} {k}"), self._given)
         return data
 
 
@@ -92,8 +105,8 @@ def run(check: Callable[[bytes], str], files: Files, count: int, capped: bool) -
         run_batch(check, files, batch, records, capped)
         failed = next((k for k in batch if records[k, 0] == 0), None)
         if failed is not None:
-            Path(f"failed-{failed}.nl").write_bytes(files(failed))
-            print(f"saved failed-{failed}.nl", flush=True)
+            Path(f"failed-{failed}{files.ending}").write_bytes(files(failed))
+            print(f"saved failed-{failed}{files.ending}", flush=True)
         first = batch.stop if failed is None else failed + 1
     return records
 
@@ -103,14 +116,17 @@ def main() -> int:
     parser.add_argument("models", nargs="*", type=Path, metavar="MODEL.nl")
     parser.add_argument("--files", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--command", action="store_true")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--command", action="store_true")
+    kind.add_argument("--cases", action="store_true")
     parser.add_argument("--no-memory-cap", action="store_true", help="for AddressSanitizer, which reserves terabytes")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if imports := asl_oracle.is_available():
             os.environ["AMPLFUNC"] = str(asl_oracle.build_function_library(Path(folder)))
-        files = Files(arguments.seed, [path.read_bytes() for path in arguments.models], imports)
-        check = through_command if arguments.command else mutations.exercise
+        given = [path.read_bytes() for path in arguments.models]
+        files = (Cases if arguments.cases else Files)(arguments.seed, given, imports)
+        check = through_command if arguments.command else (case_mutations if arguments.cases else mutations).exercise
         mutations.exercise(mutations.random_file(random.Random(0)))  # imports the reader once, before the forks
         records = run(check, files, arguments.files, not arguments.no_memory_cap)
     counts = np.bincount(records[:, 0].astype(int), minlength=len(OUTCOMES))

@@ -17,7 +17,7 @@ from nl_io.sol.reading import read_point
 
 
 def compare(case: Case, form: str, binary: bool, ipopt: str, folder: Path) -> str:
-    flow, model, answer = PowerFlow(case.path.read_bytes(), case.name, form), folder / "a.nl", folder / "a.sol"
+    flow, model, answer = PowerFlow.read(case.path.read_bytes(), case.name, form), folder / "a.nl", folder / "a.sol"
     model.write_bytes(b"".join(flow.nl.chunks(binary)))
     answer.unlink(missing_ok=True)
     subprocess.run([ipopt, model, "-AMPL"], stdout=subprocess.DEVNULL, check=True)

@@ -62,3 +62,9 @@ def _error(name: str, before: str, cause: str) -> TextError:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: list[str], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    *others, last = items if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,15 +1,19 @@
-"""Where alsolve-opf gets the solution for its tables: from a solve, or from a .sol file that fits the case."""
+"""Where alsolve-opf gets the solution that it writes: from a solve, or from a .sol file that fits the case."""
 
 import nl_io
 from al_cli.errors import CommandError
 from nl_io.arrays import Vector
 from nl_io.opf import PowerFlow
+from nl_io.opf.solved import Solved
 from nl_io.sol.reading import read_point
 from solvers.control.measures import excess
 from solvers.options import Options
+from solvers.result import Status
 from solvers.strategy import driver
 
 _FIRST_FAILURE_CODE = 200
+_INFEASIBLE_CODES = (range(200, 300), range(550, 560))
+"""Infeasible, and stalled."""
 _MISFIT = 1e-4
 """A saved point may violate the model by this much, which is what Ipopt allows by default."""
 
@@ -17,16 +21,27 @@ _MISFIT = 1e-4
 class NoSolution(Exception):
     """A table of a point that is no solution would pass for one. The message is one line."""
 
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.may_be_infeasible = may_be_infeasible(code)
 
-def solution(flow: PowerFlow, name: str) -> tuple[Vector, Vector | None]:
-    """Primals and duals, with the default options."""
-    result = driver.solve(_problem(flow, name), Options())
+
+def may_be_infeasible(code: int) -> bool:
+    """Whether a solve that ends with this code may have failed for want of a feasible point."""
+    return any(code in codes for codes in _INFEASIBLE_CODES)
+
+
+def solution(flow: PowerFlow) -> Solved:
+    """With the default options."""
+    result = driver.solve(flow.problem, Options())
     if not result.success:
-        raise NoSolution(f"{name}: no table, as the case was not solved: {result.message}")
-    return result.x, result.y
+        # The solver's advice is about rows and starts, which the user of a case does not see.
+        cause = "no feasible point was found" if result.status is Status.INFEASIBLE else result.message
+        raise NoSolution(f"{flow.network.case.name}: nothing written, as the case was not solved: {cause}", result.code)
+    return flow.solved(result.x, result.y)
 
 
-def saved_solution(flow: PowerFlow, path: str) -> tuple[Vector, Vector | None]:
+def saved_solution(flow: PowerFlow, path: str) -> Solved:
     """Sizes alone cannot tell polar from approx, or one load from another, so the point is put into the model."""
     advice = "is it for this case and this --form?"
     try:
@@ -34,14 +49,10 @@ def saved_solution(flow: PowerFlow, path: str) -> tuple[Vector, Vector | None]:
     except nl_io.NlError as error:
         raise CommandError(f"{error}; {advice}" if "the model has" in str(error) else str(error)) from None
     if point.code is not None and point.code >= _FIRST_FAILURE_CODE:
-        raise NoSolution(f"{path}: no table, as the solve failed with code {point.code}")
-    if (violation := _violation(_problem(flow, path), point.primals)) > _MISFIT:
+        raise NoSolution(f"{path}: nothing written, as the solve failed with code {point.code}", point.code)
+    if (violation := _violation(flow.problem, point.primals)) > _MISFIT:
         raise CommandError(f"{path}: its point violates the model by {violation:.2g}; {advice}")
-    return point.primals, point.duals
-
-
-def _problem(flow: PowerFlow, name: str) -> nl_io.NlProblem:
-    return nl_io.parse(b"".join(flow.nl.chunks(binary=True)), name)
+    return flow.solved(point.primals, point.duals)
 
 
 def _violation(problem: nl_io.NlProblem, x: Vector) -> float:

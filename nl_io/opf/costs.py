@@ -1,17 +1,20 @@
-"""Generators' costs: from mpc.gencost to the objective. Costs are per hour, and outputs per unit."""
+"""The costs of generators and DC lines: from their tables to the objective. Costs are per hour, outputs per unit."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from nl_io.arrays import Integers, Vector
-from nl_io.opf.case import Table
+from nl_io.opf.case import Case, Table
+from nl_io.opf.matlab import CaseError
 from nl_io.writer import OBJECTIVE, Expression, Model
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _FIRST_PARAMETER = 4
 _CONVEXITY_SLACK = 1e-6
 """A curve counts as convex if no segment, extended, passes above a point by more than this share of its costs."""
+_ROUNDING_SLACK = 5e-3
+"""Up to this share of the largest cost, the excess is put down to points rounded to three digits."""
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,27 @@ class Costs:
     """For each line, the position of its generator and the number of its segment."""
     slopes: Vector
     intercepts: Vector
+    warnings: list[str]
 
 
-def read_costs(gencost: Table, in_service: Integers, generators: int, base: float) -> tuple[Costs, Costs | None]:
+def generator_costs(case: Case, in_service: Integers) -> tuple[Costs, Costs | None]:
     """The costs of real power, and those of reactive power if the table has a second half."""
+    gencost, generators, base = case.gencost, len(case.gen), case.base_mva
+    if not len(gencost):
+        raise CaseError(f"{case.name}: mpc.gencost is missing; for a case without costs, use --objective losses")
     if len(gencost) not in (generators, 2 * generators):
         raise gencost.source.error(f"there are {len(gencost)} rows for {generators} generators")
     reactive = _costs(gencost.where(generators + in_service), base) if len(gencost) > generators else None
     return _costs(gencost.where(in_service), base), reactive
+
+
+def dcline_costs(case: Case, in_service: Integers) -> Costs | None:
+    """The costs of the power that the lines take."""
+    if not len(case.dclinecost) or not len(in_service):
+        return None
+    if len(case.dclinecost) != len(case.dcline):
+        raise case.dclinecost.source.error(f"there are {len(case.dclinecost)} rows for {len(case.dcline)} DC lines")
+    return _costs(case.dclinecost.where(in_service), case.base_mva)
 
 
 def add_costs(model: Model, name: str, numbers: Integers, output: Expression, costs: Costs) -> None:
@@ -74,14 +90,19 @@ def _costs(table: Table, base: float) -> Costs:
     return Costs(coefficients, *_lines(table, points[:, 0::2] / base, points[:, 1::2]))
 
 
-def _lines(table: Table, output: Vector, cost: Vector) -> tuple[Integers, Vector, Vector]:
+def _lines(table: Table, output: Vector, cost: Vector) -> tuple[Integers, Vector, Vector, list[str]]:
     """The lines through neighbouring points. Each row has one curve's points, and then NaN."""
     table.refuse(np.any(np.diff(output) <= 0, axis=1), "the points of a piecewise-linear cost must rise in output")
     slopes = np.diff(cost) / np.diff(output)
     intercepts = cost[:, :-1] - slopes * output[:, :-1]
-    allowed = cost + _CONVEXITY_SLACK * np.nansum(np.abs(cost), axis=1, keepdims=True)
+    excess = np.zeros(len(table))
     for slope, intercept in zip(slopes.T, intercepts.T, strict=True):
-        above = slope[:, None] * output + intercept[:, None] > allowed
-        table.refuse(np.any(above, axis=1), "piecewise-linear costs that are not convex are not modelled")
+        excess = np.fmax(excess, np.fmax.reduce(slope[:, None] * output + intercept[:, None] - cost, axis=1))
+    is_bent = excess > _CONVEXITY_SLACK * np.nansum(np.abs(cost), axis=1)
+    too_far = excess > _ROUNDING_SLACK * np.fmax.reduce(np.abs(cost), axis=1, initial=0.0)
+    table.refuse(is_bent & too_far, "piecewise-linear costs that are not convex are not modelled")
+    cause = "this cost is not quite convex; the highest of its segments is used, which adds up to {} per hour"
+    warnings = table.warnings(is_bent, cause, np.array([float(f"{most:.2g}") for most in excess]))
     generator, segment = np.nonzero(np.isfinite(slopes))
-    return np.column_stack([generator, segment + 1]), slopes[generator, segment], intercepts[generator, segment]
+    labels = np.column_stack([generator, segment + 1])
+    return labels, slopes[generator, segment], intercepts[generator, segment], warnings

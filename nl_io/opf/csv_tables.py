@@ -1,13 +1,13 @@
 """A solution as CSV tables in physical units. Every cell is a number, or empty where the form has none."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from nl_io.arrays import Integers, Vector
-from nl_io.opf.forms import Formulation, Power
-from nl_io.opf.network import Network
+from nl_io.opf.forms import Ends, Power
+from nl_io.opf.network import Branches, DcLines
+from nl_io.opf.solved import Solved
 
 Columns = dict[str, Vector | Integers]
 """A table, as the values under each heading. NaN stands for an empty cell."""
@@ -15,37 +15,24 @@ Columns = dict[str, Vector | Integers]
 _DECIMALS = 6
 
 
-class Solved(NamedTuple):
-    """Primals and duals in the model's own order."""
-
-    network: Network
-    formulation: Formulation
-    x: Vector
-    y: Vector
-
-    def both(self, quantity: Callable[[Power], Vector]) -> tuple[Vector, Vector]:
-        """A quantity for real power, and for reactive power."""
-        real, reactive = quantity(self.formulation.real), self.formulation.reactive
-        return real, quantity(reactive) if reactive else np.full(len(real), np.nan)
-
-
 def _buses(solved: Solved) -> Columns:
-    buses, base = solved.network.buses, solved.network.base_mva
-    vm, va = solved.formulation.voltages(solved.x)
-    p_price, q_price = solved.both(lambda power: solved.y[power.balance_rows] / base)
+    buses = solved.network.buses
+    (vm, va), (p_price, q_price), vm_prices = solved.voltages(), solved.prices(), solved.shadow_prices("vm")
     return {
         "bus": buses.number,
         "vm_pu": vm,
         "vm_kv": np.where(buses.base_kv > 0, vm * buses.base_kv, np.nan),
-        "va_deg": np.degrees(va),
+        "va_deg": va,
         "price_per_mwh": p_price,
         "price_per_mvarh": q_price,
+        "vmin_price_per_puh": vm_prices.lower,
+        "vmax_price_per_puh": vm_prices.upper,
     }
 
 
 def _generators(solved: Solved) -> Columns:
     network = solved.network
-    p, q = solved.both(lambda power: power.generated.value(solved.x) * network.base_mva)
+    p, q = solved.power(lambda power: power.generated)
     return {
         "generator": network.generators.number,
         "bus": network.buses.number[network.generators.bus],
@@ -55,22 +42,44 @@ def _generators(solved: Solved) -> Columns:
 
 
 def _branches(solved: Solved) -> Columns:
-    branches, buses, base = solved.network.branches, solved.network.buses, solved.network.base_mva
-    p_from, q_from = solved.both(lambda power: power.at_from.value(solved.x) * base)
-    p_to, q_to = solved.both(lambda power: power.at_to.value(solved.x) * base)
+    branches, base = solved.network.branches, solved.network.base_mva
     return {
         "branch": branches.number,
-        "from_bus": buses.number[branches.from_bus],
-        "to_bus": buses.number[branches.to_bus],
+        **_flows(solved, branches, lambda power: power.branches),
+        "rating_mva": np.where(np.isfinite(branches.rating), branches.rating * base, np.nan),
+        "rating_price_per_mvah": solved.rating_prices(),
+    }
+
+
+def _dclines(solved: Solved) -> Columns:
+    lines, prices = solved.network.dclines, solved.shadow_prices("dc_p")
+    return {
+        "dcline": lines.number,
+        **_flows(solved, lines, lambda power: power.dclines),
+        "pmin_price_per_mwh": prices.lower,
+        "pmax_price_per_mwh": prices.upper,
+    }
+
+
+def _flows(solved: Solved, links: Branches | DcLines, ends: Callable[[Power], Ends]) -> Columns:
+    p_from, q_from = solved.power(lambda power: ends(power).at_from)
+    p_to, q_to = solved.power(lambda power: ends(power).at_to)
+    return {
+        "from_bus": solved.network.buses.number[links.from_bus],
+        "to_bus": solved.network.buses.number[links.to_bus],
         "p_from_mw": p_from,
         "q_from_mvar": q_from,
         "p_to_mw": p_to,
         "q_to_mvar": q_to,
-        "rating_mva": np.where(np.isfinite(branches.rating), branches.rating * base, np.nan),
     }
 
 
-TABLES: dict[str, Callable[[Solved], Columns]] = {"buses": _buses, "generators": _generators, "branches": _branches}
+TABLES: dict[str, Callable[[Solved], Columns]] = {
+    "buses": _buses,
+    "generators": _generators,
+    "branches": _branches,
+    "dclines": _dclines,
+}
 
 
 def csv_text(columns: Columns) -> str:

@@ -1,26 +1,40 @@
-"""The optimal power flow models: least cost, subject to the balance of power at each bus and to the limits."""
+"""The optimal power flow models: the balance of power at each bus, the limits, and whatever costs there are."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from nl_io.arrays import Integers, Vector
 from nl_io.opf.costs import add_costs
 from nl_io.opf.network import Branches, Generators, Network
+from nl_io.opf.slopes import Slopes, Solution, absent, of_bounds, of_rows
 from nl_io.opf.start import start_dispatch
 from nl_io.opf.voltages import Approximate, Cartesian, Polar, Voltages, angle_variables
 from nl_io.writer import Expression, Model
 
+_NOTABLE_DIFFERENCE = 0.01
+"""The two DC forms count as different where susceptances differ by this share, as they do once r > x/10."""
+
+
+class Ends(NamedTuple):
+    """The power that enters each branch, or each DC line, at either end."""
+
+    at_from: Expression
+    at_to: Expression
+
 
 @dataclass(frozen=True)
 class Power:
-    """Real or reactive power: what the generators make, and what enters each branch at either end."""
+    """Real or reactive power."""
 
     generated: Expression
-    at_from: Expression
-    at_to: Expression
+    branches: Ends
+    dclines: Ends
+    shunts: Expression
+    """What each bus's shunt draws."""
     balance_rows: Integers
 
 
@@ -29,12 +43,15 @@ class Formulation:
     model: Model
     voltages: Callable[[Vector], tuple[Vector, Vector]]
     """The magnitudes and the angles at a point."""
+    vm_squared: Expression | None
     real: Power
     reactive: Power | None
+    slopes: dict[str, Slopes]
+    """Those of the limits vm, pg, qg, rating_from, rating_to, angle, dc_p, dc_qf and dc_qt."""
 
 
-def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network) -> Formulation:
-    model, buses, branches, generators = Model("cost"), network.buses, network.branches, network.generators
+def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network, objective: str) -> Formulation:
+    model, buses, branches, generators = Model(objective), network.buses, network.branches, network.generators
     voltages = coordinates(model, network)
     pg = _real_output(model, network)
     qg = model.variables("qg", generators.number, np.zeros(len(pg)), *generators.q_limits)
@@ -45,33 +62,68 @@ def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network)
     p_from, q_from, p_to, q_to = (
         _flow_variables(model, name, branches, flow) for name, flow in _ac_flows(branches, voltages).items()
     )
-    rated = np.isfinite(branches.rating)
+    slopes = {"vm": voltages.magnitude_slopes, "angle": voltages.angle_slopes}
     for name, p, q in ("rating_from", p_from, q_from), ("rating_to", p_to, q_to):
-        model.rows(name, branches.number[rated], (p**2 + q**2)[rated], upper=branches.rating[rated] ** 2)
+        slopes[name] = _limit_apparent_power(model, name, branches, p, q)
 
-    p_demand = voltages.squared * buses.shunt.real + buses.load.real
-    q_demand = voltages.squared * -buses.shunt.imag + buses.load.imag
-    real = _balance(model, "p_balance", network, p_demand, pg, p_from, p_to)
-    reactive = _balance(model, "q_balance", network, q_demand, qg, q_from, q_to)
-    return Formulation(model, voltages.values, real, reactive)
+    lines, dc_p = network.dclines, _dcline_flows(model, network)
+    dc_qf = model.variables("dcline_qf", lines.number, np.zeros(len(lines.number)), *lines.q_from_limits)
+    dc_qt = model.variables("dcline_qt", lines.number, np.zeros(len(lines.number)), *lines.q_to_limits)
+    bounded = {"pg": pg, "qg": qg, "dc_p": dc_p.at_from, "dc_qf": dc_qf, "dc_qt": dc_qt}
+    slopes |= {name: of_bounds(variables) for name, variables in bounded.items()}
+
+    p_shunts, q_shunts = voltages.squared * buses.shunt.real, voltages.squared * -buses.shunt.imag
+    real = _balance(model, "p_balance", network, buses.load.real, p_shunts, pg, Ends(p_from, p_to), dc_p)
+    dc_q = Ends(-dc_qf, -dc_qt)
+    reactive = _balance(model, "q_balance", network, buses.load.imag, q_shunts, qg, Ends(q_from, q_to), dc_q)
+    return Formulation(model, voltages.values, voltages.squared, real, reactive, slopes)
 
 
-def dc_form(network: Network) -> Formulation:
-    """PGLib's baseline: |V| = 1, no losses, taps or shifts, and a flow of x/(r² + x²) times the angle difference."""
-    model, buses, branches = Model("cost"), network.buses, network.branches
+def dc_form(law: Callable[[Network], tuple[Vector, Vector]], network: Network, objective: str) -> Formulation:
+    """|V| = 1, and each branch carries its susceptance times its angle difference less its shift, without loss."""
+    model, buses, branches = Model(objective), network.buses, network.branches
     va = angle_variables(model, network, buses.reference_angle)
     pg = _real_output(model, network)
-    flow = _dc_flows(model, branches, va[branches.from_bus] - va[branches.to_bus])
-    real = _balance(model, "p_balance", network, Expression(buses.load.real + buses.shunt.real), pg, flow, -flow)
-    return Formulation(model, lambda x: (np.ones(len(va)), va.value(x)), real, None)
+    flow, slopes = _dc_flows(model, branches, va[branches.from_bus] - va[branches.to_bus], *law(network))
+    dc_p, shunts = _dcline_flows(model, network), Expression(buses.shunt.real)
+    real = _balance(model, "p_balance", network, buses.load.real, shunts, pg, Ends(flow, -flow), dc_p)
+    slopes |= {"pg": of_bounds(pg), "dc_p": of_bounds(dc_p.at_from)}
+    slopes |= {"vm": absent(len(va)), "qg": absent(len(pg))} | dict.fromkeys(["dc_qf", "dc_qt"], absent(len(dc_p[0])))
+    return Formulation(model, lambda x: (np.ones(len(va)), va.value(x)), None, real, None, slopes)
 
 
-FORMS: dict[str, Callable[[Network], Formulation]] = {
+def _pglib_law(network: Network) -> tuple[Vector, Vector]:
+    """A susceptance of x/(r² + x²), and no taps or shifts."""
+    return -network.branches.admittance.imag, np.zeros(len(network.branches.shift))
+
+
+def _matpower_law(network: Network) -> tuple[Vector, Vector]:
+    """A susceptance of 1/(x · tap), and the phase shifts."""
+    branches = network.branches
+    reactance = branches.impedance.imag * branches.tap
+    network.case.branch.where(branches.number - 1).refuse(reactance == 0, "x is 0, and dc-matpower divides by it")
+    return 1 / reactance, branches.shift
+
+
+FORMS: dict[str, Callable[[Network, str], Formulation]] = {
     "polar": partial(ac_form, Polar),
     "cartesian": partial(ac_form, Cartesian),
     "approx": partial(ac_form, Approximate),
-    "dc": dc_form,
+    "dc": partial(dc_form, _pglib_law),
+    "dc-matpower": partial(dc_form, _matpower_law),
 }
+
+
+def dc_differences(network: Network) -> list[str]:
+    """A warning if the form dc gives other flows than MATPOWER's users expect."""
+    branches = network.branches
+    ratio = _pglib_law(network)[0] * branches.impedance.imag * branches.tap
+    differs = (np.abs(ratio - 1) > _NOTABLE_DIFFERENCE) | (branches.shift != 0)
+    cause = (
+        "--form dc counts resistance and leaves out taps and phase shifts, as PGLib does; "
+        "--form dc-matpower follows MATPOWER, and differs for this branch"
+    )
+    return network.case.branch.where(branches.number - 1).warnings(differs, cause)
 
 
 def _ac_flows(branches: Branches, voltages: Voltages) -> dict[str, Expression]:
@@ -97,27 +149,58 @@ def _flow_variables(model: Model, name: str, branches: Branches, flow: Expressio
     return variables
 
 
+def _limit_apparent_power(model: Model, name: str, branches: Branches, p: Expression, q: Expression) -> Slopes:
+    rated = np.isfinite(branches.rating)
+    rating = np.where(rated, branches.rating, 0.0)
+    duals = of_rows(model.rows(name, branches.number[rated], (p**2 + q**2)[rated], upper=rating[rated] ** 2), rated)
+    return lambda solution: 2 * rating * duals(solution)
+
+
 def _real_output(model: Model, network: Network) -> Expression:
     """Add a variable for each generator's real power, and add its cost to the objective."""
     generators = network.generators
     pg = model.variables("pg", generators.number, start_dispatch(network), *generators.p_limits)
-    add_costs(model, "pg", generators.number, pg, generators.p_costs)
+    if generators.p_costs:
+        add_costs(model, "pg", generators.number, pg, generators.p_costs)
     return pg
 
 
-def _dc_flows(model: Model, branches: Branches, difference: Expression) -> Expression:
+def _dcline_flows(model: Model, network: Network) -> Ends:
+    lines = network.dclines
+    taken = model.variables("dcline_pf", lines.number, np.zeros(len(lines.number)), *lines.p_limits)
+    if lines.costs:
+        add_costs(model, "dcline", lines.number, taken, lines.costs)
+    return Ends(taken, taken * -lines.efficiency + lines.fixed_loss)
+
+
+def _dc_flows(
+    model: Model, branches: Branches, difference: Expression, susceptance: Vector, shift: Vector
+) -> tuple[Expression, dict[str, Slopes]]:
     """A rating is one more limit on the angle difference, so the bounds of one variable hold both.
 
-    That variable is the difference times the susceptance, and so the flow, unless the susceptance is below 1.
+    That variable is the shifted difference times the susceptance, and so the flow, unless the susceptance is below 1.
     """
-    susceptance = -branches.admittance.imag
     size = np.abs(susceptance)
     widest = np.divide(branches.rating, size, out=np.full(len(size), np.inf), where=size > 0)
-    lower, upper = np.maximum(branches.angle_limits[0], -widest), np.minimum(branches.angle_limits[1], widest)
+    low, high = (limit - shift for limit in branches.angle_limits)
     unit = np.maximum(size, 1.0)
-    scaled = model.variables("scaled_angle", branches.number, np.zeros(len(size)), lower * unit, upper * unit)
-    model.rows("angle", branches.number, scaled - difference * unit, 0.0, 0.0)
-    return scaled * (susceptance / unit)
+    lower, upper = np.maximum(low, -widest) * unit, np.minimum(high, widest) * unit
+    scaled = model.variables("scaled_angle", branches.number, np.zeros(len(size)), lower, upper)
+    model.rows("angle", branches.number, scaled - (difference - shift) * unit, 0.0, 0.0)
+
+    def of_angles(solution: Solution) -> Vector:
+        slope = scaled.value(solution.z) * unit
+        return np.where(np.where(slope > 0, low > -widest, high < widest), slope, 0.0)
+
+    def of_flows(solution: Solution) -> Vector:
+        return (scaled.value(solution.z) * unit - of_angles(solution)) / np.where(size > 0, susceptance, np.inf)
+
+    slopes: dict[str, Slopes] = {
+        "angle": of_angles,
+        "rating_from": lambda solution: np.minimum(of_flows(solution), 0.0),
+        "rating_to": lambda solution: np.minimum(-of_flows(solution), 0.0),
+    }
+    return scaled * (susceptance / unit), slopes
 
 
 def _couple_outputs(model: Model, generators: Generators, pg: Expression, qg: Expression) -> None:
@@ -139,14 +222,16 @@ def _balance(
     model: Model,
     name: str,
     network: Network,
-    demand: Expression,
+    load: Vector,
+    shunts: Expression,
     made: Expression,
-    at_from: Expression,
-    at_to: Expression,
+    branches: Ends,
+    dclines: Ends,
 ) -> Power:
     """Generation less flows and demand is 0. More load raises the right side, so the dual is the price."""
-    rows = model.rows(name, network.buses.number, -demand, 0.0, 0.0)
+    rows = model.rows(name, network.buses.number, -(shunts + load), 0.0, 0.0)
     model.add(rows[network.generators.bus], made)
-    model.add(rows[network.branches.from_bus], -at_from)
-    model.add(rows[network.branches.to_bus], -at_to)
-    return Power(made, at_from, at_to, rows)
+    for links, ends in (network.branches, branches), (network.dclines, dclines):
+        model.add(rows[links.from_bus], -ends.at_from)
+        model.add(rows[links.to_bus], -ends.at_to)
+    return Power(made, branches, dclines, shunts, rows)

@@ -7,17 +7,23 @@ from numpy.typing import NDArray
 
 from nl_io.arrays import Integers, Mask, Vector
 from nl_io.opf.case import Case, Table
-from nl_io.opf.costs import Costs, read_costs
+from nl_io.opf.costs import Costs, dcline_costs, generator_costs
 
 Complex = NDArray[np.complex128]
 
-_REFERENCE, _ISOLATED = 3, 4
+BUS_TYPES = LOAD_BUS, GENERATOR_BUS, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _SMALLEST = 1e-30
 
 
 @dataclass(frozen=True)
 class Buses:
     number: Integers
+    row: Integers
+    """The row in mpc.bus, from 0."""
+    island: Integers
+    """Buses that branches join have the same island. Islands count from 0."""
+    system: Integers
+    """The same, with DC lines joining them too."""
     load: Complex
     shunt: Complex
     vm_limits: tuple[Vector, Vector]
@@ -36,7 +42,7 @@ class Generators:
     q_limits: tuple[Vector, Vector]
     capability: Vector
     """Six rows: Pc1, Pc2, Qc1min, Qc1max, Qc2min, Qc2max."""
-    p_costs: Costs
+    p_costs: Costs | None
     q_costs: Costs | None
 
 
@@ -48,44 +54,71 @@ class Branches:
     """The row in mpc.branch, from 1."""
     from_bus: Integers
     to_bus: Integers
-    admittance: Complex
+    impedance: Complex
     charging: Vector
     tap: Vector
     shift: Vector
     rating: Vector
     angle_limits: tuple[Vector, Vector]
 
+    @property
+    def admittance(self) -> Complex:
+        return np.asarray(1 / self.impedance, np.complex128)
+
+
+@dataclass(frozen=True)
+class DcLines:
+    """Each takes p at its from bus, and gives efficiency · p − fixed_loss at its to bus."""
+
+    number: Integers
+    """The row in mpc.dcline, from 1."""
+    from_bus: Integers
+    to_bus: Integers
+    efficiency: Vector
+    fixed_loss: Vector
+    p_limits: tuple[Vector, Vector]
+    p_limit_slopes: tuple[Vector, Vector]
+    """How far the limits on p move with Pmin and Pmax. A negative one of those limits the to end."""
+    q_from_limits: tuple[Vector, Vector]
+    q_to_limits: tuple[Vector, Vector]
+    costs: Costs | None
+
 
 @dataclass(frozen=True)
 class Network:
-    base_mva: float
+    case: Case
     buses: Buses
     generators: Generators
     branches: Branches
+    dclines: DcLines
     warnings: list[str]
 
+    @property
+    def base_mva(self) -> float:
+        return self.case.base_mva
 
-def network_of(case: Case) -> Network:
-    """Leave out isolated buses, elements that are switched off, and islands with neither generation nor load."""
+
+def network_of(case: Case, with_costs: bool = True) -> Network:
+    """Leave out isolated buses, elements that are switched off, and systems with neither generation nor load."""
     _check_buses(case.bus)
     bus = case.bus.where(case.bus["type"] != _ISOLATED)
     gen = _attached(case.gen.where(case.gen["status"] > 0), case.bus, bus, "bus")
-    branch = _attached(case.branch.where(case.branch["status"] > 0), case.bus, bus, "fbus", "tbus")
+    branch, dcline = (
+        _attached(table.where(table["status"] > 0), case.bus, bus, "fbus", "tbus")
+        for table in (case.branch, case.dcline)
+    )
     if not len(gen):
         raise case.gen.source.error("no generator is in service")
 
-    island = _islands(len(bus), _positions(bus, branch["fbus"]), _positions(bus, branch["tbus"]))
-    supplied = np.isin(island, island[_positions(bus, gen["bus"])])
-    loaded = (bus["Pd"] != 0) | (bus["Qd"] != 0)
-    warnings = [
-        f"{bus.source.file}: bus {number:.0f} has a load, and no path to a generator"
-        for number in bus["bus_i"][loaded & ~supplied][:1]
-    ]
-    alive = supplied | np.isin(island, island[loaded])
-    bus = bus.where(alive)
-    branch = _attached(branch, case.bus, bus, "fbus")
-    buses = _buses(bus, island[alive], case.base_mva)
-    return Network(case.base_mva, buses, _generators(gen, bus, case), _branches(branch, bus, case.base_mva), warnings)
+    system = _connected(bus, branch, dcline)
+    needed = np.concatenate([system[_positions(bus, gen["bus"])], system[(bus["Pd"] != 0) | (bus["Qd"] != 0)]])
+    bus = bus.where(np.isin(system, needed))
+    branch, dcline = (_attached(table, case.bus, bus, "fbus") for table in (branch, dcline))
+    buses = _buses(bus, _connected(bus, branch), _connected(bus, branch, dcline), case.base_mva)
+    generators, dclines = _generators(gen, bus, case, with_costs), _dclines(dcline, bus, case, with_costs)
+    all_costs = filter(None, (generators.p_costs, generators.q_costs, dclines.costs))
+    warnings = [*case.warnings, *_bus_warnings(bus, buses), *(line for costs in all_costs for line in costs.warnings)]
+    return Network(case, buses, generators, _branches(branch, bus, case.base_mva), dclines, warnings)
 
 
 def _check_buses(bus: Table) -> None:
@@ -95,7 +128,18 @@ def _check_buses(bus: Table) -> None:
     repeated = np.ones(len(bus), bool)
     repeated[np.unique(number, return_index=True)[1]] = False
     bus.refuse(repeated, "bus {} is listed twice", number)
-    bus.refuse(~np.isin(bus["type"], [1, 2, _REFERENCE, _ISOLATED]), "type {} is not 1, 2, 3 or 4", bus["type"])
+
+
+def _bus_warnings(bus: Table, buses: Buses) -> list[str]:
+    references = np.flatnonzero(buses.is_reference)
+    _, first, island = np.unique(buses.island[references], return_index=True, return_inverse=True)
+    leader = references[first][island]
+    odd_type = "type {} is not 1, 2, 3 or 4, and is taken for an ordinary bus"
+    held = "buses {} and {} are references in one island; both angles are held, which restricts the flows"
+    return [
+        *bus.warnings(~np.isin(bus["type"], BUS_TYPES), odd_type, bus["type"]),
+        *bus.where(references).warnings(leader != references, held, bus["bus_i"][leader], bus["bus_i"][references]),
+    ]
 
 
 def _attached(elements: Table, all_buses: Table, live_buses: Table, *ends: str) -> Table:
@@ -110,20 +154,21 @@ def _positions(bus: Table, numbers: Vector) -> Integers:
     return order[np.searchsorted(bus["bus_i"][order], numbers)]
 
 
-def _islands(count: int, first: Integers, second: Integers) -> Integers:
-    """The lowest bus that each bus is connected to, by hooking trees together and shortening their paths."""
-    root = np.arange(count)
+def _connected(bus: Table, *links: Table) -> Integers:
+    """Number the groups of buses that the links join, by hooking trees together and shortening their paths."""
+    first, second = (_positions(bus, np.concatenate([table[end] for table in links])) for end in ("fbus", "tbus"))
+    root = np.arange(len(bus))
     while np.any((a := root[first]) != (b := root[second])):
         np.minimum.at(root, np.maximum(a, b), np.minimum(a, b))
         while np.any(root != root[root]):
             root = root[root]
-    return root
+    return np.unique(root, return_inverse=True)[1]
 
 
-def _buses(bus: Table, island: Integers, base: float) -> Buses:
+def _buses(bus: Table, island: Integers, system: Integers, base: float) -> Buses:
     """In an island without a reference bus, the first bus becomes one."""
     is_reference = bus["type"] == _REFERENCE
-    _, first, island = np.unique(island, return_index=True, return_inverse=True)
+    first = np.unique(island, return_index=True)[1]
     is_reference[first[~np.isin(island[first], island[is_reference])]] = True
     angle, island_angle = np.radians(bus["Va"]), np.zeros(len(first))
     island_angle[island[is_reference]] = angle[is_reference]
@@ -131,6 +176,9 @@ def _buses(bus: Table, island: Integers, base: float) -> Buses:
     bus.refuse(upper <= 0, "Vmax is {}, and must be positive", upper)
     return Buses(
         number=bus["bus_i"].astype(np.int64),
+        row=bus.rows,
+        island=island,
+        system=system,
         load=_complex(bus["Pd"] / base, bus["Qd"] / base),
         shunt=_complex(bus["Gs"] / base, bus["Bs"] / base),
         vm_limits=(np.maximum(lower, 0.0), upper),
@@ -140,10 +188,10 @@ def _buses(bus: Table, island: Integers, base: float) -> Buses:
     )
 
 
-def _generators(gen: Table, bus: Table, case: Case) -> Generators:
+def _generators(gen: Table, bus: Table, case: Case, with_costs: bool) -> Generators:
     base = case.base_mva
     (p_min, p_max), (q_min, q_max) = gen.interval("Pmin", "Pmax"), gen.interval("Qmin", "Qmax")
-    p_costs, q_costs = read_costs(case.gencost, gen.rows, len(case.gen), base)
+    p_costs, q_costs = generator_costs(case, gen.rows) if with_costs else (None, None)
     return Generators(
         number=gen.rows + 1,
         bus=_positions(bus, gen["bus"]),
@@ -167,7 +215,7 @@ def _branches(branch: Table, bus: Table, base: float) -> Branches:
         number=branch.rows + 1,
         from_bus=_positions(bus, branch["fbus"]),
         to_bus=_positions(bus, branch["tbus"]),
-        admittance=1 / impedance,
+        impedance=impedance,
         charging=branch["b"],
         tap=np.where(ratio == 0, 1.0, ratio),
         shift=np.radians(branch["angle"]),
@@ -176,6 +224,28 @@ def _branches(branch: Table, bus: Table, base: float) -> Branches:
             np.where(unlimited | (low <= -360), -np.inf, np.radians(low)),
             np.where(unlimited | (high >= 360), np.inf, np.radians(high)),
         ),
+    )
+
+
+def _dclines(dcline: Table, bus: Table, case: Case, with_costs: bool) -> DcLines:
+    base, efficiency, fixed_loss = case.base_mva, 1 - dcline["loss1"], dcline["loss0"]
+    dcline.refuse(efficiency <= 0, "loss1 is {}, and must be a share below 1", dcline["loss1"])
+    stated = np.array(dcline.interval("Pmin", "Pmax"))
+    lower, upper = np.where(stated < 0, (stated + fixed_loss) / efficiency, stated) / base
+    dcline.refuse(lower > upper, "with its losses, no flow lies between Pmin = {} and Pmax = {}", *stated)
+    lower_slope, upper_slope = np.where(stated < 0, 1 / efficiency, 1.0)
+    (from_min, from_max), (to_min, to_max) = dcline.interval("QminF", "QmaxF"), dcline.interval("QminT", "QmaxT")
+    return DcLines(
+        number=dcline.rows + 1,
+        from_bus=_positions(bus, dcline["fbus"]),
+        to_bus=_positions(bus, dcline["tbus"]),
+        efficiency=efficiency,
+        fixed_loss=fixed_loss / base,
+        p_limits=(lower, upper),
+        p_limit_slopes=(lower_slope, upper_slope),
+        q_from_limits=(from_min / base, from_max / base),
+        q_to_limits=(to_min / base, to_max / base),
+        costs=dcline_costs(case, dcline.rows) if with_costs else None,
     )
 
 

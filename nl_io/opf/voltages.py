@@ -9,6 +9,7 @@ import numpy as np
 
 from nl_io.arrays import Vector
 from nl_io.opf.network import Network
+from nl_io.opf.slopes import Slopes, Solution, of_bounds, of_rows
 from nl_io.opf.start import start_angles, start_magnitudes
 from nl_io.writer import Expression, Model, cos
 
@@ -16,6 +17,9 @@ from nl_io.writer import Expression, Model, cos
 class Voltages(Protocol):
     squared: Expression
     """|V|² at each bus."""
+    magnitude_slopes: Slopes
+    angle_slopes: Slopes
+    """Those of the limits on each branch's angle difference."""
 
     def product(self, a: Vector, b: Vector) -> Expression:
         """a Re W + b Im W on each branch, where W is the product of its two ends' voltages, as defined above."""
@@ -40,7 +44,8 @@ class Polar:
         difference = self._va[branches.from_bus] - self._va[branches.to_bus]
         lower, upper = branches.angle_limits
         limited = np.isfinite(lower) | np.isfinite(upper)
-        model.rows("angle", branches.number[limited], difference[limited], lower[limited], upper[limited])
+        rows = model.rows("angle", branches.number[limited], difference[limited], lower[limited], upper[limited])
+        self.magnitude_slopes, self.angle_slopes = of_bounds(self._vm), of_rows(rows, limited)
         self.squared = self._vm**2
         self._magnitude = self._vm[branches.from_bus] * self._vm[branches.to_bus]
         self._angle = difference - branches.shift
@@ -71,7 +76,8 @@ class Cartesian:
         self._vr = vr = model.variables("vr", buses.number, start.real)
         self._vi = vi = model.variables("vi", buses.number, start.imag)
         self.squared = vr**2 + vi**2
-        model.rows("vm_squared", buses.number, self.squared, lower**2, upper**2)
+        rows = model.rows("vm_squared", buses.number, self.squared, lower**2, upper**2)
+        self.magnitude_slopes: Slopes = lambda solution: 2 * self.values(solution.x)[0] * solution.y[rows]
 
         held, cosine, sine = buses.is_reference, np.cos(buses.reference_angle), np.sin(buses.reference_angle)
         model.rows("reference", buses.number[held], (vi * cosine - vr * sine)[held], 0.0, 0.0)
@@ -80,7 +86,7 @@ class Cartesian:
         i, j = branches.from_bus, branches.to_bus
         self._real, self._imaginary = vr[i] * vr[j] + vi[i] * vi[j], vi[i] * vr[j] - vr[i] * vi[j]
         self._shift = branches.shift
-        self._limit_angles(model, network)
+        self.angle_slopes = self._limit_angles(model, network)
 
     def product(self, a: Vector, b: Vector) -> Expression:
         return self._along(self._shift + np.arctan2(b, a)) * np.hypot(a, b)
@@ -93,14 +99,25 @@ class Cartesian:
         """The component of V_from conj(V_to) in the direction of this angle."""
         return self._real * np.cos(angle) + self._imaginary * np.sin(angle)
 
-    def _limit_angles(self, model: Model, network: Network) -> None:
+    def _limit_angles(self, model: Model, network: Network) -> Slopes:
         """A sector of less than 180° lies between two half-planes. A wider one bounds the cosine from its middle."""
         branches = network.branches
         lower, upper = np.clip(branches.angle_limits, -np.pi, np.pi)
         half = (upper - lower) / 2
         narrow = half < np.pi / 2
-        model.rows("angle_min", branches.number[narrow], self._along(lower + np.pi / 2)[narrow], lower=0.0)
-        model.rows("angle_max", branches.number[narrow], self._along(upper - np.pi / 2)[narrow], lower=0.0)
         wide = ~narrow & (half < np.pi)
         magnitude = (self.squared[branches.from_bus] * self.squared[branches.to_bus]) ** 0.5
-        model.rows("angle", branches.number[wide], (self._along(lower + half) - magnitude * np.cos(half))[wide], 0.0)
+        limits = []
+        for name, which, direction, least in (
+            ("angle_min", narrow, lower + np.pi / 2, 0.0),
+            ("angle_max", narrow, upper - np.pi / 2, 0.0),
+            ("angle", wide, lower + half, np.cos(half)),
+        ):
+            rows = model.rows(name, branches.number[which], (self._along(direction) - magnitude * least)[which], 0.0)
+            limits.append((of_rows(rows, which), self._along(direction - np.pi / 2)))
+
+        def slopes(solution: Solution) -> Vector:
+            """Each row's dual, times the row's derivative in the angle difference."""
+            return np.asarray(sum(duals(solution) * turning.value(solution.x) for duals, turning in limits))
+
+        return slopes

@@ -6,9 +6,9 @@ import re
 import subprocess
 
 import alsolve
-import nl_io
 from harness import COMMAND, EXAMPLES, HANG_SECONDS
-from nl_io.opf import TABLES, PowerFlow, convert
+from nl_io.opf import TABLES, PowerFlow
+from nl_io.opf.csv_tables import csv_text
 
 EXAMPLE = EXAMPLES / "five_bus.m"
 EXAMPLE_TEXT = EXAMPLE.read_text("utf-8")
@@ -40,6 +40,20 @@ def linear_cost(price, width=0):
     return [2, 0, 0, 2, price, 0] + [0] * width
 
 
+def dcline(start, end, p_min, p_max, loss0=0, loss1=0, q=10):
+    return [start, end, 1, 0, 0, 0, 0, 1, 1, p_min, p_max, -q, q, -q, q, loss0, loss1]
+
+
+def two_buses(**branch):
+    """Power costs 10 at bus 1 and 30 at bus 2, which has a load of 100 MW."""
+    return {
+        "bus": [bus(1, kind=3), bus(2, load=100)],
+        "gen": [generator(1), generator(2)],
+        "branch": [line(1, 2, **branch)],
+        "gencost": [linear_cost(10), linear_cost(30)],
+    }
+
+
 def case_bytes(tables, base=100):
     text = f"mpc.baseMVA = {base};\n"
     for name, rows in tables.items():
@@ -54,14 +68,15 @@ def by_first_column(text):
 
 
 class Answer:
-    """A case solved in this process: its cost, and its tables `buses`, `generators` and `branches`."""
+    """A case solved in this process: its cost, and its tables `buses`, `generators`, `branches` and `dclines`."""
 
-    def __init__(self, tables, form="polar", base=100):
-        data = case_bytes(tables, base)
-        result = alsolve.solve(nl_io.parse(convert(data, "case.m", form), "case.nl"))
+    def __init__(self, tables, form="polar", base=100, objective="cost"):
+        flow = PowerFlow.read(case_bytes(tables, base), "case.m", form, objective)
+        result = alsolve.solve(flow.problem)
         assert result.status == "solved", result.message
-        self.cost, flow = result.objective, PowerFlow(data, "case.m", form)
-        self.buses, self.generators, self.branches = (by_first_column(flow.csv(t, result.x, result.y)) for t in TABLES)
+        self.cost, self.warnings, self.solved = result.objective, flow.warnings(), flow.solved(result.x, result.y)
+        for name, table in TABLES.items():
+            setattr(self, name, by_first_column(csv_text(table(self.solved))))
 
     def angle(self, start, end):
         return self.buses[start]["va_deg"] - self.buses[end]["va_deg"]

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import nl_io.opf
-from al_cli.opf import FORM_NAMES, TABLE_NAMES
+from al_cli.opf import FORM_NAMES, OBJECTIVE_NAMES, TABLE_NAMES
 from al_cli.opf.command import command as opf_command
 from harness import COMMAND, EXAMPLES, ROOT
 from opf_cases import EXAMPLE, EXAMPLE_TEXT, STATUS, by_first_column, case_bytes, five_bus, run_opf
@@ -50,7 +50,7 @@ def test_the_manual_shows_what_its_commands_print(tmp_path):
 @pytest.mark.parametrize("flags", [[], ["--binary"]])
 def test_a_pipeline_from_standard_input(opf, flags, tmp_path):
     """With no congestion and no losses, the 322 MW of load are met in order of marginal cost."""
-    model = opf("-", "--form", "dc", *flags, stdin=EXAMPLE_TEXT.replace("0.12    120", "0.12    0").encode())
+    model = opf("-", "--form", "dc-matpower", *flags, stdin=EXAMPLE_TEXT.replace("0.12    120", "0.12    0").encode())
     assert (model.returncode, model.stderr, model.stdout[:1]) == (0, "", b"b" if flags else b"g")
     solved = subprocess.run([COMMAND, "-", "json=-"], input=model.stdout, cwd=tmp_path, capture_output=True, check=True)
     merit_order = (0.01 * 300**2 + 14 * 300 + 100) + 22 * 12 + (0.12 * 10**2 + 24 * 10 + 50)
@@ -72,7 +72,9 @@ def test_a_file_gets_names_and_its_solution_gets_tables(opf, alsolve, tmp_path):
     for number, row in by_first_column(table.decode()).items():
         assert (row["vm_pu"], 100 * row["price_per_mwh"]) == approx((x[f"vm[{number}]"], y[f"p_balance[{number}]"]))
 
-    assert_refused(opf("case.m", "--csv", "buses", "--sol", "model.sol", "--form", "dc"), "model.sol.* this --form")
+    assert_refused(
+        opf("case.m", "--csv", "buses", "--sol", "model.sol", "--form", "dc-matpower"), "model.sol.* this --form"
+    )
     other_load = EXAMPLE_TEXT.replace("140", "141").encode()
     assert_refused(opf("-", "--csv", "buses", "--sol", "model.sol", stdin=other_load), "violates the model by")
     alsolve("model.nl", "max_iter=1")
@@ -82,9 +84,11 @@ def test_a_file_gets_names_and_its_solution_gets_tables(opf, alsolve, tmp_path):
 def test_a_load_that_is_cut_off_gets_a_warning_and_no_table(opf):
     case = five_bus()
     case["branch"][3][STATUS] = case["branch"][5][STATUS] = 0
-    done = opf("-", "--form", "dc", "--csv", "buses", stdin=case_bytes(case))
+    done = opf("-", "--csv", "buses", stdin=case_bytes(case))
     assert (done.returncode, done.stdout) == (1, b"")
-    assert re.fullmatch(r".*warning: .*bus 41 has a load, and no path.*\n.*not solved.*\n", done.stderr)
+    assert re.fullmatch(
+        r".*warning: .*bus 41 has a load, and no path.*: 50 MW\n.*not solved.*\n.*the rest is feasible\n", done.stderr
+    )
 
 
 @pytest.mark.parametrize(
@@ -96,6 +100,9 @@ def test_a_load_that_is_cut_off_gets_a_warning_and_no_table(opf):
         (["case.m", "--form", "ac"], "'ac' is not one of"),
         (["case.m", "--sol", "a.sol"], "--sol needs --csv"),
         (["case.m", "--csv", "buses", "--binary"], "--binary is for the .nl"),
+        (["case.m", "--solved", "case.m"], "would overwrite an input"),
+        (["case.m", "--solved", "a.m", "-o", "a.nl"], "--out needs --csv"),
+        (["case.m", "--solved", "-", "--csv", "buses"], "need different files"),
         (["case.m", "-o", "./case.m"], "would overwrite an input"),
         (["case.m", "-o", "absent/a.nl"], "absent/a.nl: cannot write"),
     ],
@@ -124,7 +131,8 @@ def test_a_full_disk_is_reported(opf):
 
 def test_help_and_manuals_name_every_flag_and_choice(opf):
     assert (tuple(nl_io.opf.FORMS), tuple(nl_io.opf.TABLES)) == (FORM_NAMES, TABLE_NAMES)
+    assert nl_io.opf.OBJECTIVES == OBJECTIVE_NAMES
     flags = [flag for parameter in opf_command.params for flag in parameter.opts if flag.startswith("-")]
     man_page = (ROOT / "man/alsolve-opf.1").read_text("utf-8").replace("\\-", "-")
     for text in opf("--help").stdout.decode(), man_page, MANUAL:
-        assert [word for word in (*flags, *FORM_NAMES, *TABLE_NAMES) if word not in text] == []
+        assert [word for word in (*flags, *FORM_NAMES, *OBJECTIVE_NAMES, *TABLE_NAMES) if word not in text] == []

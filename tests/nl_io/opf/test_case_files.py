@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-import nl_io
-from nl_io.opf import FORMS, convert
+import case_mutations
+from nl_io.opf import PowerFlow, convert
 from opf_cases import EXAMPLE_TEXT as TEXT
 
 
@@ -40,6 +40,11 @@ SAME = {
     "unused extensions": TEXT + "mpc.A = [];\nmpc.areas = [1 10];\nmpc.dcline = [10 20 0 5 5];",
     "no-break spaces": TEXT.replace("  ", " \xa0"),
     "CRLF": TEXT.replace("\n", "\r\n"),
+    "arithmetic in tables": changed("= 100;", "= 300/3;").replace("140  40", "180 - 40 sqrt(1600)"),
+    "kW": changed("60  20", "6e4 2e4")
+    + "[~, ~, ~, ~, I, T, P, Q] = idx_bus;\nmpc.bus(2, [P Q]) = mpc.bus(2, P:Q) / 1e3",
+    "code that is switched off": TEXT + "on = 0;\nif on\nmpc.baseMVA = other(1);\nend\nreturn\nmpc.baseMVA = 1;",
+    "a table by way of a variable": changed("mpc.gen =", "gen =") + "mpc.gen = gen; gen(1, 9) = 0;",
     "CR": TEXT.replace("\n", "\r"),
 }
 
@@ -55,15 +60,35 @@ def test_other_encodings(encoding):
     assert convert(text.encode(encoding), "a.m") == convert(TEXT.encode(), "a.m")
 
 
+def test_version_1_has_results_where_version_2_has_limits():
+    old = changed("mpc = five", "[baseMVA, bus, gen, branch, areas, gencost] = five").replace("mpc.", "")
+    unlimited = TEXT.replace("-30      30", "0 0")
+    assert convert(old.encode(), "a.m") == convert(unlimited.encode(), "a.m") != convert(TEXT.encode(), "a.m")
+
+
+LOOSE = [
+    (TEXT + "mpc.coords = [1 2];\nmpc.freq = 50;", "line 43: mpc.coords: .* ignored; the same goes for mpc.freq", True),
+    (changed("  41     1", "  41     0"), "line 12: mpc.bus: type 0 is not 1, 2, 3 or 4", True),
+    (changed("1100  150  3900", "1100  150  3299"), "line 39: mpc.gencost: .* not quite convex.* up to 1 per", False),
+    (changed("  41     1", "  41     3"), "line 12: mpc.bus: buses 10 and 41 are references in one island", False),
+]
+
+
+@pytest.mark.parametrize(("text", "message", "same"), LOOSE, ids=[message for _, message, _ in LOOSE])
+def test_loose_files_get_a_warning_and_a_model(text, message, same):
+    (warning,) = PowerFlow.read(text.encode(), "a.m").warnings()
+    assert re.match(rf"a\.m: {message}", warning)
+    assert (convert(text.encode(), "a.m") == convert(TEXT.encode(), "a.m")) == same
+
+
 REFUSED = [
-    (TEXT + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", r"line 43: 'mpc.bus\(:, 3\).* computes its data in MATLAB code"),
-    (TEXT + "if false\nmpc.baseMVA = 1;\nend", "line 43: 'if false' .* MATLAB code"),
-    (TEXT + "return\nmpc.baseMVA = 1;", "line 43: 'return' .* MATLAB code"),
-    (changed("= 100;", "= 50/3;"), "line 5: .* MATLAB code"),
-    (changed("];", "] * 2;"), "line 8: .* MATLAB code"),
-    (changed("];", "]';"), "line 8: .* MATLAB code"),
-    (changed("140", "100+40"), r"line 11: mpc.bus: '100\+40' is not a number: .* MATLAB code"),
-    (changed("140", "180 - 40"), "line 11: mpc.bus: '-' is not a number"),
+    (TEXT + "for k = 1:3\nmpc.bus(k, 3) = 0;\nend", "line 43: 'for k = 1:3' is MATLAB code that is not interpreted"),
+    (TEXT + "mpc = scale_load(2, mpc);", "line 43: mpc: 'scale_load' is not a number, a variable or a function"),
+    (TEXT + "system('touch x');", "line 43: .*system.* is not interpreted"),
+    (TEXT + "mpc.bus_name = {date};", "line 43: .*bus_name.* is not interpreted"),
+    (TEXT + "mpc.bus(3, 3) = NaN;", "line 11: mpc.bus: Pd is nan"),
+    (changed("140", "load3"), "line 11: mpc.bus: 'load3' is not a number"),
+    (changed("140  40", "70*2"), "line 11: mpc.bus: this row has 12 columns, and others have 13"),
     (changed("140", "1_40"), "line 11: mpc.bus: '1_40' is not a number$"),
     (changed("140", "...\n NaN"), "line 11: mpc.bus: Pd is nan"),
     (changed("140  40", "140"), "line 11: mpc.bus: this row has 12 columns, and others have 13"),
@@ -71,20 +96,19 @@ REFUSED = [
     (re.sub(r" +0.9\d;", ";", TEXT), "line 8: mpc.bus: expected at least 13 columns, and found 12"),
     (TEXT[: TEXT.index("0.030")], "line 26: mpc.branch is never closed"),
     (changed("];", ""), "line 8: mpc.bus is never closed"),
-    (TEXT[: TEXT.index("mpc.gencost")], "mpc.gencost is missing"),
+    (TEXT[: TEXT.index("mpc.gencost")], "mpc.gencost is missing.* --objective losses"),
     ("", "not a MATPOWER case"),
     ("g3 1 1 0\n", "line 1: not a MATPOWER case: found 'g3 1 1 0'"),
     ("MATLAB 5.0 MAT-file\0", "binary MAT-file"),
-    (changed("'2'", "'1'"), "line 4: mpc.version: only version 2"),
-    (changed("mpc = five", "[baseMVA, bus, gen, branch] = five"), "line 1: this is version 1"),
+    (changed("'2'", "'3'"), "line 4: mpc.version: only versions 1 and 2"),
     (changed("= 100;", "= 0;"), "line 5: mpc.baseMVA: expected one positive number"),
-    (TEXT + "mpc.dcline = [10 20 1 5 5];", "line 43: mpc.dcline: DC lines are not modelled"),
+    (TEXT + "mpc.dcline = [10 20 1 5 5];", "line 43: mpc.dcline: expected at least 17 columns"),
+    (TEXT + "mpc.dcline = [10 20 1 0 0 0 0 1 1 0 9 0 0 0 0 0 2];", "line 43: mpc.dcline: loss1 is 2"),
     (TEXT + "mpc.reserves.req = 50;", "reserves are not modelled"),
     (TEXT + "mpc.A = [1 0];", "user-defined constraints are not modelled"),
-    (TEXT + "mpc.facts = [1 2];", "mpc.facts: this field is not modelled"),
+    (TEXT + "mpc.facts = [1 2];", "mpc.facts: FACTS devices are not modelled"),
     (changed("  41     1", "  20     1"), "line 12: mpc.bus: bus 20 is listed twice"),
     (changed("  41     1", "  4.5     1"), "line 12: mpc.bus: 4.5 is not a valid bus number"),
-    (changed("  41     1", "  41     5"), "line 12: mpc.bus: type 5"),
     (changed("1.05  0.95", "0.95  1.05"), "line 12: mpc.bus: no value lies between Vmin = 1.05 and Vmax = 0.95"),
     (changed("    42   0", "    43   0"), "line 21: mpc.gen: bus 43 is not in mpc.bus"),
     (TEXT.replace("100       1", "100       0"), "line 18: mpc.gen: no generator is in service"),
@@ -107,37 +131,5 @@ def test_refusals(text, message):
 
 @pytest.mark.filterwarnings("error")
 def test_damage_gives_a_readable_model_or_one_line():
-    generator, words = random.Random(0), re.split(r"(\s+)", re.sub("%.*", "", TEXT))
-    junk = [
-        "",
-        "0",
-        "-1",
-        "4",
-        "1e29",
-        "1e-29",
-        "1e300",
-        "Inf",
-        "-Inf",
-        "NaN",
-        "[",
-        "]",
-        ";",
-        "'",
-        "{",
-        "...",
-        "x",
-        "\n",
-    ]
-    messages = []
-    for _ in range(400):
-        damaged = words.copy()
-        damaged[2 * generator.randrange(len(words) // 2)] = generator.choice(junk)
-        try:
-            data = convert("".join(damaged).encode(), "a.m", generator.choice(list(FORMS)))
-        except ValueError as error:
-            messages.append(str(error))
-        else:
-            problem = nl_io.parse(data, "a.nl")
-            problem.constraints(problem.x_start)
-    assert 100 < len(messages) < 350
-    assert [message for message in messages if not re.fullmatch(r"a\.m: .+", message)] == []
+    outcomes = [case_mutations.exercise(case_mutations.damaged(random.Random(seed))) for seed in range(400)]
+    assert 100 < outcomes.count("refused") < 370

@@ -1,4 +1,4 @@
-"""The four forms against answers found by hand, by Ohm's law, and by a model written another way."""
+"""The forms against answers found by hand, by Ohm's law, and by a model written another way."""
 
 import cmath
 import math
@@ -9,21 +9,11 @@ import pytest
 from pytest import approx
 
 import opf_cases as c
-from opf_cases import Answer, bus, five_bus, generator, line, linear_cost
+from opf_cases import Answer, bus, five_bus, generator, line, linear_cost, two_buses
 
 EXACT = ["polar", "cartesian"]
 AC = [*EXACT, "approx"]
-ALL = [*AC, "dc"]
-
-
-def two_buses(**branch):
-    """Power costs 10 at bus 1 and 30 at bus 2, which has a load of 100 MW."""
-    return {
-        "bus": [bus(1, kind=3), bus(2, load=100)],
-        "gen": [generator(1), generator(2)],
-        "branch": [line(1, 2, **branch)],
-        "gencost": [linear_cost(10), linear_cost(30)],
-    }
+ALL = [*AC, "dc", "dc-matpower"]
 
 
 def end_powers(row, v_from, v_to):
@@ -108,7 +98,7 @@ def test_prices_are_the_slopes_of_the_optimal_cost(form, row):
 
     prices = list(Answer(five_bus(), form).buses.values())[row]
     assert prices["price_per_mwh"] == approx((cost(c.PD, 0.05) - cost(c.PD, -0.05)) / 0.1, abs=1e-3)
-    reactive = None if form == "dc" else approx((cost(c.QD, 0.05) - cost(c.QD, -0.05)) / 0.1, abs=1e-3)
+    reactive = None if form not in AC else approx((cost(c.QD, 0.05) - cost(c.QD, -0.05)) / 0.1, abs=1e-3)
     assert prices["price_per_mvarh"] == reactive
 
 
@@ -132,6 +122,94 @@ def test_dc_ignores_taps_and_shifts_and_counts_conductance_as_load():
     answer = Answer(case, "dc")
     assert answer.cost == approx(1200)
     assert answer.angle(1, 2) == approx(math.degrees(1.2 * 0.25 / 0.4))
+
+
+def test_dc_matpower_has_taps_and_shifts_and_no_resistance():
+    case = two_buses(r=0.3, x=0.4)
+    case["branch"][0][c.RATIO : c.SHIFT + 1] = 0.9, 10
+    assert Answer(case, "dc-matpower").angle(1, 2) == approx(10 + math.degrees(1.0 * 0.4 * 0.9))
+    case["branch"][0][c.ANGMIN :] = -360, 20
+    assert Answer(case, "dc-matpower").generators[1]["p_mw"] == approx(100 * math.radians(20 - 10) / 0.36)
+    case["branch"][0][c.X] = 0
+    with pytest.raises(ValueError, match=r"line 11: mpc\.branch: x is 0"):
+        Answer(case, "dc-matpower")
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "warns"), [(c.R, 0.005, 0), (c.R, 0.02, 1), (c.RATIO, 1.05, 1), (c.SHIFT, 1, 1)]
+)
+def test_dc_warns_where_the_two_differ(column, value, warns):
+    case = two_buses()
+    case["branch"][0][column] = value
+    assert sum("dc-matpower" in warning for warning in Answer(case, "dc").warnings) == warns
+    assert Answer(case, "dc-matpower").warnings == []
+
+
+@pytest.mark.parametrize("form", ALL)
+def test_a_dc_line_alone_supplies_an_island(form):
+    """100 MW arrive when (100 + 2)/0.8 are sent, and each of those pays 3 on the way."""
+    case = two_buses() | {"branch": [], "dcline": [c.dcline(1, 2, 0, 0), c.dcline(1, 2, 0, 200, 2, 0.2)]}
+    case["dcline"][0][2] = 0
+    case |= {"gen": case["gen"][:1], "gencost": [linear_cost(10)], "dclinecost": [linear_cost(99), linear_cost(3)]}
+    case["bus"][1][c.QD] = 7
+    answer = Answer(case, form)
+    (row,) = answer.dclines.values()
+    assert (answer.cost, answer.warnings) == (approx(13 * 127.5), [])
+    assert (row["dcline"], row["p_from_mw"], row["p_to_mw"]) == approx((2, 127.5, -100))
+    assert row["q_to_mvar"] == (approx(-7) if form in AC else None)
+    assert answer.buses[2]["price_per_mwh"] == approx(13 / 0.8)
+
+
+@pytest.mark.parametrize("form", ["polar", "dc"])
+def test_a_negative_limit_of_a_dc_line_is_at_its_to_end(form):
+    """Pt = 0.9 Pf - 1 = -40, so bus 2 gets 39/0.9. Each further MW at the to end costs 10, and saves 30/0.9."""
+    row = Answer(two_buses() | {"branch": [], "dcline": [c.dcline(2, 1, -40, 40, 1, 0.1)]}, form).dclines[1]
+    assert (row["p_from_mw"], row["p_to_mw"]) == approx((-39 / 0.9, 40))
+    assert (row["pmin_price_per_mwh"], row["pmax_price_per_mwh"]) == approx((30 / 0.9 - 10, 0))
+
+
+@pytest.mark.parametrize("form", EXACT)
+def test_least_losses_split_a_load_against_the_resistances(form):
+    case = {"bus": [bus(1, kind=3), bus(2), bus(3, load=30)], "gen": [generator(1), generator(2)]}
+    case["branch"] = [line(1, 3, r=0.01, x=0), line(2, 3, r=0.02, x=0)]
+    answer = Answer(case, form, objective="losses")
+    resistance = 0.02 / 3
+    current = (1.1 - math.sqrt(1.1**2 - 4 * resistance * 0.3)) / (2 * resistance)
+    assert answer.cost == approx(100 * resistance * current**2, rel=1e-4)
+    assert [row["p_mw"] for row in answer.generators.values()] == approx(
+        [220 / 3 * current, 110 / 3 * current], rel=1e-3
+    )
+    marginal_loss = 2 * resistance * current / (1.1 - 2 * resistance * current)
+    assert answer.buses[3]["price_per_mwh"] == approx(marginal_loss, abs=1e-5)
+
+
+def saving(case, form, table, row, column, step):
+    """How fast the cost falls as an entry moves in the direction of the step."""
+    costs = []
+    for change in -step, 2 * step, -step:
+        case[table][row][column] += change
+        costs.append(Answer(case, form).cost)
+    return (costs[0] - costs[1]) / (2 * abs(step))
+
+
+@pytest.mark.parametrize("form", ALL)
+def test_shadow_prices_are_what_easing_a_limit_saves(form):
+    case, answer = five_bus(), Answer(five_bus(), form)
+    assert answer.branches[2]["rating_price_per_mvah"] == approx(saving(case, form, "branch", 1, c.RATING, 0.05), 1e-3)
+    assert [answer.branches[k]["rating_price_per_mvah"] for k in (1, 3)] == [approx(0, abs=1e-5), None]
+    expected = approx(saving(case, form, "bus", 4, c.VMAX, 1e-4), 1e-2) if form in AC else None
+    assert answer.buses[42]["vmax_price_per_puh"] == expected
+
+
+@pytest.mark.parametrize("form", ALL)
+@pytest.mark.parametrize(("ends", "limits"), [((1, 2), (-30, 2)), ((2, 1), (-2, 30)), ((2, 1), (-2, 360))])
+def test_the_shadow_price_of_an_angle_limit(form, ends, limits):
+    case = two_buses(r=0.01)
+    case["branch"] = [[*line(*ends)[: c.ANGMIN], *limits]]
+    lower, upper = Answer(case, form).solved.shadow_prices("angle")
+    expected = [saving(case, form, "branch", 0, column, step) for column, step in ((c.ANGMIN, -0.01), (c.ANGMAX, 0.01))]
+    assert [*lower, *upper] == approx(expected, rel=1e-3, abs=1e-2)
+    assert max(expected) > 300
 
 
 def test_approx_uses_the_stated_polynomials():

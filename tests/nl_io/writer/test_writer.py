@@ -52,7 +52,7 @@ def test_order_header_and_values(asl, binary):
 @both_formats
 @pytest.mark.parametrize("form", FORMS)
 def test_the_library_reads_power_flows_as_we_do(asl, form, binary):
-    data = b"".join(PowerFlow(EXAMPLE.read_bytes(), "case.m", form).nl.chunks(binary))
+    data = b"".join(PowerFlow.read(EXAMPLE.read_bytes(), "case.m", form).nl.chunks(binary))
     model, problem = asl(data), nl_io.parse(data, "case.nl")
     x, step = problem.x_start + np.random.default_rng(0).normal(0, 0.1, (2, len(problem.x_start)))
     assert model.evaluate(x, 1.0, np.ones(len(model.c)))
