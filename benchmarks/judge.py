@@ -15,7 +15,9 @@ import numpy as np
 
 from al_cli.output.record import Record
 from nl_io.sol.reading import SavedPoint
-from solvers.control.measures import Quality, measure
+from solvers.control.measures import Quality, Tolerances, measure
+from solvers.model.reformulations import Reformulation
+from solvers.options import Options
 from solvers.problem import Problem
 
 VIOLATION, OPTIMALITY, OBJECTIVE = 1e-6, 1e-4, 1e-6
@@ -36,7 +38,7 @@ def verdicts(problem: Problem, answers: list[SavedPoint | None], optima: list[fl
 def _quality(problem: Problem, answer: SavedPoint) -> Quality:
     duals = np.zeros(len(problem.c_lower)) if answer.duals is None else answer.duals
     with np.errstate(all="ignore"):
-        return measure(problem, answer.primals, duals)
+        return measure(Reformulation(problem), answer.primals, duals, Tolerances.of(Options()))
 
 
 def _verdict(answer: SavedPoint, quality: Quality, optima: list[float]) -> Record:

@@ -1,6 +1,7 @@
 """What a solve reports: progress on the way, and the result."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
 from enum import StrEnum
 
 from solvers.problem import Vector
@@ -86,6 +87,24 @@ class Progress:
     """A word or two on anything unusual, such as the phase."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """What the status rests on, beyond the violation and the optimality error."""
+
+    absolute_violation: float = math.nan
+    """The most that a row is off, in its own units."""
+    gap: float = math.nan
+    """The sum of all multipliers times the gaps to their bounds. NaN unless the point is nearly optimal."""
+    ray: Vector | None = None
+    """If unbounded: a direction in which the objective improves without limit. Its largest entry is 1 in size."""
+    feasible_point: Vector | None = None
+    """And the point that it starts from."""
+    conflict: Vector | None = None
+    """If infeasible: a weight for each row. The weighted sum of the rows cannot reach that of their bounds."""
+    agreeing_attempts: tuple[str, ...] = ()
+    """Those that ended at the least violation. Empty if the rows in conflict are linear, which needs no agreement."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Result:
     """The best point found, measured on the user's unscaled model.
@@ -119,8 +138,18 @@ class Result:
     linear_algebra_seconds: float = 0.0
     """The part spent on ordering, factorising and solving."""
     warnings: tuple[str, ...] = ()
+    evidence: Evidence = Evidence()
 
     @property
     def success(self) -> bool:
         """Whether the point passed the optimality check."""
         return self.status in (Status.SOLVED, Status.ACCEPTABLE)
+
+
+def _unpickle(result: Result, values: list[object]) -> None:
+    """A pickle holds the fields in their order, so new ones go last. Those that an older pickle lacks get defaults."""
+    for k, entry in enumerate(fields(result)):
+        object.__setattr__(result, entry.name, values[k] if k < len(values) else entry.default)
+
+
+Result.__setstate__ = _unpickle  # type: ignore[attr-defined]

@@ -1,11 +1,27 @@
-"""How any layer ends a run."""
+"""Why a method stopped. That is all a method may say: the verdict decides what is claimed."""
 
-from solvers.result import Status
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    """The values are words for the log."""
+
+    CONVERGED = "converged"
+    STUCK_INFEASIBLE = "locally infeasible"
+    """The violation seemed to be at a minimum above zero."""
+    RAN_AWAY = "ran away"
+    """The iterates or the objective grew beyond all ordinary sizes."""
+    STALLED = "stalled"
+    INTERRUPTED = "interrupted"
+    TIME_LIMIT = "time limit"
+    ITERATION_LIMIT = "iteration limit"
+    EVALUATION_ERROR = "evaluation error"
+    ERROR = "error"
 
 
 class Stop(Exception):
-    """Ends a method from any depth. The status says only why; the verdict decides what is claimed of the point."""
+    """Ends a method from any depth."""
 
-    def __init__(self, status: Status, detail: str = "") -> None:
-        super().__init__(status, detail)
-        self.status, self.detail = status, detail
+    def __init__(self, reason: Reason, detail: str = "") -> None:
+        super().__init__(reason, detail)
+        self.reason, self.detail = reason, detail

@@ -6,39 +6,66 @@ No line starts with a name, since one that starts with a digit or with "Options"
 import numpy as np
 
 from nl_io import NlProblem
+from nl_io.text import counted
 from solvers.control.measures import excess
+from solvers.linalg.sparse import SparseMatrix
 from solvers.problem import Vector
-from solvers.result import Result, Status
+from solvers.result import Result
 
 _MOST_LISTED = 5
+_NOTICEABLE = 1e-6
+"""A bound holds a variable that is this near to it, if the rows' pull is this share of their slopes or more."""
 
 
 def diagnose(problem: NlProblem, result: Result, feas_tol: float) -> list[str]:
     """Lines for the log and the .sol file's message about a solve that failed."""
-    if result.status is Status.UNBOUNDED:
-        return _largest_variables(problem, result.x)
+    if result.evidence.ray is not None:
+        return _ray(problem, result.evidence.ray)
     try:
         c = problem.constraints(result.x)
     except ArithmeticError:
         return []
     errors = np.maximum(excess(c, problem.c_lower, problem.c_upper), _complementarity_errors(problem, result.x, c))
-    count = int((errors > feas_tol).sum())
-    if not count or result.violation <= feas_tol:
+    conflict = result.evidence.conflict
+    violated = errors > (feas_tol if result.violation > feas_tol or conflict is not None else np.inf)
+    lines = _rows("Violated rows", problem, result.x, c, np.where(violated, errors, 0.0))
+    if conflict is not None:
+        lines += _rows("Other rows in the conflict", problem, result.x, c, np.where(violated, 0.0, np.abs(conflict)))
+        lines += _holding_bounds(problem, result.x, conflict)
+    return lines
+
+
+def _rows(heading: str, problem: NlProblem, x: Vector, c: Vector, sizes: Vector) -> list[str]:
+    if not (count := int(np.count_nonzero(sizes))):
         return []
-    lines = [f"  row {_row(problem, i, result.x, c)}" for i in _largest(errors, count)]
-    return [f"Violated rows: {count} of {c.size}{'. The worst are' if count > _MOST_LISTED else ''}", *lines]
+    heading += f": {count} of {c.size}{'. The worst are' if count > _MOST_LISTED else ''}"
+    return [heading, *(f"  row {_row(problem, i, x, c)}" for i in _largest(sizes, count))]
+
+
+def _holding_bounds(problem: NlProblem, x: Vector, conflict: Vector) -> list[str]:
+    """The variables whose bounds keep the rows in conflict from being met."""
+    try:
+        jacobian = SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x))
+    except ArithmeticError:
+        return []
+    pull, terms = jacobian.transposed_times(conflict), jacobian.magnitudes().transposed_times(np.abs(conflict))
+    bound = np.where(pull > 0, problem.x_upper, problem.x_lower)
+    held = (np.abs(pull) > _NOTICEABLE * terms) & (np.abs(x - bound) <= _NOTICEABLE * np.maximum(1.0, np.abs(x)))
+    lines = [
+        f"  variable {problem.variable_name(j)} is at {'most' if pull[j] > 0 else 'least'} {bound[j]:.10g}"
+        for j in _largest(np.abs(pull) * held, int(held.sum()))
+    ]
+    return [f"Bounds in the conflict: {held.sum()}", *lines] if lines else []
 
 
 def _largest(sizes: Vector, count: int) -> list[int]:
     return [int(k) for k in np.argsort(-sizes, kind="stable")[: min(count, _MOST_LISTED)]]
 
 
-def _largest_variables(problem: NlProblem, x: Vector) -> list[str]:
-    """Those within a factor of 1000 of the largest are the ones that ran away."""
-    sizes = np.abs(x)
-    chosen = _largest(sizes, int((sizes > 1e-3 * sizes.max(initial=0.0)).sum()))
-    lines = [f"  variable {problem.variable_name(j)} = {x[j]:.3g}" for j in chosen]
-    return ["Largest variables", *lines] if lines else []
+def _ray(problem: NlProblem, ray: Vector) -> list[str]:
+    count = int(np.count_nonzero(ray))
+    heading = f"The ray moves {counted(count, 'variable')}{'. The fastest are' if count > _MOST_LISTED else ''}"
+    return [heading, *(f"  variable {problem.variable_name(j)} by {ray[j]:.3g}" for j in _largest(np.abs(ray), count))]
 
 
 def _complementarity_errors(problem: NlProblem, x: Vector, c: Vector) -> Vector:

@@ -149,7 +149,7 @@ def _table_row(progress: Progress) -> str:
 
 
 def summary_rows(result: Result) -> list[tuple[str, str]]:
-    counts = result.counts
+    counts, evidence = result.counts, result.evidence
     method = f"{result.method} ({result.variant})" if result.variant else result.method
     evaluations = {
         "function": counts.function_evaluations,
@@ -161,11 +161,22 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Status", f"{result.status} (code {result.code}), method {method}"),
         *(("" if k else "Attempts", f"({k + 1}) {text}") for k, text in enumerate(result.attempts)),
         ("Objective", f"{result.objective:.12g}"),
-        ("Violation", f"{result.violation:.2e}"),
-        ("Optimality", f"{result.optimality:.2e}"),
+        ("Violation", f"{result.violation:.2e}, absolute {evidence.absolute_violation:.2e}"),
+        ("Optimality", f"{result.optimality:.2e}" + (f", sum of gaps {evidence.gap:.2e}" if evidence.gap >= 0 else "")),
+        *(("Evidence", text) for text in _evidence(result)),
         ("Final mu", f"{result.mu:.1e}, after {counted(counts.steering_decreases, 'steering decrease')}"),
         (ITERATIONS_LABEL, str(counts.iterations)),
         ("Evaluations", ", ".join(counted(count, noun) for noun, count in evaluations.items() if count) or "none"),
         ("Factorisations", str(counts.factorizations)),
         ("Seconds", f"{result.seconds:.3f}"),
     ]
+
+
+def _evidence(result: Result) -> list[str]:
+    """What a verdict of infeasible or unbounded rests on. The diagnosis names the rows or the variables."""
+    evidence = result.evidence
+    if evidence.ray is not None:
+        return ["a feasible point, and a ray from it that no bound or row stops"]
+    if evidence.agreeing_attempts:
+        return ["the violation cannot fall here, and these attempts agree: " + ", ".join(evidence.agreeing_attempts)]
+    return [] if evidence.conflict is None else ["the rows in conflict are linear, so no point satisfies them"]

@@ -8,9 +8,12 @@ import math
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from nl_io import NlProblem
     from solvers.options import Options
-    from solvers.result import Result
+    from solvers.problem import Vector
+    from solvers.result import Evidence, Result
 
 Record = dict[str, Any]
 
@@ -41,6 +44,7 @@ def make_record(
         "objective": result.objective,
         "violation": result.violation,
         "optimality": result.optimality,
+        "evidence": _evidence(problem, result.evidence),
         "counts": dataclasses.asdict(result.counts),
         "mu": result.mu,
         "seconds": {
@@ -58,6 +62,24 @@ def make_record(
 def record_line(record: Record) -> str:
     """One line of strict JSON in ASCII, without a line end."""
     return json.dumps(_strict(record), allow_nan=False)
+
+
+def _evidence(problem: NlProblem, evidence: Evidence) -> dict[str, object]:
+    return {
+        "absolute_violation": evidence.absolute_violation,
+        "gap": evidence.gap,
+        "ray": _entries(evidence.ray, problem.variable_name),
+        "conflict": _entries(evidence.conflict, problem.row_name),
+        "agreeing_attempts": list(evidence.agreeing_attempts),
+    }
+
+
+def _entries(values: Vector | None, name_of: Callable[[int], str]) -> dict[str, float] | None:
+    """The entries that are not zero, by name."""
+    if values is None:
+        return None
+    places = values.nonzero()[0]
+    return dict(zip(_distinct([name_of(k) for k in places.tolist()]), values[places].tolist(), strict=True))
 
 
 def _solution(problem: NlProblem, result: Result) -> dict[str, dict[str, float]]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from solvers.options import Options
-from solvers.result import Counts, Status, Timers
-from solvers.stop import Stop
+from solvers.result import Counts, Timers
+from solvers.stop import Reason, Stop
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Budget:
     def check_clock(self) -> None:
         """Stop on an interrupt or at the time limit. Cheap enough for inner loops."""
         if self.interrupted is not None and self.interrupted():
-            raise Stop(Status.INTERRUPTED)
+            raise Stop(Reason.INTERRUPTED)
         out_of_cpu = self.cpu_deadline < math.inf and time.process_time() > self.cpu_deadline
         if out_of_cpu or time.perf_counter() > self.deadline:
-            raise Stop(Status.TIME_LIMIT)
+            raise Stop(Reason.TIME_LIMIT)

@@ -1,28 +1,123 @@
-"""Recognise iterates that run away."""
+"""Recognise iterates that run away, and find the ray along which the objective improves without limit."""
 
 import numpy as np
 
-from solvers.control.run import Run
-from solvers.linalg.norms import largest
-from solvers.model.point import Point
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.control.local import Linearisation
+from solvers.linalg.norms import clipped, largest
+from solvers.linalg.sparse import SparseMatrix
+from solvers.model.probes import linear_rows
+from solvers.model.reformulations import Reformulation
+from solvers.problem import Mask, Vector
 
 HUGE = 1e20
-"""Ipopt's threshold for diverging iterates."""
+"""Ipopt's threshold for diverging iterates. It is relative to the start here, where that exceeds 1."""
+SUSPECT, SUSPECT_GROWTH = 1e5, 1e2
+"""A ray is sought once the objective has fallen by this multiple of its first size, and at each further factor."""
+ALONG, NEARLY_ALONG = 1e-12, 1e-2
+"""A ray runs along a row if it changes it by the first share of its terms. At the second, it is turned to do so."""
+FOLLOWED = 1e-8
+"""The iterates are on a curved row if they miss it by at most this share of its terms."""
+MOST_PRUNINGS, MOST_TURNS = 20, 100
+STRETCHES = (1.0, 2.0, 4.0, 8.0, 1e2, 1e4, 1e8, 1e12, 1e16, 1e20, 1e24)
+"""The multiples of the ray at which it is tested. The first few are for an objective that soon overflows."""
+OVERFLOWING = 1e60
+"""If the model cannot be evaluated beyond an objective this low, the cause is taken to be overflow."""
+STEADY = 0.5
+"""Over the last stretch, the objective falls by at least this share of its fall over the one before."""
+ORDINARY = 1e9
+"""At an ordinary point, no row's terms exceed its bound and its terms at the start by more than this factor."""
 
 
-def check_divergence(run: Run, point: Point, first_objective: float) -> None:
-    """Raise Stop if the point or its objective is huge: unbounded if it is feasible for its size, or else stalled."""
-    size = largest(point.x)
-    if size > HUGE or point.f < -HUGE * max(1.0, abs(first_objective)):
-        if point.f < first_objective and _is_feasible_for_its_size(point, run.options.feas_tol):
-            raise Stop(Status.UNBOUNDED)
-        if size > HUGE:
-            raise Stop(Status.STALLED, "the iterates diverge")
+@np.errstate(all="ignore")
+def find_ray(model: Reformulation, near: Vector, move: Vector) -> Vector | None:
+    """A direction from `near` in which the objective falls without limit, with no bound or row in the way; or None.
+
+    It is made from a long move of the iterates. No row may get worse than it is at `near`. But if the move is huge
+    and ends on curved rows, the iterates have followed those, and the ray need not.
+    """
+    try:
+        at = Linearisation(model, clipped(near + move, model.x_lower, model.x_upper))
+        ray = _ray(at, near, move, np.ones(len(at.c), bool))
+        if (ray := _ray_along_bounds(model, near, move) if ray is None else ray) is not None or largest(
+            move
+        ) < HUGE / 10:
+            return ray
+        off = np.minimum(np.abs(at.c - model.c_lower), np.abs(at.c - model.c_upper))
+        followed = (off <= FOLLOWED * at.row_terms) & ~linear_rows(model, near)
+        return _ray(at, near, move, ~followed) if followed.any() else None
+    except ArithmeticError:
+        return None
 
 
-def _is_feasible_for_its_size(point: Point, tolerance: float) -> bool:
-    """Whether each row's violation is negligible beside its terms."""
-    terms = point.jacobian.magnitudes().times(np.abs(point.x))
-    return largest(point.excess / np.maximum(1.0, terms)) <= tolerance
+def _ray_along_bounds(model: Reformulation, near: Vector, move: Vector) -> Vector | None:
+    """Put the variables that have all but reached a bound on it first. Times a growing one, any gap would tell."""
+    bound = np.where(move > 0, model.x_upper, model.x_lower)
+    arrived = (move != 0) & (np.abs(bound - near - move) <= NEARLY_ALONG * np.abs(move))
+    origin, move = np.where(arrived, bound, near), np.where(arrived, 0.0, move)
+    if not arrived.any() or (_off(model, origin) > _off(model, near)).any():
+        return None
+    at = Linearisation(model, clipped(origin + move, model.x_lower, model.x_upper))
+    return _ray(at, origin, move, np.ones(len(at.c), bool))
+
+
+def _off(model: Reformulation, x: Vector) -> Vector:
+    """By how much each row misses its bounds."""
+    return np.abs((c := model.constraints(x)) - clipped(c, model.c_lower, model.c_upper))
+
+
+def _ray(at: Linearisation, near: Vector, move: Vector, rows: Mask) -> Vector | None:
+    """Turn the move along each of these rows that it grazes, and hold the variables of those that it runs into."""
+    model, ray, grazed = at.model, move.copy(), np.zeros(len(rows), bool)
+    for _ in range(MOST_PRUNINGS):
+        ray[np.isfinite(np.where(ray > 0, model.x_upper, model.x_lower))] = 0.0
+        change, terms = at.jacobian.times(ray), at.magnitudes.times(np.abs(ray))
+        blocking = (
+            rows & (np.abs(change) > ALONG * terms) & np.isfinite(np.where(change > 0, model.c_upper, model.c_lower))
+        )
+        if not blocking.any():
+            return ray if ray.any() and _falls_for_ever(at, near, ray, rows, terms) else None
+        if (head_on := blocking & (np.abs(change) > NEARLY_ALONG * terms)).any():
+            ray[at.magnitudes.transposed_times(head_on.astype(float)) > 0] = 0.0
+        else:
+            grazed |= blocking
+            ray = _turned(at.jacobian, ray, np.where(grazed & (terms > 0), 1 / terms, 0.0))
+    return None
+
+
+def _turned(jacobian: SparseMatrix, ray: Vector, weights: Vector) -> Vector:
+    """The least relative change in the ray that makes the weighted rows zero, by Craig's conjugate gradients."""
+    sizes, residual = np.abs(ray), -weights * jacobian.times(ray)
+    direction, squared = residual, residual @ residual
+    for _ in range(MOST_TURNS):
+        step = sizes * jacobian.transposed_times(weights * direction)
+        if not (largest(residual) > ALONG / 10 and step @ step > 0):
+            break
+        ray = ray + squared / (step @ step) * sizes * step
+        residual, previous = -weights * jacobian.times(ray), squared
+        squared = residual @ residual
+        direction = residual + squared / previous * direction
+    return ray
+
+
+def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, terms: Vector) -> bool:
+    model, sense = at.model, -1.0 if at.model.maximize else 1.0
+    first_off, values = _off(model, near), [sense * model.objective(near)]
+    for stretch in STRETCHES:
+        try:
+            value, off = sense * model.objective(x := near + stretch * ray), _off(model, x)
+        except ArithmeticError:
+            return values[-1] < -OVERFLOWING
+        if not value < values[-1] or (off > 2 * first_off + 2 * ALONG * stretch * terms)[rows].any():
+            return False
+        values.append(value)
+    return values[-2] - values[-1] >= STEADY * (values[-3] - values[-2])
+
+
+def is_ordinary(model: Reformulation, x: Vector) -> bool:
+    """Whether x is small enough for its rows to be judged. Far out, a large term absorbs any violation."""
+    try:
+        at = Linearisation(model, x)
+    except ArithmeticError:
+        return False
+    start = np.maximum(1.0, np.abs(clipped(model.x_start, model.x_lower, model.x_upper)))
+    return bool((at.row_terms <= ORDINARY * np.maximum(at.row_sizes, at.magnitudes.times(start))).all())

@@ -1,6 +1,28 @@
-"""Recognise a point at which no move within the bounds lowers the violation, to first order."""
+"""Recognise a point at which no move within the bounds lowers the violation, to first order.
 
+`is_stationary` is a method's cue to stop. `find_conflict` is the evidence that the verdict asks for.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.control.local import ROUNDING, Linearisation, curbed_gains
+from solvers.control.measures import Tolerances
+from solvers.linalg.norms import largest
 from solvers.model.point import Point
+from solvers.model.probes import linear_rows
+from solvers.model.reformulations import Reformulation
+from solvers.problem import Vector
+
+WELL_ABOVE = 10
+"""The rows at fault must be off by this many times their tolerances."""
+CANCELLED = 1e-8
+"""The weighted slopes of the rows cancel if they leave this share of their magnitudes."""
+MOST_FALL = 1e-2
+"""To first order, the weighted violation may be able to fall by this share."""
+NOISE_SHARES = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
+"""Weights whose part is below one of these shares of the largest may be only a barrier's pull on a slack row."""
 
 
 def is_stationary(point: Point, tolerance: float, unit: float | None = None) -> bool:
@@ -10,3 +32,44 @@ def is_stationary(point: Point, tolerance: float, unit: float | None = None) -> 
     """
     gradient = point.jacobian.transposed_times(point.excess)
     return point.stationarity(gradient / (unit or point.violation)) <= tolerance
+
+
+class Conflict(NamedTuple):
+    """Rows whose weighted sum is violated, and cannot be improved on to first order."""
+
+    weights: Vector
+    """Positive for a row that is held by its lower bound, negative by its upper, and zero for one not at fault."""
+    is_linear: bool
+    """If so, this is Farkas's proof that no point at all satisfies them."""
+
+
+@np.errstate(all="ignore")
+def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tolerances: Tolerances) -> Conflict | None:
+    """The conflict that the weights y show at x, with as few rows as will do. `parts` compares their importance."""
+    try:
+        at = Linearisation(model, x)
+    except ArithmeticError:
+        return None
+    y = np.where(np.isfinite(np.where(y > 0, model.c_lower, model.c_upper)), y, 0.0)
+    for share in reversed(NOISE_SHARES):
+        weights = np.where(parts > share * largest(parts), y, 0.0)
+        if _is_conflict(at, weights, tolerances):
+            return Conflict(weights, bool(linear_rows(model, x)[weights != 0].all()))
+    return None
+
+
+def _is_conflict(at: Linearisation, y: Vector, tolerances: Tolerances) -> bool:
+    """The weighted violation y'(bound - c) is at most zero wherever the rows hold."""
+    bound = np.where(y > 0, at.bounds.c_lower, np.where(y < 0, at.bounds.c_upper, at.c))
+    violation = float(y @ (bound - at.c))
+    allowed = WELL_ABOVE * np.minimum(tolerances.feasibility * at.row_sizes, tolerances.absolute)
+    if not violation > float(np.abs(y) @ (allowed + ROUNDING * at.row_terms)):
+        return False
+    slopes = -at.jacobian.transposed_times(y)
+    slopes[np.abs(slopes) <= CANCELLED * at.magnitudes.transposed_times(np.abs(y))] = 0.0
+    gains, enough = np.abs(slopes) * at.room(slopes), MOST_FALL * violation
+    if gains.sum() > enough:
+        step, change = at.bend(0.0, y, slopes, gains > enough / len(gains), enough / np.abs(slopes))
+        if not step @ np.where(step != 0, change, 0.0) < 0:  # else the slopes steepen, as at the edge of a plateau
+            gains = np.fmin(gains, curbed_gains(slopes, step, change))
+    return bool(gains.sum() <= enough)

@@ -1,26 +1,31 @@
 """How good a point is, measured on the user's unscaled model. Every claim of "solved" rests on this file."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from solvers.control.gap import remaining_gap
+from solvers.control.local import MOST_ROUNDING, ROUNDING, Linearisation, distance_to_bound
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import Bounds, Pairs
+from solvers.model.probes import irregular, objective_unit
 from solvers.model.reformulations import Reformulation
-from solvers.model.start import irregular
-from solvers.problem import EPSILON, Vector
+from solvers.options import Options
+from solvers.problem import Vector
 
-ROUNDING = 8 * EPSILON
-"""The error of a computed sum, relative to the magnitudes of its terms."""
-MOST_ROUNDING = 5e-7
-"""No more than this, in the units of each measure, is ever put down to rounding."""
+ABSOLUTE_TOL = 1e-4
+"""No row of a solved model is off by more, however large its bound. This is Ipopt's default for constr_viol_tol."""
+GAP_FACTOR = 100
+"""The gap is a sum over all bounds, so it may be this many times the tolerance for one."""
+MOST_NOISE = 50
+"""No optimality error above this many times acceptable_tol is put down to the rounding of x."""
 NOISE_PROBES = 4
 
 
 class Quality(NamedTuple):
-    """A point with its duals and its measures. Where the model is undefined, the measures are NaN."""
+    """A point with its duals and its measures. Those that could not be taken are NaN."""
 
     x: Vector
     y: Vector
@@ -28,69 +33,132 @@ class Quality(NamedTuple):
     z_upper: Vector
     objective: float = math.nan
     violation: float = math.nan
+    absolute_violation: float = math.nan
+    """The most that a row is off, in its own units."""
+    unforgiven_violation: float = math.nan
+    """The same beyond rounding."""
     optimality: float = math.nan
     indecision: float = math.nan
     """The most by which both a multiplier and the distance to its bound are left above zero."""
+    gap: float = math.nan
+    """What the objective could still gain. It is measured only where the other errors are small."""
+    relative_gap: float = math.nan
 
     def within(self, feas_tol: float, opt_tol: float) -> bool:
         return self.violation <= feas_tol and self.optimality <= opt_tol
 
 
+class Tolerances(NamedTuple):
+    """What a claim asks of the measures."""
+
+    feasibility: float
+    optimality: float
+    acceptable: float
+    strict_absolute: float = math.inf
+    """Ipopt's constr_viol_tol, if the user gave it. It forgives no rounding."""
+
+    @classmethod
+    def of(cls, options: Options, strict_absolute: float = math.inf) -> Self:
+        return cls(options.feas_tol, options.opt_tol, options.acceptable_tol, strict_absolute)
+
+    @property
+    def absolute(self) -> float:
+        return max(ABSOLUTE_TOL, self.feasibility, self.strict_absolute if self.strict_absolute < math.inf else 0.0)
+
+    @property
+    def loosened(self) -> "Tolerances":
+        """Those of the status acceptable."""
+        feasibility, optimality = (max(tol, self.acceptable) for tol in (self.feasibility, self.optimality))
+        strict = self.strict_absolute if self.strict_absolute > ABSOLUTE_TOL else math.inf
+        return Tolerances(feasibility, optimality, self.acceptable, strict)
+
+    def hold_rows(self, quality: Quality) -> bool:
+        return quality.violation <= self.feasibility and quality.unforgiven_violation <= self.absolute
+
+    def hold(self, quality: Quality) -> bool:
+        optimal = quality.optimality <= self.optimality and quality.relative_gap <= GAP_FACTOR * self.optimality
+        return optimal and self.hold_rows(quality) and quality.absolute_violation <= self.strict_absolute
+
+
 @np.errstate(all="ignore")
-def measure(problem: Reformulation, x: Vector, y: Vector, most_noise: float = 0.0) -> Quality:
-    """Evaluate the model at x, and measure the violation and the first-order error with the duals y.
+def measure(model: Reformulation, x: Vector, y: Vector, tolerances: Tolerances, noisy: bool = False) -> Quality:
+    """Evaluate the model at x, and measure the violation and the first-order errors with the duals y.
 
     The bound multipliers are whatever is left of grad f - J'y, so the check takes no method's word for them.
-    With `most_noise`, up to that much of the error is forgiven where the last digit of x is seen to cause as much.
+    If `noisy`, some of the error is forgiven where the last digit of x is seen to cause as much.
     """
+    try:
+        at = Linearisation(model, x)
+    except ArithmeticError:
+        return _without_derivatives(model, x, y)
+    sense = -1.0 if model.maximize else 1.0
+    z = at.gradient - at.jacobian.transposed_times(y)
+    if model.complements is not None:  # measure on the branch that the point is nearest to
+        pairs = Pairs(model, model.complements)
+        at.bounds = pairs.bounds(pairs.cases_for(x, at.c, sense * y, sense * z))
+    violations = _violations(at)
+
+    steepest, most_noise = largest(at.gradient), MOST_NOISE * tolerances.loosened.optimality
+    scales = _Scales(slope=max(1.0, steepest), value=max(1.0, min(steepest, abs(at.f))))
+    rest = _less_noise(model, x, y, z, most_noise * scales.slope) if noisy else z
+    optimality, indecision = map(max, _variable_error(at, y, sense * rest, scales), _row_error(at, sense * y, scales))
+
+    gap = relative_gap = math.nan
+    if violations[0] <= tolerances.loosened.feasibility and optimality <= most_noise:
+        size = abs(at.f) if abs(at.f) >= 1 else max(abs(at.f), objective_unit(model, x, max(abs(at.f), steepest)))
+        tolerance = max(tolerances.optimality, optimality)
+        gap, clean_y, clean_z = remaining_gap(
+            at, sense, sense * y, tolerance, GAP_FACTOR * tolerances.optimality * size
+        )
+        if (relative_gap := gap / size) <= GAP_FACTOR * tolerances.loosened.optimality:
+            y, z = sense * clean_y + 0.0, sense * clean_z
+    z_lower = np.where((sense * z > 0) & np.isfinite(at.bounds.x_lower), z, 0.0)
+    z_upper = np.where((sense * z < 0) & np.isfinite(at.bounds.x_upper), z, 0.0)
+    return Quality(x, y, z_lower, z_upper, at.f, *violations, optimality, indecision, gap, relative_gap)
+
+
+def _without_derivatives(model: Reformulation, x: Vector, y: Vector) -> Quality:
     none = np.zeros(len(x))
     try:
-        f, c = problem.objective(x), problem.constraints(x)
+        f, c = model.objective(x), model.constraints(x)
     except ArithmeticError:
         return Quality(x, y, none, none)
-    try:
-        g, jacobian = problem.gradient(x), SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x))
-    except ArithmeticError:
-        return Quality(x, y, none, none, f, _violation(_bounds(problem, x, c, y, none), x, c, 0.0))
-
-    sense = -1.0 if problem.maximize else 1.0
-    magnitudes = jacobian.magnitudes()
-    z = g - jacobian.transposed_times(y)
-    bounds = _bounds(problem, x, c, sense * y, sense * z)
-    violation = _violation(bounds, x, c, ROUNDING * magnitudes.times(np.abs(x)))
-    scales = _Scales(slope=max(1.0, largest(g)), value=max(1.0, min(largest(g), abs(f))))
-    terms = np.abs(g) + magnitudes.transposed_times(np.abs(y))
-    rest = _less_noise(problem, x, y, z, most_noise * scales.slope) if most_noise else z
-    errors = (
-        _variable_error(bounds, x, sense * rest, terms, scales),
-        _row_error(bounds, c, sense * y, jacobian.row_maxima(), scales),
-    )
-    optimality, indecision = map(max, *errors)
-    z_lower = np.where((sense * z > 0) & np.isfinite(bounds.x_lower), z, 0.0)
-    z_upper = np.where((sense * z < 0) & np.isfinite(bounds.x_upper), z, 0.0)
-    return Quality(x, y, z_lower, z_upper, f, violation, optimality, indecision)
+    bounds = Bounds(model.x_lower, model.x_upper, model.c_lower, model.c_upper)
+    if model.complements is not None:
+        bounds = (pairs := Pairs(model, model.complements)).bounds(pairs.nearest_cases(x, c))
+    off = largest(c - clipped(c, *bounds[2:]))
+    violation = max(largest(excess(c, *bounds[2:])), largest(excess(x, *bounds[:2])))
+    return Quality(x, y, none, none, f, violation, off, off)
 
 
-def _less_noise(problem: Reformulation, x: Vector, y: Vector, z: Vector, most: float) -> Vector:
+def excess(values: Vector, lower: Vector, upper: Vector) -> Vector:
+    """How far each value lies outside its bounds, relative to the bound that it crosses where that exceeds 1."""
+    nearest = clipped(values, lower, upper)
+    return np.abs(values - nearest) / np.maximum(1.0, np.abs(nearest))
+
+
+def _violations(at: Linearisation) -> tuple[float, float, float]:
+    """The relative violation, the absolute one, and the absolute one beyond rounding."""
+    off = np.abs(at.c - clipped(at.c, at.bounds.c_lower, at.bounds.c_upper))
+    outside = largest(excess(at.x, at.bounds.x_lower, at.bounds.x_upper))
+    if not off.any():
+        return outside, 0.0, 0.0
+    unforgiven = np.maximum(off - at.row_rounding, 0.0)
+    return max(largest(unforgiven / at.row_sizes), outside), largest(off), largest(unforgiven)
+
+
+def _less_noise(model: Reformulation, x: Vector, y: Vector, z: Vector, most: float) -> Vector:
     """z, with each entry shrunk by the most that it changes when x moves to neighbouring floating-point numbers."""
     noise = np.zeros(len(x))
     for seed in range(NOISE_PROBES):
-        near = clipped(np.nextafter(x, np.copysign(np.inf, irregular(len(x), seed))), problem.x_lower, problem.x_upper)
+        near = clipped(np.nextafter(x, np.copysign(np.inf, irregular(len(x), seed))), model.x_lower, model.x_upper)
         try:
-            jacobian = SparseMatrix(problem.jacobian_pattern, problem.jacobian(near), len(x))
-            noise = np.maximum(noise, np.abs(problem.gradient(near) - jacobian.transposed_times(y) - z))
+            jacobian = SparseMatrix(model.jacobian_pattern, model.jacobian(near), len(x))
+            noise = np.maximum(noise, np.abs(model.gradient(near) - jacobian.transposed_times(y) - z))
         except ArithmeticError:
             return z
     shrunk: Vector = np.copysign(np.maximum(np.abs(z) - np.minimum(noise, most), 0.0), z)
     return shrunk
-
-
-def _bounds(problem: Reformulation, x: Vector, c: Vector, y: Vector, z: Vector) -> Bounds:
-    """The problem's own, or with complementarity those of the branch that the point is nearest to."""
-    if problem.complements is None:
-        return Bounds(problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper)
-    pairs = Pairs(problem, problem.complements)
-    return pairs.bounds(pairs.cases_for(x, c, y, z))
 
 
 class _Scales(NamedTuple):
@@ -100,38 +168,21 @@ class _Scales(NamedTuple):
     """What a multiplier times a distance is compared with: the objective or its gradient, whichever is smaller."""
 
 
-def excess(values: Vector, lower: Vector, upper: Vector) -> Vector:
-    """How far each value lies outside its bounds, relative to the bound that it crosses where that exceeds 1."""
-    nearest = clipped(values, lower, upper)
-    return np.maximum(np.maximum(lower - values, values - upper), 0.0) / np.maximum(1.0, np.abs(nearest))
-
-
-def _violation(bounds: Bounds, x: Vector, c: Vector, rounding: Vector | float) -> float:
-    rows = excess(c, bounds.c_lower, bounds.c_upper) - np.minimum(rounding, MOST_ROUNDING)
-    return max(largest(np.maximum(rows, 0.0)), largest(excess(x, bounds.x_lower, bounds.x_upper)))
-
-
-def _distance_to_bound(values: Vector, multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
-    """From each value to the bound that its multiplier's sign points to, less rounding."""
-    distance = np.where(multipliers > 0, values - lower, upper - values)
-    return np.maximum(distance - ROUNDING * np.abs(values), 0.0)
-
-
-def _variable_error(bounds: Bounds, x: Vector, z: Vector, terms: Vector, scales: _Scales) -> tuple[float, float]:
+def _variable_error(at: Linearisation, y: Vector, z: Vector, scales: _Scales) -> tuple[float, float]:
     """Each z must be negligible beside the terms that it is the sum of, or belong to a bound that x is on."""
-    size = np.abs(z)
+    size, distance = np.abs(z), at.room(z)
+    terms = np.abs(at.gradient) + at.magnitudes.transposed_times(np.abs(y))
     unexplained = np.maximum(size - np.minimum(ROUNDING * terms, MOST_ROUNDING * scales.slope), 0.0)
-    stationarity = unexplained / np.clip(terms, 1.0, scales.slope)
-    distance = _distance_to_bound(x, z, bounds.x_lower, bounds.x_upper)
-    error = np.fmin(stationarity, size * distance / scales.value)
-    return largest(error), largest(np.fmin(size / scales.slope, distance / np.maximum(1.0, np.abs(x))))
+    error = np.fmin(unexplained / np.clip(terms, 1.0, scales.slope), size * distance / scales.value)
+    return largest(error), largest(np.fmin(size / scales.slope, distance / np.maximum(1.0, np.abs(at.x))))
 
 
-def _row_error(bounds: Bounds, c: Vector, y: Vector, row_slopes: Vector, scales: _Scales) -> tuple[float, float]:
+def _row_error(at: Linearisation, y: Vector, scales: _Scales) -> tuple[float, float]:
     """The dual of each inequality must be negligible, or belong to a bound that the row is on."""
-    size = np.abs(y)
-    distance = _distance_to_bound(c, y, bounds.c_lower, bounds.c_upper)
-    complementarity = size * np.maximum(row_slopes, 1.0) * distance / scales.value
-    indecision = np.fmin(size * row_slopes / scales.slope, distance / np.maximum(1.0, np.abs(c)))
-    inequalities = bounds.c_lower < bounds.c_upper
+    if not (inequalities := at.bounds.c_lower < at.bounds.c_upper).any():
+        return 0.0, 0.0
+    size, distance = np.abs(y), distance_to_bound(at.c, y, at.bounds.c_lower, at.bounds.c_upper)
+    distance = np.maximum(distance - at.row_rounding, 0.0) if distance.any() else distance
+    complementarity = size * np.maximum(at.row_slopes, 1.0) * distance / scales.value
+    indecision = np.fmin(size * at.row_slopes / scales.slope, distance / np.maximum(1.0, np.abs(at.c)))
     return largest(np.fmin(indecision, complementarity)[inequalities]), largest(indecision[inequalities])

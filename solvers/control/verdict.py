@@ -1,38 +1,98 @@
-"""The one way out. A method only says why it stopped; this file measures its points and decides what is claimed."""
+"""The one way out. Methods only say why they stopped; `judge` grants a status, on evidence that it checks itself.
+
+docs/statuses.md says what each status guarantees.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from solvers.control.measures import Quality, measure
+from solvers.control.divergence import find_ray, is_ordinary
+from solvers.control.infeasibility import Conflict, find_conflict
+from solvers.control.measures import MOST_NOISE, Quality, Tolerances, measure
 from solvers.control.run import Run
 from solvers.linalg.norms import clipped
 from solvers.model.point import Point
-from solvers.options import Options
 from solvers.problem import Vector
 from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
-OUT_OF_PROGRESS = (Status.SOLVED, Status.ACCEPTABLE, Status.STALLED, Status.INFEASIBLE)
-"""The reasons for stopping after which a nearly optimal point is called acceptable."""
-MOST_NOISE = 50
-"""No optimality error above this many times acceptable_tol is put down to the rounding of x."""
 MOST_INDECISION = 50
 """In units of acceptable_tol. A product of 1e-6 alone would let a multiplier and its distance both be 1e-3."""
+AGREEING_STARTS = 3
+"""Nonlinear rows are called infeasible only if attempts from this many starts end where the violation is least."""
+SAME_VIOLATION = 100
+"""Attempts agree if their violations are within this factor of the least. They weigh the rows differently."""
+BY_FORCE = {
+    Reason.INTERRUPTED: Status.INTERRUPTED,
+    Reason.TIME_LIMIT: Status.TIME_LIMIT,
+    Reason.ITERATION_LIMIT: Status.ITERATION_LIMIT,
+    Reason.EVALUATION_ERROR: Status.EVALUATION_ERROR,
+    Reason.ERROR: Status.ERROR,
+}
+"""The reasons that are not the method's own. After any other, no more progress was possible."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What one run left for the verdict."""
+
+    run: Run
+    stop: Stop
+    points: Sequence[Quality]
+    """Its last point, and then its best ones, measured on the model that is judged."""
+    name: str = ""
+    start: str = ""
+    """Attempts from one start, or from each other's points, have the same word here."""
+    weights: tuple[Vector, Vector] | None = None
+    """After minimising the violation: the rows' multipliers at the last point, and their sizes in scaled terms."""
+
+    @cached_property
+    def conflict(self) -> Conflict | None:
+        if self.weights is None:
+            return None
+        return find_conflict(self.run.model, self.points[0].x, *self.weights, self.run.tolerances)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether it ended at what it took for a minimum of the violation."""
+        return self.conflict is not None or self.stop.reason is Reason.STUCK_INFEASIBLE
+
+    @cached_property
+    def feasible(self) -> list[Quality]:
+        """The points that meet the rows, at a size at which that means something."""
+        run = self.run
+        return [point for point in self.points if run.tolerances.hold_rows(point) and is_ordinary(run.model, point.x)]
+
+    @cached_property
+    def acceptable(self) -> list[Quality]:
+        """The points within acceptable_tol, or beyond it only by what floating-point numbers cannot resolve."""
+        model, tolerances = self.run.model, self.run.tolerances
+
+        def passes(point: Quality) -> bool:
+            if grade(point, tolerances) is None and point.optimality <= MOST_NOISE * tolerances.acceptable:
+                point = measure(model, point.x, point.y, tolerances, noisy=True)
+            return grade(point, tolerances) is not None
+
+        return [point for point in self.points if passes(point)]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A measured point, with the status that it supports and the run that found it."""
+    """A measured point, the status that the evidence supports, and the run that found the point."""
 
     status: Status
     quality: Quality
     run: Run
     detail: str = ""
-    message: str = ""
-    """In place of the status's usual one."""
+    ray: Vector | None = None
+    anchor: Quality | None = None
+    """The feasible point that the ray starts from."""
+    conflict: Conflict | None = None
+    agreeing: tuple[str, ...] = ()
 
     @property
     def success(self) -> bool:
@@ -44,86 +104,130 @@ class Outcome:
         return not self.success, *_rank(self.run, self.quality)
 
 
+def grade(quality: Quality, tolerances: Tolerances) -> Status | None:
+    """The success that these measures support, if any."""
+    if tolerances.hold(quality):
+        return Status.SOLVED
+    loose = tolerances.loosened
+    decided = quality.indecision <= MOST_INDECISION * loose.optimality
+    return Status.ACCEPTABLE if decided and loose.hold(quality) else None
+
+
+def grade_point(run: Run, point: Point, y: Vector) -> Status | None:
+    """The success that a method's point would support on the user's model, if any."""
+    return grade(run.quality(point.form.problem, point.x, y), run.tolerances)
+
+
+def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
+    """The status that these attempts on one model support together. `stop` says why there are no more of them."""
+    stop = stop or attempts[-1].stop
+    found = [(attempt.run, point) for attempt in attempts for point in attempt.points]
+    for run, point in found:
+        if run.tolerances.hold(point):
+            return Outcome(Status.SOLVED, point, run)
+    finished = [attempt for attempt in attempts if attempt.stop.reason not in BY_FORCE]
+    if acceptable := [(attempt.run, point) for attempt in finished for point in attempt.acceptable]:
+        run, point = min(acceptable, key=lambda pair: max(pair[1].violation, pair[1].optimality))
+        return Outcome(Status.ACCEPTABLE, point, run, _absolute_miss(run, point))
+
+    feasible = [point for attempt in attempts for point in attempt.feasible]
+    run, best = min(found, key=lambda pair: _rank(*pair)) if found else _start_of(attempts[0].run)
+    if outcome := _unbounded(attempts, feasible) if feasible else _infeasible(attempts, stop):
+        return outcome
+    seen = stop.detail or _what_was_seen(attempts, bool(feasible)) or _absolute_miss(run, best)
+    return Outcome(BY_FORCE.get(stop.reason, Status.STALLED), best, run, seen)
+
+
+def judge_bounds(run: Run) -> Outcome | None:
+    """Infeasible, if some lower bound is above its upper one."""
+    model = run.model
+    for kind, lower, upper in ("variable", model.x_lower, model.x_upper), ("row", model.c_lower, model.c_upper):
+        if (crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
+            k = int(crossed[0])
+            name = model.row_name(k) if kind == "row" else model.variable_name(k)
+            detail = f"no value of {kind} {name} is at least {lower[k]:g} and at most {upper[k]:g}"
+            return Outcome(Status.INFEASIBLE, _start_of(run)[1], run, detail)
+    return None
+
+
+def carried_over(outcome: Outcome, run: Run, *, covers: bool, lies_within: bool) -> Outcome:
+    """Judge the outcome of a stand-in anew on the run's model, whose variables and rows come first in it.
+
+    Its infeasibility carries over if it `covers` every feasible point of the model, and its ray if it `lies_within`.
+    """
+    model, inner = run.model, outcome.run
+    n, m = len(model.x_lower), len(model.c_lower)
+    run = run.fork("", options=run.options.replace(algorithm=inner.options.algorithm))
+    run.mu, run.variant = inner.mu, inner.variant
+    point = measure(model, outcome.quality.x[:n], outcome.quality.y[:m], run.tolerances)
+    if outcome.status is Status.INFEASIBLE and covers and not run.tolerances.hold_rows(point):
+        conflict = outcome.conflict and outcome.conflict._replace(weights=outcome.conflict.weights[:m])
+        return replace(outcome, quality=point, run=run, conflict=conflict)
+    if outcome.ray is not None and outcome.anchor is not None and lies_within:
+        anchor = measure(model, outcome.anchor.x[:n], np.zeros(m), run.tolerances)
+        return replace(outcome, quality=point, run=run, ray=outcome.ray[:n], anchor=anchor)
+    reason = next((reason for reason, status in BY_FORCE.items() if status is outcome.status), Reason.STALLED)
+    return judge([Attempt(run, Stop(reason, "" if outcome.success else outcome.detail), [point])])
+
+
 def best_of(outcomes: Iterable[Outcome]) -> Outcome:
     return min(outcomes, key=lambda outcome: outcome.rank)
 
 
-def grade(quality: Quality, options: Options) -> Status | None:
-    """The claim that these measures support, if any."""
-    feas_tol, opt_tol, loose = options.feas_tol, options.opt_tol, options.acceptable_tol
-    if quality.within(feas_tol, opt_tol):
-        return Status.SOLVED
-    decided = quality.indecision <= MOST_INDECISION * max(opt_tol, loose)
-    return Status.ACCEPTABLE if decided and quality.within(max(feas_tol, loose), max(opt_tol, loose)) else None
+def _unbounded(attempts: Sequence[Attempt], feasible: list[Quality]) -> Outcome | None:
+    """A feasible point of ordinary size, and a ray from it towards where some attempt ran away."""
+    for attempt in attempts:
+        model, far = attempt.run.model, attempt.points[0] if attempt.points else None
+        if far is not None and attempt.run.escape is not None:
+            first, last = attempt.run.escape
+            for anchor, move in ((anchor, last - base) for anchor in feasible for base in (first, anchor.x)):
+                if (ray := find_ray(model, anchor.x, move)) is not None:
+                    return Outcome(Status.UNBOUNDED, far, attempt.run, ray=ray, anchor=anchor)
+    return None
 
 
-def grade_point(run: Run, point: Point, y: Vector) -> Status | None:
-    """The claim that a method's point would support on the user's model, if any."""
-    return grade(run.quality(point.form.problem, point.x, y), run.options)
+def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
+    """A conflict among linear rows, or one among others on which attempts from several starts agree."""
+    checked = [attempt for attempt in attempts if attempt.conflict is not None]
+    for attempt in checked:
+        if attempt.conflict and attempt.conflict.is_linear:
+            return Outcome(Status.INFEASIBLE, attempt.points[0], attempts[0].run, conflict=attempt.conflict)
+    if not checked or stop.reason is Reason.INTERRUPTED:
+        return None
+    violations = [point.violation for attempt in attempts for point in attempt.points]
+    most = SAME_VIOLATION * np.nanmin(violations)
+    witness = min(checked, key=lambda attempt: attempt.points[0].violation)
+    agreeing = [attempt for attempt in attempts if attempt.is_stuck and attempt.points[0].violation <= most]
+    if witness.points[0].violation > most or len({attempt.start for attempt in agreeing}) < AGREEING_STARTS:
+        return None
+    names = tuple(attempt.name for attempt in agreeing)
+    return Outcome(Status.INFEASIBLE, witness.points[0], attempts[0].run, conflict=witness.conflict, agreeing=names)
 
 
-def conclude(run: Run, stop: Stop, points: Iterable[Quality]) -> Outcome:
-    """Choose among measured points, the latest first, and give the status that the measures and the stop support."""
-    reason, qualities = stop.status, []
-    for quality in points:
-        if reason is Status.UNBOUNDED:
-            return Outcome(reason, quality, run, stop.detail)
-        if grade(quality, run.options) is Status.SOLVED:
-            return Outcome(Status.SOLVED, quality, run)
-        qualities.append(quality)
-    if not qualities:
-        model = run.model
-        start = np.nan_to_num(clipped(model.x_start, model.x_lower, model.x_upper))
-        return Outcome(reason, measure(model, start, np.zeros(len(model.c_lower))), run, stop.detail)
-
-    if reason in OUT_OF_PROGRESS and (acceptable := [quality for quality in qualities if _is_acceptable(run, quality)]):
-        return Outcome(Status.ACCEPTABLE, min(acceptable, key=lambda q: max(q.violation, q.optimality)), run)
-    best = min(qualities, key=lambda quality: _rank(run, quality))
-    claims_success = reason in (Status.SOLVED, Status.ACCEPTABLE)
-    if claims_success or (reason is Status.INFEASIBLE and best.violation <= run.options.feas_tol):
-        return Outcome(Status.STALLED, best, run)
-    return Outcome(reason, best, run, stop.detail)
+def _what_was_seen(attempts: Sequence[Attempt], any_feasible: bool) -> str:
+    """The signs of a stronger verdict that fell short of it."""
+    if any(attempt.stop.reason is Reason.RAN_AWAY for attempt in attempts):
+        return "the iterates ran away, but no ray from a feasible point was found"
+    if not any_feasible and (count := sum(attempt.is_stuck for attempt in attempts)):
+        return f"{'one attempt' if count == 1 else f'{count} attempts'} ended locally infeasible, which proves nothing"
+    return ""
 
 
-def conclude_attempts(run: Run, outcomes: list[Outcome]) -> Outcome:
-    """The best point of several attempts, under the status that they support together."""
-    latest, best = outcomes[-1], best_of(outcomes)
-    if latest.success or latest.status is Status.UNBOUNDED:
-        return latest
-    verdicts = [outcome for outcome in outcomes if outcome.status is Status.INFEASIBLE]
-    counts = verdicts and latest.status is not Status.INTERRUPTED and not any_feasible(outcomes)
-    if counts and (least := best_of(verdicts)).quality.violation <= 10 * best.quality.violation:
-        return least
-    if latest.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
-        return replace(best, status=latest.status, detail="")
-    status = Status.ITERATION_LIMIT if run.budget.is_spent() else Status.STALLED
-    return best if best.status is status else replace(best, status=status, detail="")
+def _absolute_miss(run: Run, point: Quality) -> str:
+    """Names the worst row, if the point meets feas_tol but not the limit on absolute violations."""
+    model, tolerances = run.model, run.tolerances
+    too_far = point.unforgiven_violation > tolerances.absolute or point.absolute_violation > tolerances.strict_absolute
+    if not (too_far and point.violation <= tolerances.feasibility):
+        return ""
+    c = model.constraints(point.x)
+    name = model.row_name(int(np.abs(c - clipped(c, model.c_lower, model.c_upper)).argmax()))
+    limit = min(tolerances.absolute, tolerances.strict_absolute)
+    return f"row {name} is off by {point.absolute_violation:.1e}, more than constr_viol_tol={limit:g}"
 
 
-def held_to(outcome: Outcome, limit: float) -> Outcome:
-    """Lower a claim of `solved` to `acceptable` if a row is off by more than Ipopt's constr_viol_tol allows."""
-    if outcome.status is not Status.SOLVED or limit == math.inf:
-        return outcome
-    model, c = outcome.run.model, outcome.run.model.constraints(outcome.quality.x)
-    if not ((errors := np.maximum(model.c_lower - c, c - model.c_upper)) > limit).any():
-        return outcome
-    message = (
-        f"solved to feas_tol, which is relative to the bounds, but row {model.row_name(int(errors.argmax()))} is off"
-        f" by {errors.max():.1e}, more than constr_viol_tol={limit:g}; lower feas_tol, or rescale that row"
-    )
-    return replace(outcome, status=Status.ACCEPTABLE, message=message)
-
-
-def any_feasible(outcomes: list[Outcome]) -> bool:
-    return any(outcome.quality.violation <= outcome.run.options.feas_tol for outcome in outcomes)
-
-
-def _is_acceptable(run: Run, quality: Quality) -> bool:
-    """Within acceptable_tol, or beyond it only by what floating-point numbers cannot resolve."""
-    noise = MOST_NOISE * run.options.acceptable_tol
-    if grade(quality, run.options) is None and quality.optimality <= noise:
-        quality = measure(run.model, quality.x, quality.y, noise)
-    return grade(quality, run.options) is not None
+def _start_of(run: Run) -> tuple[Run, Quality]:
+    start = np.nan_to_num(clipped(run.model.x_start, run.model.x_lower, run.model.x_upper))
+    return run, measure(run.model, start, np.zeros(len(run.model.c_lower)), run.tolerances)
 
 
 def _rank(run: Run, quality: Quality) -> tuple[float, float]:

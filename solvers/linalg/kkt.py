@@ -19,8 +19,7 @@ from solvers.linalg.norms import largest
 from solvers.linalg.shifts import ShiftSearch
 from solvers.linalg.sparse import SparseMatrix, entry_rows, row_starts
 from solvers.problem import Pattern, Vector
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
 ACCURATE = 1e-10
 """Iterative refinement aims at this relative residual."""
@@ -173,6 +172,6 @@ class KktSystem:
             lambda delta: self.solve(a, b) if self.factorize(diagonal + delta, mu) else None, not self._shifts.rose
         )
         if found is None:
-            raise Stop(Status.STALLED, "no shift makes the Newton system solvable")
+            raise Stop(Reason.STALLED, "no shift makes the Newton system solvable")
         self.delta, solution = found
         return solution

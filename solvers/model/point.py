@@ -1,9 +1,8 @@
 """The one point type: a place in a form, with the model's values there."""
 
-from functools import cached_property
-
 import numpy as np
 
+from solvers.lazy import lazy
 from solvers.linalg.norms import clipped, largest
 from solvers.model.form import Form, Jacobian
 from solvers.problem import Vector
@@ -30,20 +29,20 @@ class Point:
             self.w[n:] = clipped(values - goal[rows], form.lower[n:], form.upper[n:])
             self.c[rows] = values - self.w[n:]
 
-    @cached_property
+    @lazy
     def excess(self) -> Vector:
         """By how much each row passes its bounds, with its sign. In the standard form this is c itself."""
         return self.c if self.form.is_standard else self.c - clipped(self.c, self.form.c_lower, self.form.c_upper)
 
-    @cached_property
+    @lazy
     def violation(self) -> float:
         return largest(self.excess)
 
-    @cached_property
+    @lazy
     def gradient(self) -> Vector:
         return np.concatenate([self.form.problem.gradient(self.x), np.zeros(len(self.form.slack_rows))])
 
-    @cached_property
+    @lazy
     def jacobian(self) -> Jacobian:
         return Jacobian(self.form, self.form.problem.jacobian(self.x))
 

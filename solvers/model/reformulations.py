@@ -13,6 +13,9 @@ from solvers.result import Counts, Timers
 
 T = TypeVar("T")
 
+NO_BOUND = 1e19
+"""From this size on, a bound stands for none, as in Ipopt."""
+
 
 class Reformulation:
     """A problem that stands for another. This base changes nothing; each subclass overrides what it changes.
@@ -69,6 +72,24 @@ def restarted(problem: Problem, x: Vector, y: Vector | None = None) -> Reformula
     return copy
 
 
+def as_declared(problem: Problem, scaling: bool) -> Reformulation:
+    """The user's problem, with its huge bounds dropped, and its scaling factors if they are wanted."""
+    model = Reformulation(problem)
+    model.x_lower, model.x_upper = _without_huge(problem.x_lower, problem.x_upper)
+    model.c_lower, model.c_upper = _without_huge(problem.c_lower, problem.c_upper)
+    model.scaling_factors = model.scaling_factors if scaling else None
+    return model
+
+
+def _without_huge(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    apart = lower < upper
+    return np.where(apart & (lower <= -NO_BOUND), -np.inf, lower), np.where(apart & (upper >= NO_BOUND), np.inf, upper)
+
+
+class Undefined(ArithmeticError):
+    """The model's own ArithmeticError, which is its argument, as opposed to one in a method's arithmetic."""
+
+
 class Counted(Reformulation):
     """Counts and times evaluations. Methods evaluate f with c, and the gradient with the Jacobian: a pair counts once.
 
@@ -78,11 +99,14 @@ class Counted(Reformulation):
     def __init__(self, inner: Problem, counts: Counts, timers: Timers) -> None:
         super().__init__(inner)
         self.counts, self.timers = counts, timers
+        self.objective_factor, self.row_scales = 1.0, np.ones(len(inner.c_lower))
 
     def _timed(self, function: Callable[..., T], *arguments: object) -> T:
         started = perf_counter()
         try:
             return function(*arguments)
+        except ArithmeticError as error:
+            raise Undefined(error) from error
         finally:
             self.timers.evaluations += perf_counter() - started
 

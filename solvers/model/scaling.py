@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.linalg.norms import largest
 from solvers.linalg.sparse import SparseMatrix, entry_rows
+from solvers.model.probes import GENTLE, objective_unit, row_units
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Operator, Problem, Vector
 
@@ -96,8 +97,16 @@ def scaled_as_declared(problem: Reformulation) -> Reformulation:
 
 
 def scaled_by_gradients(problem: Problem, x: Vector, ceiling: float) -> Scaled:
-    """Scale down each function whose gradient at x exceeds the ceiling. An infinite ceiling only sets the sense."""
+    """Scale down each function whose gradient at x exceeds the ceiling, and scale up those that are gentle.
+
+    An infinite ceiling only sets the sense.
+    """
     slope = largest(problem.gradient(x))
     row_slopes = SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x)).row_maxima()
     factors = 1 / np.clip(np.append(row_slopes, slope) / ceiling, 1, 1 / SMALLEST_FACTOR)
+    if ceiling < np.inf:
+        factors /= np.append(
+            row_units(problem, x, row_slopes),
+            objective_unit(problem, x, max(slope, abs(problem.objective(x)))) if slope < GENTLE else 1.0,
+        )
     return Scaled(problem, float(factors[-1]), factors[:-1])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.linalg.norms import clipped
+from solvers.model.probes import irregular
 from solvers.model.scaling import Scaled, scaled_by_gradients
 from solvers.options import Options
 from solvers.problem import Problem, Vector
@@ -19,12 +20,6 @@ def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: float = PUSH) -
     low = np.where(np.isfinite(lower), lower + push * np.minimum(np.maximum(1, np.abs(lower)), width), -np.inf)
     high = np.where(np.isfinite(upper), upper - push * np.minimum(np.maximum(1, np.abs(upper)), width), np.inf)
     return clipped(w, low, high)
-
-
-def irregular(size: int, seed: int = 0) -> Vector:
-    """Repeatable numbers in (-1, 1) with no symmetry for a model to share. numpy.random is slow to import."""
-    k: Vector = np.arange(1.0, size + 1) + 1009 * seed
-    return 2 * (k * k * 2**0.5 % 1.0) - 1
 
 
 def scaled_for_start(problem: Problem, x: Vector, options: Options) -> Scaled:

@@ -1,31 +1,67 @@
-"""Run one method on one model. However it ends, the verdict gets its points."""
+"""Run one method on one model, or minimise the model's violation. However it ends, the verdict gets its points."""
 
 from importlib import import_module
 
+import numpy as np
+
+from solvers.control.measures import Tolerances, measure
 from solvers.control.run import Run
-from solvers.control.verdict import Outcome, conclude
-from solvers.model.reformulations import Counted, without_fixed_parts
+from solvers.control.verdict import Attempt
+from solvers.linalg.norms import clipped
+from solvers.model.least_violation import LeastViolation
+from solvers.model.reformulations import Counted, Reformulation, Undefined, restarted, without_fixed_parts
 from solvers.model.scaling import scaled_as_declared
-from solvers.options import METHODS
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.model.start import defined_start, scaled_for_start
+from solvers.options import METHODS, Options
+from solvers.stop import Reason, Stop
+
+LEAST_VIOLATION_TOL = 1e-10
+"""Tighter than the default, so that the violation can end within feas_tol and the weights of a conflict cancel."""
 
 
-def attempt(run: Run) -> Outcome:
+def attempt(run: Run, name: str = "", start: str = "") -> Attempt:
     """Run the method that the options name."""
     stop = _run_method(run)
-    return conclude(run, stop, (run.quality(*candidate) for candidate in run.candidates()))
+    points = []
+    for candidate in run.candidates():
+        points.append(run.quality(*candidate))
+        if run.tolerances.hold(points[-1]):
+            break
+    return Attempt(run, stop, points, name or run.options.method, start)
+
+
+def minimise_violation(run: Run, name: str, start: str) -> Attempt:
+    """Find a feasible point, or else rows in conflict. This is a job for `interior`, whatever method was chosen."""
+    try:
+        scaled = scaled_as_declared(restarted(run.model, defined_start(run.model)))
+        scaled = scaled_for_start(scaled, scaled.x_start, run.options)
+    except ArithmeticError as error:
+        return Attempt(run, Stop(Reason.EVALUATION_ERROR, str(error)), [], name, start)
+    options = Options(algorithm="interior", tol=LEAST_VIOLATION_TOL, scaling=False)
+    inner = run.fork(run.note, model=LeastViolation(scaled), options=options, tolerances=Tolerances.of(options))
+    stop = _run_method(inner)
+    run.mu = inner.mu
+    if not (candidates := inner.candidates()):
+        return Attempt(run, stop, [], name, start)
+    problem, x, y = candidates[0]
+    x, y = problem.to_user(x, y)
+    no_duals = np.zeros(len(y))
+    x = clipped(x[: len(scaled.x_lower)], scaled.x_lower, scaled.x_upper)
+    point = measure(run.model, *scaled.to_user(x, no_duals), run.tolerances)
+    return Attempt(run, stop, [point], name, start, weights=(y * scaled.row_scales, np.abs(y)))
 
 
 def _run_method(run: Run) -> Stop:
     try:
-        problem = scaled_as_declared(Counted(run.model, run.counts, run.budget.timers))
+        problem: Reformulation = scaled_as_declared(Counted(run.model, run.counts, run.budget.timers))
         return Stop(import_module(METHODS[run.options.method]).solve(without_fixed_parts(problem), run))
     except Stop as stop:
         return stop.with_traceback(None)
     except MemoryError as error:
-        return Stop(Status.ERROR, f"out of memory: {error}")
+        return Stop(Reason.ERROR, f"out of memory: {error}")
+    except Undefined as error:
+        return Stop(Reason.EVALUATION_ERROR, str(error))
     except ArithmeticError as error:
-        return Stop(Status.EVALUATION_ERROR, str(error))
+        return Stop(Reason.STALLED, f"the method's own arithmetic failed: {error}")
     except Exception as error:  # the user still gets the best point
-        return Stop(Status.ERROR, f"{type(error).__name__}: {error}")
+        return Stop(Reason.ERROR, f"{type(error).__name__}: {error}")

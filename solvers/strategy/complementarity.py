@@ -3,19 +3,22 @@
 The relaxations choose the branch. The branch gives a point that is complementary to the tolerance, with multipliers.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from solvers.control.measures import Quality, measure
+from solvers.control.measures import Quality, Tolerances, measure
 from solvers.control.run import Run
-from solvers.control.verdict import Outcome, best_of, conclude
+from solvers.control.verdict import Attempt, Outcome, best_of, carried_over, judge
+from solvers.linalg.norms import largest
 from solvers.model.branches import BETWEEN, Cases, Pairs
 from solvers.model.reformulations import restarted
 from solvers.model.relaxation import Relaxation
 from solvers.problem import Vector
 from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 from solvers.strategy.attempt import attempt
-from solvers.strategy.fallback import GIVES_UP, best_attempt
+from solvers.strategy.fallback import best_attempt
 
 TIGHTENING = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 """The bounds t on the products, in turn."""
@@ -38,55 +41,59 @@ def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
     relaxed = None
     for t in TIGHTENING:
         relaxed = _solve_relaxation(run, Relaxation(pairs, t), relaxed, f"relaxed to {t:g}")
-        point = _on_user_model(run, relaxed)
-        if relaxed.status is Status.UNBOUNDED and t > FIRST_BRANCH:
-            continue
-        if _must_end(run, relaxed) or relaxed.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        point = carried_over(relaxed, run, covers=True, lies_within=False)
+        if _must_end(run, relaxed) or relaxed.status is Status.INFEASIBLE:
             break
-        if t <= FIRST_BRANCH:
-            outcomes.append(branch := _solve_branches(run, pairs, point.quality))
+        if t <= FIRST_BRANCH or relaxed.status is Status.UNBOUNDED:
+            outcomes.append(branch := _solve_branches(run, pairs, *_branch_start(run, relaxed)))
+            if branch.status is Status.UNBOUNDED:
+                return branch
             gap = abs(branch.quality.objective - relaxed.quality.objective)
             is_near = gap <= SMALL_GAP * max(1.0, abs(branch.quality.objective))
-            if _must_end(run, branch) or (branch.success and is_near):
+            if _must_end(run, branch) or (branch.success and is_near and t <= FIRST_BRANCH):
                 break
     best = best_of([point, *outcomes])
     last = outcomes[-1] if outcomes and _must_end(run, outcomes[-1]) else point
-    return best if best.success else conclude(best.run, Stop(last.status, last.detail), [best.quality])
+    if best.success or (last.status is Status.INFEASIBLE and run.tolerances.hold_rows(best.quality)):
+        return best
+    return last if last.status is Status.INFEASIBLE else replace(last, quality=best.quality, run=best.run)
 
 
 def _must_end(run: Run, outcome: Outcome) -> bool:
-    return outcome.status in GIVES_UP or run.budget.is_spent()
+    return outcome.status in (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ERROR) or run.budget.is_spent()
 
 
 def _solved_start(run: Run) -> Outcome | None:
     """A start that passes the check with its own duals is kept: the relaxations would lead away from it."""
     if (y := run.model.y_start) is None or not y.any():
         return None
-    outcome = conclude(run, Stop(Status.STALLED), [measure(run.model, run.model.x_start, y)])
+    outcome = judge([Attempt(run, Stop(Reason.STALLED), [measure(run.model, run.model.x_start, y, run.tolerances)])])
     return outcome if outcome.status is Status.SOLVED else None
 
 
 def _solve_relaxation(run: Run, relaxation: Relaxation, previous: Outcome | None, note: str) -> Outcome:
+    """Only the first gets all the retries of auto. The others start next to their solutions."""
     if previous is not None and previous.status is not Status.UNBOUNDED:
         relaxation.x_start, relaxation.y_start = previous.quality.x, previous.quality.y if previous.success else None
-    options = run.options
-    options = options.replace(feas_tol=max(options.feas_tol, 1e-8), opt_tol=max(options.opt_tol, RELAXED_TOL))
-    solve = best_attempt if previous is None else attempt
-    return solve(run.fork(note, model=relaxation, options=options))
+    options = run.options.replace(
+        feas_tol=max(run.options.feas_tol, 1e-8), opt_tol=max(run.options.opt_tol, RELAXED_TOL)
+    )
+    options = options if previous is None else options.replace(algorithm=options.method)
+    return best_attempt(run.fork(note, model=relaxation, options=options, tolerances=Tolerances.of(options)))
 
 
-def _on_user_model(run: Run, outcome: Outcome) -> Outcome:
-    """Measure the outcome of a relaxation or a branch anew."""
-    x, y = outcome.quality.x[: len(run.model.x_lower)], outcome.quality.y[: len(run.model.c_lower)]
-    judge = outcome.run.fork("", model=run.model, options=run.options.replace(algorithm=outcome.run.options.algorithm))
-    judge.mu, judge.variant = outcome.run.mu, outcome.run.variant
-    return conclude(judge, Stop(outcome.status, outcome.detail), [measure(run.model, x, y)])
+def _branch_start(run: Run, relaxed: Outcome) -> tuple[Vector, Vector]:
+    """The relaxation's point. If it is unbounded, a point on its ray, which shows the branch that may be so too."""
+    x, y = relaxed.quality.x, relaxed.quality.y
+    if relaxed.ray is not None and relaxed.anchor is not None:
+        x, y = relaxed.anchor.x + relaxed.ray * max(1.0, largest(relaxed.anchor.x)) / largest(relaxed.ray), 0 * y
+    return x[: len(run.model.x_lower)], y[: len(run.model.c_lower)]
 
 
-def _solve_branches(run: Run, pairs: Pairs, start: Quality) -> Outcome:
+def _solve_branches(run: Run, pairs: Pairs, x: Vector, y: Vector) -> Outcome:
     """Solve the nearest branch, and move to a neighbour while the multipliers at its corners promise descent there."""
-    cases = pairs.nearest_cases(start.x, run.model.constraints(start.x))
-    best = _solve_branch(run, pairs, cases, start.x, start.y)
+    cases = pairs.nearest_cases(x, run.model.constraints(x))
+    best = _solve_branch(run, pairs, cases, x, y)
     for _ in range(MOST_SWITCHES):
         if not best.success or np.array_equal(switched := _switched(run, pairs, cases, best.quality), cases):
             break
@@ -102,10 +109,8 @@ def _solve_branch(run: Run, pairs: Pairs, cases: Cases, x: Vector, y: Vector) ->
     branch = restarted(run.model, x, y)
     branch.complements = None
     branch.x_lower, branch.x_upper, branch.c_lower, branch.c_upper = pairs.bounds(cases)
-    outcome = _on_user_model(run, attempt(run.fork("branch", model=branch, most_iterations=BRANCH_ITERATIONS)))
-    if outcome.status is Status.INFEASIBLE:  # which says nothing of the other branches
-        return conclude(outcome.run, Stop(Status.STALLED), [outcome.quality])
-    return outcome
+    made = attempt(run.fork("branch", model=branch, most_iterations=BRANCH_ITERATIONS))
+    return carried_over(judge([made]), run, covers=False, lies_within=True)
 
 
 def _switched(run: Run, pairs: Pairs, cases: Cases, point: Quality) -> Cases:

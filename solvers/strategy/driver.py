@@ -7,14 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.control.budget import Budget
+from solvers.control.measures import Tolerances
 from solvers.control.run import Run
-from solvers.control.verdict import Outcome, conclude, held_to
+from solvers.control.verdict import Outcome, judge_bounds
+from solvers.linalg.norms import largest
 from solvers.model.branches import Pairs
-from solvers.model.reformulations import Reformulation
+from solvers.model.reformulations import as_declared
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem
-from solvers.result import Progress, Result, Status, result_code
-from solvers.stop import Stop
+from solvers.result import Evidence, Progress, Result, Status, result_code
 from solvers.strategy.fallback import best_attempt
 
 MESSAGES = {
@@ -43,18 +44,17 @@ def solve(
     `largest_violation` is Ipopt's constr_viol_tol: no row of a solved model is off by more, whatever its bounds.
     """
     started = time.perf_counter()
-    model = Reformulation(problem)
-    model.scaling_factors = model.scaling_factors if options.scaling else None
-    run = Run(model, options, Budget.starting_now(options, interrupted), callback)
+    tolerances, budget = Tolerances.of(options, largest_violation), Budget.starting_now(options, interrupted)
+    run = Run(as_declared(problem, options.scaling), options, tolerances, budget, callback)
     with np.errstate(all="ignore"):
-        outcome = held_to(_outcome(run), largest_violation)
+        outcome = judge_bounds(run) or _outcome(run)
     best = outcome.quality
     detail = f" ({outcome.detail})" if outcome.detail else ""
     what, semicolon, advice = MESSAGES[outcome.status].partition(";")
     return Result(
         status=outcome.status,
-        code=result_code(outcome.status, best.violation <= options.feas_tol),
-        message=outcome.message or what + detail + semicolon + advice,
+        code=result_code(outcome.status, tolerances.hold_rows(best)),
+        message=what + detail + semicolon + advice,
         method=outcome.run.options.method,
         variant=outcome.run.variant,
         attempts=tuple(run.attempts),
@@ -71,12 +71,11 @@ def solve(
         evaluation_seconds=run.budget.timers.evaluations,
         linear_algebra_seconds=run.budget.timers.linear_algebra,
         warnings=tuple(unused_option_warnings(options)),
+        evidence=_evidence(outcome),
     )
 
 
 def _outcome(run: Run) -> Outcome:
-    if (crossing := _crossed_bounds(run.model)) is not None:
-        return conclude(run, Stop(Status.INFEASIBLE, crossing), [])
     if (complements := run.model.complements) is None:
         return best_attempt(run)
     from solvers.strategy.complementarity import solve_with_complementarity
@@ -84,10 +83,13 @@ def _outcome(run: Run) -> Outcome:
     return solve_with_complementarity(run, Pairs(run.model, complements))
 
 
-def _crossed_bounds(problem: Reformulation) -> str | None:
-    for kind, lower, upper in ("variable", problem.x_lower, problem.x_upper), ("row", problem.c_lower, problem.c_upper):
-        if (crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
-            k = int(crossed[0])
-            name = problem.row_name(k) if kind == "row" else problem.variable_name(k)
-            return f"no value of {kind} {name} is at least {lower[k]:g} and at most {upper[k]:g}"
-    return None
+def _evidence(outcome: Outcome) -> Evidence:
+    ray, conflict = outcome.ray, outcome.conflict
+    return Evidence(
+        absolute_violation=outcome.quality.absolute_violation,
+        gap=outcome.quality.gap,
+        ray=None if ray is None else ray / largest(ray),
+        feasible_point=None if outcome.anchor is None else outcome.anchor.x,
+        conflict=None if conflict is None else conflict.weights / largest(conflict.weights),
+        agreeing_attempts=outcome.agreeing,
+    )

@@ -1,24 +1,28 @@
-"""algorithm=auto: when `interior` fails, go on with other settings, starts and methods, and keep the best result.
+"""When a first attempt settles nothing, go on working until the verdict has its evidence or the budget is spent.
 
+algorithm=auto tries other scalings, starts and methods. A chosen method is only given the attempts that test its own
+ending: the violation is minimised from several starts, and the method resumes from any feasible point that this finds.
 Every attempt spends from the one budget of iterations and time, and gives way when it stops making headway.
 """
 
-from enum import StrEnum
+from collections.abc import Iterator
 
 import numpy as np
 
 from solvers.control.measures import Quality
 from solvers.control.run import Run
-from solvers.control.verdict import Outcome, any_feasible, best_of, conclude_attempts
+from solvers.control.verdict import Attempt, Outcome, judge
 from solvers.linalg.norms import clipped
-from solvers.model.reformulations import restarted
-from solvers.model.start import irregular, pushed_inside
-from solvers.problem import Scaling
+from solvers.model.equilibration import equilibrate
+from solvers.model.probes import irregular, linear_rows
+from solvers.model.reformulations import Reformulation, restarted
+from solvers.model.start import defined_start, pushed_inside
+from solvers.problem import Scaling, Vector
 from solvers.result import Status
-from solvers.strategy.attempt import attempt
+from solvers.stop import Reason, Stop
+from solvers.strategy.attempt import attempt, minimise_violation
 
-GIVES_UP = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ERROR)
-SETTLED = (Status.SOLVED, Status.ACCEPTABLE, Status.UNBOUNDED, *GIVES_UP)
+GIVES_UP = (Reason.INTERRUPTED, Reason.TIME_LIMIT, Reason.ERROR)
 PATIENCE = 150
 """An attempt gives way after this many iterations without headway."""
 FIRST_ITERATIONS = 1500
@@ -26,91 +30,178 @@ LATER_ITERATIONS = 500
 """The most for one attempt: these, or a half and a sixth of a larger max_iter."""
 NEARLY_SOLVED = 1e-3
 """A first attempt that ends with errors this small is polished before any other is tried."""
-VERDICTS = 4
-"""This many attempts must end locally infeasible before the rest are skipped."""
 HEAVY_MU = 1e-12
 MOVE = 0.3
 """A moved start differs from the user's by up to this share of each entry."""
-
-
-class Retry(StrEnum):
-    """One further attempt, by its name in the log."""
-
-    HEAVY = "interior with a heavy penalty"
-    """For a light penalty that let the objective lead the iterates astray."""
-    ALGENCAN = "algencan"
-    """For sets with no interior, and rows whose linearisations mislead."""
-    POLISH = "algencan from the best point"
-    """For a point that the barrier keeps from settling."""
-    RESCALED = "interior rescaled at the best point"
-    """For a start whose gradients and sizes are not those near the solution."""
-    MOVED = "interior from a moved start"
-    """For a start that is symmetric, or in the wrong valley."""
-    PLAIN = "interior from a start near 1"
-    """For a start that is far out, or next to a pole, as the default of zero often is."""
-    LAST = "interior from the best point"
-    """For a run that was only slow: it gets all that is left, however little headway it makes."""
-
-
-def _prepared(run: Run, retry: Retry, best: Quality) -> Run:
-    """The run of a retry, knowing the best point so far."""
-    model, options, most = run.model, run.options, max(LATER_ITERATIONS, run.options.max_iter / 6)
-    match retry:
-        case Retry.HEAVY:
-            options = options.replace(mu0=HEAVY_MU)
-        case Retry.ALGENCAN | Retry.POLISH:
-            options = options.replace(algorithm="algencan")
-            model = restarted(model, best.x) if retry is Retry.POLISH else model
-        case Retry.RESCALED:
-            model, sizes = restarted(model, best.x), np.maximum(1.0, np.abs(best.x))
-            model.scaling_factors = Scaling(1.0, np.ones(len(best.y)), 1 / sizes) if options.scaling else None
-        case Retry.MOVED:
-            x = clipped(model.x_start, model.x_lower, model.x_upper)
-            model = restarted(model, x + MOVE * np.maximum(1.0, np.abs(x)) * irregular(len(x)))
-        case Retry.PLAIN:
-            x = 1 + 0.1 * irregular(len(best.x))
-            model = restarted(model, pushed_inside(x, model.x_lower, model.x_upper, MOVE))
-        case Retry.LAST:
-            return run.fork(f"next: {retry}", model=restarted(model, best.x, best.y))
-    return run.fork(f"next: {retry}", most_iterations=most, model=model, options=options, patience=PATIENCE)
+FAR_MOVES = (2.0, -2.0)
+"""And a distant one by these multiples."""
+POOR_UNITS, GOOD_UNITS = 8.0, 4.0
+"""The first attempt is equilibrated if that takes the span of the slopes from so many powers of ten to so few."""
 
 
 def best_attempt(run: Run) -> Outcome:
-    """The outcome of the chosen method; with auto, the best of the attempts that it took."""
-    if run.options.algorithm != "auto":
-        return attempt(run)
-    most = max(FIRST_ITERATIONS, run.options.max_iter / 2)
-    first = attempt(run.fork(run.note, most_iterations=most, patience=PATIENCE))
-    if first.status in (*SETTLED, Status.EVALUATION_ERROR) or run.budget.is_spent() or _is_proof(run, first):
-        return first
-    outcomes = [first]
-    run.attempts.append(f"interior: {first.status.replace('_', ' ')}")
-    for retry in _retries(run, first):
-        outcomes.append(latest := attempt(_prepared(run, retry, best_of(outcomes).quality)))
-        run.attempts.append(f"{retry}: {latest.status.replace('_', ' ')}")
-        verdicts = sum(outcome.status is Status.INFEASIBLE for outcome in outcomes)
-        if latest.status in SETTLED or run.budget.is_spent() or (verdicts >= VERDICTS and not any_feasible(outcomes)):
+    """The outcome of the chosen method, with as many further attempts as its verdict needs."""
+    search = Search(run)
+    for latest in search.attempts_to_make():
+        search.made.append(latest)
+        out_of_iterations = run.budget.is_spent() and latest.stop.reason not in GIVES_UP
+        outcome = judge(search.made, Stop(Reason.ITERATION_LIMIT) if out_of_iterations else None)
+        search.best = outcome.quality
+        certain = outcome.status is Status.UNBOUNDED or (outcome.conflict is not None and outcome.conflict.is_linear)
+        if outcome.success or certain or out_of_iterations or latest.stop.reason in GIVES_UP:
             break
-    return conclude_attempts(run, outcomes)
+    else:
+        if len(search.made) > 1:
+            outcome = judge(search.made, Stop(Reason.STALLED))
+    if len(search.made) > 1:
+        run.attempts += [f"{made.name}: {_ending(made, outcome)}" for made in search.made]
+    return outcome
 
 
-def _retries(run: Run, first: Outcome) -> list[Retry]:
-    """The retries in the order that suits the first failure."""
-    heavy, algencan, polish, rescaled, moved, plain, last = Retry
-    if first.status is Status.INFEASIBLE:
-        return [algencan, moved, plain, rescaled, heavy]
-    order = [heavy, algencan, rescaled, moved, plain] if run.model.c_lower.size else [rescaled, moved, algencan, plain]
-    return [polish, *order, last] if first.quality.within(NEARLY_SOLVED, NEARLY_SOLVED) else [*order, polish, last]
+def _ending(made: Attempt, outcome: Outcome) -> str:
+    if outcome.success and outcome.run is made.run:
+        return str(outcome.status)
+    if made.is_stuck:
+        return "infeasible"
+    if made.weights is not None and made.run.tolerances.hold_rows(made.points[0]):
+        return "found a feasible point"
+    return str(Reason.STALLED if made.stop.reason is Reason.CONVERGED else made.stop.reason)
 
 
-def _is_proof(run: Run, outcome: Outcome) -> bool:
-    """Whether the outcome is infeasible with rows that look linear, so that no other start could do better."""
-    if outcome.status is not Status.INFEASIBLE:
-        return False
-    model, x = run.model, outcome.quality.x
-    other = clipped(x + np.maximum(1.0, np.abs(x)) * irregular(len(x)), model.x_lower, model.x_upper)
-    opposite = clipped(2 * x - other, model.x_lower, model.x_upper)
-    try:
-        return all(np.array_equal(model.jacobian(x), model.jacobian(point)) for point in (other, opposite))
-    except ArithmeticError:
-        return False
+class Search:
+    """The attempts on one model. Each is chosen in the light of those already made."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.model, self.is_auto = run, run.model, run.options.algorithm == "auto"
+        self.made: list[Attempt] = []
+        self.best: Quality
+
+    def attempts_to_make(self) -> Iterator[Attempt]:
+        run = self.run
+        if self.is_auto:
+            most = max(FIRST_ITERATIONS, run.options.max_iter / 2)
+            self.model = self._first_model()
+            yield attempt(run.fork(run.note, model=self.model, most_iterations=most, patience=PATIENCE))
+        else:
+            yield attempt(run)
+        reason = self.made[0].stop.reason
+        if reason is Reason.EVALUATION_ERROR or not self.made[0].points:
+            return
+        in_doubt = reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY)
+        if in_doubt or (self.is_auto and linear_rows(self.model, self.best.x).all()):
+            yield from self._seek_feasibility("", self.best.x if reason is Reason.STUCK_INFEASIBLE else None)
+        if self.is_auto:
+            yield from self._retries(reason)
+        if any(made.is_stuck or made.stop.reason is Reason.RAN_AWAY for made in self.made):
+            yield from self._test_other_starts()
+        if self.is_auto and (reason is not Reason.STUCK_INFEASIBLE or self._has_feasible_point()):
+            # For a run that was only slow: it gets all that is left, however little headway it makes.
+            name, model = "interior from the best point", restarted(self.model, self.best.x, self.best.y)
+            yield attempt(run.fork(f"next: {name}", model=model), name)
+
+    def _first_model(self) -> Reformulation:
+        """Equilibrated if its units are poor. Only linear rows show that: other slopes may be extreme by accident."""
+        model = self._equilibrated(self.model, only_if_poor=True) if self.model.c_lower.size else None
+        return model if model is not None and linear_rows(model, defined_start(model)).all() else self.model
+
+    def _retries(self, first: Reason) -> Iterator[Attempt]:
+        """Those of auto, in the order that suits the first failure."""
+        heavy, algencan, rescaled, moved, plain = self._heavy, self._algencan, self._rescaled, self._moved, self._plain
+        units = self._other_units
+        if first is Reason.STUCK_INFEASIBLE:
+            yield from (retry() for retry in (algencan, moved, plain))
+            order = [] if all(made.is_stuck for made in self.made) else [units, rescaled, heavy]
+        else:
+            order = [heavy, units, algencan, rescaled, moved, plain]
+            order = order if self.model.c_lower.size else [rescaled, moved, algencan, plain, units]
+            order.insert(0 if self.best.within(NEARLY_SOLVED, NEARLY_SOLVED) else len(order), self._polish)
+        yield from (made for retry in order if (made := retry()) is not None)
+
+    def _retry(self, name: str, model: Reformulation, start: str = "", **options: object) -> Attempt:
+        return attempt(self._fork(name, model, **options), name, start)
+
+    def _fork(self, name: str, model: Reformulation, **options: object) -> Run:
+        most = max(LATER_ITERATIONS, self.run.options.max_iter / 6)
+        changed = self.run.options.replace(**options)
+        return self.run.fork(f"next: {name}", most_iterations=most, model=model, options=changed, patience=PATIENCE)
+
+    def _heavy(self) -> Attempt:
+        """For a light penalty that let the objective lead the iterates astray."""
+        return self._retry("interior with a heavy penalty", self.model, mu0=HEAVY_MU)
+
+    def _algencan(self) -> Attempt:
+        """For sets with no interior, and rows whose linearisations mislead."""
+        return self._retry("algencan", self.model, algorithm="algencan")
+
+    def _polish(self) -> Attempt:
+        """For a point that the barrier keeps from settling."""
+        return self._retry("algencan from the best point", restarted(self.model, self.best.x), algorithm="algencan")
+
+    def _other_units(self) -> Attempt | None:
+        """For a model in poor units; or for one that only seemed to be, if the first attempt was equilibrated."""
+        if self.model is not self.run.model:
+            return self._retry("interior in the model's own units", self.run.model)
+        model = self._equilibrated(self.model)
+        return None if model is None else self._retry("interior in equilibrated units", model)
+
+    def _rescaled(self) -> Attempt:
+        """For a start whose gradients and sizes are not those near the solution."""
+        model, sizes = restarted(self.model, self.best.x), np.maximum(1.0, np.abs(self.best.x))
+        model.scaling_factors = Scaling(1.0, np.ones(len(self.best.y)), 1 / sizes) if self.run.options.scaling else None
+        return self._retry("interior rescaled at the best point", model)
+
+    def _moved(self) -> Attempt:
+        """For a start that is symmetric, or in the wrong valley."""
+        return self._retry("interior from a moved start", restarted(self.model, self._moved_start(MOVE)), "moved")
+
+    def _plain(self) -> Attempt:
+        """For a start that is far out, or next to a pole, as the default of zero often is."""
+        return self._retry("interior from a start near 1", restarted(self.model, self._plain_start()), "plain")
+
+    def _moved_start(self, share: float, seed: int = 0) -> Vector:
+        model = self.model
+        x = clipped(model.x_start, model.x_lower, model.x_upper)
+        units = 1.0 if model.scaling_factors is None else 1 / model.scaling_factors.variables
+        return x + share * np.maximum(units, np.abs(x)) * irregular(len(x), seed)
+
+    def _plain_start(self) -> Vector:
+        x = 1 + 0.1 * irregular(len(self.model.x_start))
+        return pushed_inside(x, self.model.x_lower, self.model.x_upper, MOVE)
+
+    def _test_other_starts(self) -> Iterator[Attempt]:
+        """A local minimum of the violation says nothing of other valleys, so look into some."""
+        if not any(made.weights for made in self.made):
+            yield from self._seek_feasibility("", self.best.x)
+        if not self.is_auto:
+            yield from self._seek_feasibility("moved", self._moved_start(MOVE))
+            yield from self._seek_feasibility("plain", self._plain_start())
+        for k, share in enumerate(FAR_MOVES):
+            yield from self._seek_feasibility(f"distant {k}", self._moved_start(share, seed=1))
+
+    def _seek_feasibility(self, start: str, x: Vector | None) -> Iterator[Attempt]:
+        """Minimise the violation from x or the user's start, unless it is known to be zero. Resume if it ends so."""
+        if self._has_feasible_point():
+            return
+        model = self.model if self.model is not self.run.model else self._equilibrated(self.model, True) or self.model
+        name = f"least violation from a {start.split()[0]} start" if start else "least violation"
+        yield (made := minimise_violation(self._fork(name, model if x is None else restarted(model, x)), name, start))
+        if made.points and made.points[0].within(NEARLY_SOLVED, np.inf) and made.conflict is None:
+            method = self.run.options.method
+            yield self._retry(f"{method} from that point", restarted(self.model, made.points[0].x), start)
+
+    def _has_feasible_point(self) -> bool:
+        return any(made.feasible for made in self.made)
+
+    def _equilibrated(self, model: Reformulation, only_if_poor: bool = False) -> Reformulation | None:
+        """The model with factors that balance its slopes at the start. The user's own factors go before these."""
+        if not self.run.options.scaling or (only_if_poor and model.scaling_factors is not None):
+            return None
+        try:
+            scaling, before, after = equilibrate(model, defined_start(model))
+        except ArithmeticError:
+            return None
+        if only_if_poor and not (before >= POOR_UNITS and after <= GOOD_UNITS):
+            return None
+        scaled = Reformulation(model)
+        scaled.scaling_factors = scaling
+        return scaled

@@ -22,8 +22,7 @@ from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 from solvers.problem import Vector
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
 ACCELERATION_STEPS = 10
 ACCELERATION_MU = 1e-7
@@ -47,7 +46,7 @@ class Outer(NamedTuple):
     """How many iterations in a row have neither solved their subproblem nor lowered the violation."""
 
 
-def solve(problem: Reformulation, run: Run) -> Status:
+def solve(problem: Reformulation, run: Run) -> Reason:
     options = run.options
     start = scaled_start(problem, run, upwards=True)
     mu = options.mu0 or first_mu(start)
@@ -115,5 +114,5 @@ def _accelerate(tracker: Tracker, outer: Outer) -> None:
             run.begin_iteration()
             run.report(point, y, optimality, outer.mu, "accelerated" if close else "accelerated, set aside")
             if close:
-                raise Stop(Status.SOLVED)
+                raise Stop(Reason.CONVERGED)
             return

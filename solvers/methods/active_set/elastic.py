@@ -6,10 +6,10 @@ z = l(x) - s - eta Delta y. As in merit.py, the slacks take their best values.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from solvers.lazy import lazy
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import clipped
@@ -67,12 +67,12 @@ class ElasticState(State):
         pull = self._within_weight((self.shifted_rows - best) / (self.merit.eta + give))
         return clipped(best + give * pull, self.merit.form.c_lower, self.merit.form.c_upper)
 
-    @cached_property
+    @lazy
     def estimate(self) -> Vector:
         """On an inactive row, it balances Delta y."""
         return np.where(self.active, super().estimate, -self.dy)
 
-    @cached_property
+    @lazy
     def duals(self) -> Vector:
         """Where a linearised row holds the point off the true one, y lags too far behind to serve."""
         held = np.abs(self.dy) < self.merit.weight

@@ -14,7 +14,7 @@ from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 from solvers.problem import Vector
-from solvers.result import Status
+from solvers.stop import Reason
 
 EULER_FORCING = 1e-3
 """Each Euler step is solved to this share of its first error."""
@@ -34,7 +34,7 @@ class EulerStep(NamedTuple):
     failed: bool
 
 
-def solve(problem: Reformulation, run: Run) -> Status:
+def solve(problem: Reformulation, run: Run) -> Reason:
     options, start = run.options, scaled_start(problem, run)
     tracker = Tracker(run, start, 1 / (options.sigma_y * options.dt + options.rho))
     steps = euler_steps(start, tracker.y_start, tracker.system, options, tracker.observe)

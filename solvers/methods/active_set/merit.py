@@ -8,10 +8,10 @@ out too, and M is the Powell-Hestenes-Rockafellar function of Algencan, less a c
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from solvers.lazy import lazy
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.norms import clipped, largest
 from solvers.model.form import Form
@@ -49,7 +49,7 @@ class Merit:
     """The weight of a proximal term, sigma |x - centre|^2 / 2."""
     centre: Vector | float = 0.0
 
-    @cached_property
+    @lazy
     def box(self) -> tuple[Vector, Vector]:
         duals = np.full(len(self.y_e) if self.nu else 0, self.dual_bound)
         return np.append(self.form.lower, -duals), np.append(self.form.upper, duals)
@@ -83,23 +83,23 @@ class State:
         """The slacks, given those that would minimise M if they had no bounds."""
         return clipped(best, self.merit.form.c_lower, self.merit.form.c_upper)
 
-    @cached_property
+    @lazy
     def active(self) -> Mask:
         """The rows whose slacks are on a bound, equations included."""
         return (self.slacks <= self.merit.form.c_lower) | (self.slacks >= self.merit.form.c_upper)
 
-    @cached_property
+    @lazy
     def dual_residual(self) -> Vector:
         """r + mu (y - y_e), which is mu (y - pi)."""
         return self.r + self.merit.mu * (self.y - self.merit.y_e)
 
-    @cached_property
+    @lazy
     def estimate(self) -> Vector:
         """The first-order multipliers pi + nu (pi - y), where pi = y_e - r / mu. They are zero on inactive rows."""
         merit = self.merit
         return (merit.y_e - (self.r + merit.nu * self.dual_residual) / merit.mu) * self.active
 
-    @cached_property
+    @lazy
     def duals(self) -> Vector:
         """The multipliers in the Hessian: y on the active rows, or pi if y is not an unknown."""
         return self.y * self.active if self.merit.nu else self.estimate
@@ -114,22 +114,22 @@ class State:
         gradient = merit.objective_weight * point.gradient - point.jacobian.transposed_times(multipliers)
         return gradient + merit.sigma * (point.x - merit.centre) if merit.sigma else gradient
 
-    @cached_property
+    @lazy
     def gradient(self) -> Vector:
         """The gradient of M in v, their (3.2a)."""
         gradient = self.x_gradient(self.estimate)
         return np.concatenate([gradient, self.merit.nu * self.dual_residual]) if self.merit.nu else gradient
 
-    @cached_property
+    @lazy
     def projected_gradient(self) -> Vector:
         lower, upper = self.merit.box
         return clipped(-self.gradient, lower - self.v, upper - self.v)
 
-    @cached_property
+    @lazy
     def error(self) -> float:
         return largest(self.projected_gradient)
 
-    @cached_property
+    @lazy
     def noise(self) -> float:
         """How much of a change in the value may be rounding."""
         terms = abs(self.merit.objective_weight * self.point.f) + float(np.abs(self.estimate) @ np.abs(self.point.c))

@@ -12,7 +12,7 @@ from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
-from solvers.result import Status
+from solvers.stop import Reason
 
 RESET_POWER = 0.1
 TIGHTEN_POWER = 0.9
@@ -22,7 +22,7 @@ InnerSolver = Callable[[State, float, bool], tuple[State, Ending]]
 """Takes the start of a subproblem, its tolerance, and whether the last one missed its violation target."""
 
 
-def solve(problem: Reformulation, run: Run) -> Status:
+def solve(problem: Reformulation, run: Run) -> Reason:
     start = scaled_start(problem, run)
     tracker = Tracker(run, start, run.options.mu0)
 
@@ -32,7 +32,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
     return outer_loop(tracker, start, solve_subproblem)
 
 
-def outer_loop(tracker: Tracker, point: Point, solve_subproblem: InnerSolver) -> Status:
+def outer_loop(tracker: Tracker, point: Point, solve_subproblem: InnerSolver) -> Reason:
     """Update y_e if a subproblem meets its violation target, and lower mu if not."""
     options = tracker.run.options
     y = y_e = tracker.y_start

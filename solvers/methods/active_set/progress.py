@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from solvers.control.divergence import check_divergence
 from solvers.control.infeasibility import is_stationary
 from solvers.control.run import Run
 from solvers.control.verdict import grade_point
@@ -13,12 +12,13 @@ from solvers.methods.active_set.merit import Merit
 from solvers.methods.active_set.search import Descent
 from solvers.model.form import Form
 from solvers.model.point import Point
+from solvers.model.probes import irregular
 from solvers.model.reformulations import Reformulation
 from solvers.model.scaling import Scaled, scaled_by_gradients
-from solvers.model.start import defined_start, irregular, scaled_for_start
+from solvers.model.start import defined_start, scaled_for_start
 from solvers.problem import Vector
 from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
 NEAR = 100.0
 """The user's model is consulted once the scaled errors are within this multiple of the tolerances."""
@@ -43,7 +43,7 @@ class Tracker:
 
     def __init__(self, run: Run, start: Point, mu: float, condense: bool = False) -> None:
         problem = start.form.problem
-        self.run, self.form, self.first_objective = run, start.form, start.f
+        self.run, self.form = run, start.form
         self.system = FaceSystem(problem.hessian_pattern, problem.jacobian_pattern, run.budget, condense)
         self.y_start = np.zeros(len(start.c)) if problem.y_start is None else problem.y_start
         self.feasible = run.options.feas_tol * float(problem.row_scales.min(initial=1.0))
@@ -64,8 +64,8 @@ class Tracker:
         optimality, y = min(((point.optimality(y), y) for y in estimates), key=lambda pair: pair[0])
         self.run.report(point, y, optimality, mu, note, step_length=length)
         if self.is_solved(point, y, optimality):
-            raise Stop(Status.SOLVED)
-        check_divergence(self.run, point, self.first_objective)
+            raise Stop(Reason.CONVERGED)
+        self.run.check_divergence(point)
 
     def is_solved(self, point: Point, y: Vector, optimality: float) -> bool:
         options = self.run.options
@@ -77,13 +77,13 @@ class Tracker:
         """Test (30) of Birgin and Martínez: the violation is large, and its projected gradient is a share of it."""
         return point.violation > NEAR * max(self.feasible, self.run.options.feas_tol) and is_stationary(point, share)
 
-    def give_up(self, point: Point, mu: float) -> Status:
+    def give_up(self, point: Point, mu: float) -> Reason:
         """The end of a method that cannot go on. It minimises the violation, so as to return a feasible point at least.
 
         It starts from a nudged point, lest a saddle of the violation be taken for a proof of infeasibility.
         """
         if point.violation <= self.feasible:
-            return Status.STALLED
+            return Reason.STALLED
         none = np.zeros(len(point.c))
         merit = Merit(self.form, self.system, none, 1.0, objective_weight=0.0)
         nudged = point.x + NUDGE * np.maximum(1.0, np.abs(point.x)) * irregular(len(point.x))
@@ -94,8 +94,8 @@ class Tracker:
         def observe(step: Descent) -> None:
             self.report(step.state.point, none, mu=mu, length=step.length, note="feasibility")
             if step.state.point.violation <= self.feasible:
-                raise Stop(Status.STALLED)
+                raise Stop(Reason.STALLED)
 
         state, _ = minimise(state, 0.0, observe, MOST_FEASIBILITY_STEPS)
         share = STATIONARY_SHARE * max(1.0, largest(state.point.jacobian.values))
-        return Status.INFEASIBLE if self.is_locally_infeasible(state.point, share) else Status.STALLED
+        return Reason.STUCK_INFEASIBLE if self.is_locally_infeasible(state.point, share) else Reason.STALLED

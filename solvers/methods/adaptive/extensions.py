@@ -8,8 +8,7 @@ from solvers.methods.adaptive.models import LocalModels
 from solvers.methods.adaptive.trial import Trial
 from solvers.model.form import Form
 from solvers.options import Options
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
 MEMORY = 5
 """A step that had to be cut counts against the paper's model for this many iterations."""
@@ -17,19 +16,19 @@ RESTART = 1e-4
 """The factor on mu0 for a second run from the start."""
 
 
-def with_restart(run: Run, form: Form, iterate: Callable[[float], Status]) -> Status:
+def with_restart(run: Run, form: Form, iterate: Callable[[float], Reason]) -> Reason:
     """Iterate from mu0. If so light a penalty let the objective lead into a trap, begin again with a heavy one."""
     options = run.options
     try:
-        status = iterate(options.mu0)
+        reason = iterate(options.mu0)
     except Stop as stop:
-        if (status := stop.status) is not Status.STALLED:
+        if (reason := stop.reason) is not Reason.STALLED:
             raise
     heavier = max(options.mu_min, RESTART * options.mu0)
-    if status is not Status.SOLVED and options.extensions and form.rows and heavier < options.mu0:
+    if reason is not Reason.CONVERGED and options.extensions and form.rows and heavier < options.mu0:
         run.note = "restart"
         return iterate(heavier)
-    return status
+    return reason
 
 
 class Extensions:

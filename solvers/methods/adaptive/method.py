@@ -19,10 +19,10 @@ from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import defined_start, scaled_for_start
-from solvers.result import Status
+from solvers.stop import Reason
 
 
-def solve(problem: Reformulation, run: Run) -> Status:
+def solve(problem: Reformulation, run: Run) -> Reason:
     """Scale, add slacks, and run the variant that the options choose."""
     options, x = run.options, defined_start(problem)
     family, acceptance = "AAL" if options.steering else "BAL", "LS" if options.method == "linesearch" else "TR"
@@ -35,13 +35,13 @@ def solve(problem: Reformulation, run: Run) -> Status:
     return with_restart(run, form, lambda mu: algorithm_3(run, start, solver, mu))
 
 
-def algorithm_3(run: Run, local: LocalModels, solver: SubproblemSolver, mu: float) -> Status:
+def algorithm_3(run: Run, local: LocalModels, solver: SubproblemSolver, mu: float) -> Reason:
     """Steer mu, compute a step, search along it, and update the multipliers or mu."""
     options, extensions = run.options, Extensions(run.options)
-    steering, targets, stopping = Steering(run), Targets(local, options), StoppingTests(run, local)
+    steering, targets, stopping = Steering(run), Targets(local, options), StoppingTests(run)
     delta = 1.0
-    status = stopping.at_start(local, mu)
-    while status is None:
+    reason = stopping.at_start(local, mu)
+    while reason is None:
         run.begin_iteration()
         steered = steering.steer(local, mu, delta, targets.violation)
         mu = steered.mu
@@ -50,9 +50,9 @@ def algorithm_3(run: Run, local: LocalModels, solver: SubproblemSolver, mu: floa
         taken = take_step(local, trial, options)
         delta = next_delta(delta, taken)
         local = extensions.models_after(local, trial, taken)
-        status = stopping.after_step(local, mu, taken)
+        reason = stopping.after_step(local, mu, taken)
 
         update = targets.adaptive_update if steering.is_on(mu) else targets.basic_update
         y, mu = update(local, mu, taken.stationary)
         local = local.with_estimate(y)
-    return status
+    return reason

@@ -1,10 +1,10 @@
 """The local models of the violation and of the augmented Lagrangian, as functions of the step s."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from solvers.lazy import lazy
 from solvers.linalg.norms import clipped
 from solvers.methods.adaptive._kernels import ModelMatrix
 from solvers.model.point import Point
@@ -66,7 +66,7 @@ class LocalModels:
     def with_estimate(self, y: Vector) -> "LocalModels":
         return self if y is self.y else LocalModels(self.point, y, self.forecast)
 
-    @cached_property
+    @lazy
     def f_l_of_forecast(self) -> Vector:
         """F_L with the forecast as its multipliers."""
         assert self.forecast is not None
@@ -79,17 +79,17 @@ class LocalModels:
         """The projected gradient step of L, their (6). It is zero where the subproblem is solved."""
         return self.box.project(-self.al_gradient(mu))
 
-    @cached_property
+    @lazy
     def f_feas(self) -> Vector:
         """The projected gradient step of the violation, their (4). It is zero where that is stationary."""
         return self.box.project(-self.violation_gradient)
 
-    @cached_property
+    @lazy
     def q_v(self) -> Quadratic:
         """The Gauss-Newton model of the violation."""
         return Quadratic(self.violation_gradient, self._matrix(None, 0.0))
 
-    @cached_property
+    @lazy
     def hessian(self) -> Operator | None:
         return hessian_operator(self.point, self.y)
 

@@ -13,7 +13,7 @@ from solvers.methods.adaptive._kernels import CgEnding
 from solvers.methods.adaptive.models import Box, Quadratic
 from solvers.model.form import Form
 from solvers.model.point import Point
-from solvers.model.start import irregular
+from solvers.model.probes import irregular
 from solvers.problem import Mask, Operator, Vector
 
 PRODUCTS_PER_UNKNOWN = 12

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from solvers.linalg.norms import largest, length
 from solvers.methods.adaptive.models import LocalModels
 from solvers.options import Options
@@ -73,9 +75,10 @@ class Targets:
     def _advance(self, y: Vector, estimate: Vector, mu: float) -> Vector:
         """The targets were met: tighten them, and take the new multipliers. Lines 31 to 34 of Algorithm 3."""
         options, t = self.options, self.violation
-        self.bound = max(self.bound, self.previous**-options.target_power)
+        self.bound = max(self.bound, float(np.power(self.previous, -options.target_power)))
         self.previous = t
-        self.violation = max(self.least_violation, min(options.feas_target_shrink * t, t ** (1 + options.target_power)))
+        power = float(np.power(t, 1 + options.target_power))  # which may overflow
+        self.violation = max(self.least_violation, min(options.feas_target_shrink * t, power))
         self.optimality = max(mu * self.least_optimality, options.opt_target_shrink * self.optimality)
         return self._bounded(y, estimate)
 
@@ -84,5 +87,5 @@ class Targets:
         if length(estimate) <= self.bound:
             return estimate
         d = estimate - y
-        a, b, c = float(d @ d), float(y @ d), min(0.0, float(y @ y) - self.bound**2)
+        a, b, c = float(d @ d), float(y @ d), min(0.0, float(y @ y) - self.bound * self.bound)
         return y + (-b + (b * b - a * c) ** 0.5) / a * d if a else y

@@ -1,6 +1,5 @@
 """Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
 
-from solvers.control.divergence import check_divergence
 from solvers.control.run import Run
 from solvers.control.stalls import Stagnation, Streak
 from solvers.control.verdict import grade_point
@@ -9,7 +8,7 @@ from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.search import Move
 from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
 WORTH_CHECKING = 1e-4
 """The user's model is consulted only once the scaled errors are this small."""
@@ -32,7 +31,7 @@ class Convergence:
     def __init__(self, run: Run, kkt: KktSystem, start: Iterate) -> None:
         self.run, self.kkt = run, kkt
         self.worth_checking = max(WORTH_CHECKING, run.options.feas_tol, run.options.opt_tol)
-        self.first_objective, self.stagnation = start.point.f, Stagnation(start.point.f)
+        self.stagnation = Stagnation(start.point.f)
         self.solved, self.acceptable = map(Streak, GRADED_STREAKS.values())
 
     def observe(self, move: Move, tau: float, mu: float) -> None:
@@ -45,10 +44,10 @@ class Convergence:
         self.run.report(point, it.y, optimality, mu, move.note, **columns)
         if self._has_converged(it, optimality):
             raise Converged(it)
-        check_divergence(self.run, point, self.first_objective)
+        self.run.check_divergence(point)
         idle = self.stagnation.count(point.f, max(point.violation, optimality))
         if idle > (MOST_IDLE_NEAR if self.stagnation.error <= WORTH_CHECKING else MOST_IDLE_FAR):
-            raise Stop(Status.STALLED)
+            raise Stop(Reason.STALLED)
 
     def _has_converged(self, it: Iterate, optimality: float) -> bool:
         point, options = it.point, self.run.options

@@ -7,7 +7,7 @@ from solvers.linalg.norms import largest, length, step_to_boundary
 from solvers.methods.interior.iterate import Iterate, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
 from solvers.model.point import try_point
-from solvers.model.start import irregular
+from solvers.model.probes import irregular
 from solvers.problem import Vector
 
 INVERSE_ITERATIONS, MOST_HALVINGS, MOST_RETURNS = 12, 12, 3

@@ -1,9 +1,9 @@
 """A primal-dual iterate, and the subproblem that a Newton step aims at."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
+from solvers.lazy import lazy
 from solvers.linalg.norms import largest, total
 from solvers.methods.interior._barrier import Barrier, multiplier_change, penalty_terms
 from solvers.model.point import Point
@@ -31,7 +31,7 @@ class Iterate:
     z: Vector
     gaps: Vector
 
-    @cached_property
+    @lazy
     def barrier_value(self) -> float:
         return self.barrier.value(self.gaps)
 
@@ -42,24 +42,24 @@ class Iterate:
         """The change in z that goes with the step."""
         return multiplier_change(self.z, self.gaps, step.dgaps, tau, step.bias)
 
-    @cached_property
+    @lazy
     def barrier_gradient(self) -> Vector:
         return self.barrier.gradient(self.gaps)
 
-    @cached_property
+    @lazy
     def lagrangian_gradient(self) -> Vector:
         return self.point.lagrangian_gradient(self.y)
 
-    @cached_property
+    @lazy
     def dual_residual(self) -> Vector:
         return self.barrier.less_multipliers(self.lagrangian_gradient, self.z)
 
-    @cached_property
+    @lazy
     def dual_error(self) -> float:
         mean = (total(self.y) + total(self.z)) / max(1, len(self.y) + len(self.z))
         return largest(self.dual_residual) / max(1.0, mean / MULTIPLIER_SCALE)
 
-    @cached_property
+    @lazy
     def _product_range(self) -> tuple[float, float, float]:
         """The least and the greatest z times gap, and the scale that they are measured on."""
         scale = max(1.0, total(self.z) / len(self.z) / MULTIPLIER_SCALE)

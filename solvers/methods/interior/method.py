@@ -12,10 +12,10 @@ from solvers.methods.interior.start import barrier_of, cold_start, warm_start
 from solvers.model.form import Form
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import PUSH, defined_start, scaled_for_start
-from solvers.result import Status
+from solvers.stop import Reason
 
 
-def solve(problem: Reformulation, run: Run) -> Status:
+def solve(problem: Reformulation, run: Run) -> Reason:
     """Iterate until a point passes the check and is no saddle, or the budget or the safeguarded phase raises Stop."""
     options, x = run.options, defined_start(problem, PUSH)
     form = Form(scaled_for_start(problem, x, options))
@@ -28,7 +28,7 @@ def solve(problem: Reformulation, run: Run) -> Status:
             _iterate(phase, it)
         except Converged as end:
             it = phase.escape(end.iterate)
-    return Status.SOLVED
+    return Reason.CONVERGED
 
 
 def _iterate(phase: FastPhase, it: Iterate) -> NoReturn:

@@ -18,8 +18,7 @@ from solvers.methods.interior.newton import SOUND_MULTIPLIER, NewtonSystem, leas
 from solvers.methods.interior.penalty import Penalty
 from solvers.methods.interior.schedule import CENTRED, LARGEST_TAU, LINEAR_FALL
 from solvers.methods.interior.search import Filter, LineSearch, Move
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
 DOMINANCE = 1e-3
 """On entry, mu lets the objective and the multipliers shift the rows by at most this share of the violation."""
@@ -82,7 +81,7 @@ class Safeguard:
                 continue
             slope = ROUGHLY_STATIONARY if self.failures or sub.mu <= self.penalty.floor else STATIONARY
             if is_stationary(it.point, slope * min(1.0, it.point.violation)):
-                raise Stop(Status.INFEASIBLE)
+                raise Stop(Reason.STUCK_INFEASIBLE)
             sub, reference = self._next_subproblem(it, sub, reference), it.point.violation
 
     def _enter(self, it: Iterate, tau: float) -> tuple[Iterate, Subproblem]:
@@ -109,7 +108,7 @@ class Safeguard:
             self.proximal = max(PROXIMAL_RISE * self.proximal, min(PROXIMAL_SHARE * cut * curvature, MOST_PROXIMAL))
         self.failures = 0 if move else self.failures + 1
         if self.failures > MOST_FAILED_SEARCHES:
-            raise Stop(Status.STALLED)
+            raise Stop(Reason.STALLED)
         return move or (search.full_step() if tiny else None) or Move(it, 0.0)
 
     def _is_solved(self, it: Iterate, sub: Subproblem) -> bool:
@@ -123,7 +122,7 @@ class Safeguard:
         if sub.mu > self.penalty.floor:
             return replace(sub, mu=max(self.penalty.floor, GAMMA * sub.mu), tau=TAU_DROP * sub.tau)
         if sub.tau < SPENT_TAU:
-            raise Stop(Status.STALLED)
+            raise Stop(Reason.STALLED)
         return replace(sub, tau=GAMMA * sub.tau)
 
     def _leave(self, it: Iterate, sub: Subproblem, tau: float) -> tuple[Iterate, float]:

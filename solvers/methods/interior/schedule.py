@@ -1,8 +1,7 @@
 """How the barrier parameter tau moves in the fast phase."""
 
 from solvers.methods.interior.iterate import Iterate
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.stop import Reason, Stop
 
 LEAST_TAU, LARGEST_TAU = 1e-25, 1e3
 CENTRED, LINEAR_FALL, SUPERLINEAR_FALL = 10, 0.2, 1.5
@@ -58,7 +57,7 @@ class Schedule:
         first, self.steps = self.tau, self.steps + 1
         self.may_lead |= self.steps >= SLOW
         if at_rest and first <= LEAST_TAU:
-            raise Stop(Status.STALLED)
+            raise Stop(Reason.STALLED)
         while at_rest or self.is_centred(it):
             at_rest = False
             if self.tau <= self.rest:

@@ -43,7 +43,7 @@ def barrier_of(form: Form, feas_tol: float) -> Barrier:
 
     Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none.
     """
-    room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * form.problem.row_scales[form.slack_rows]
+    room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * np.minimum(form.problem.row_scales[form.slack_rows], 1.0)
     room = np.concatenate([np.zeros(form.variables), room])
     lower, upper = form.lower - room, form.upper + room
     below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))

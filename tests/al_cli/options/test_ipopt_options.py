@@ -138,7 +138,8 @@ def test_constr_viol_tol_is_absolute(solve):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=1e6 + 0.005)
     m.big = pyo.Constraint(expr=m.x == 1e6)
-    assert solve(m, "max_iter=0").sol.code == 0
-    sol = solve(m, "max_iter=0", "constr_viol_tol=1e-4").sol
-    assert sol.code == 1
-    assert "row _scon[1] is off by 5.0e-03" in sol.message
+    assert solve(m, "max_iter=0", "constr_viol_tol=1e-2").sol.code == 0
+    sol = solve(m, "max_iter=0").sol
+    assert sol.code == 473
+    assert "row _scon[1] is off by 5.0e-03, more than constr_viol_tol=0.0001" in sol.message
+    assert solve(m, "constr_viol_tol=1e-7").sol.primals == pytest.approx([1e6], abs=1e-7, rel=0)

@@ -6,7 +6,9 @@ import pytest
 
 import alsolve
 from harness import write_nl
-from solvers.control.measures import measure
+from solvers.control.measures import Tolerances, measure
+from solvers.model.reformulations import Reformulation
+from solvers.options import Options
 
 
 @pytest.fixture(params=[pyo.minimize, pyo.maximize])
@@ -19,7 +21,7 @@ def ray(request, tmp_path):
     m.c = pyo.Constraint(expr=m.x**3 >= 1)
     write_nl(m, tmp_path / "m.nl")
     problem = alsolve.read(tmp_path / "m.nl")
-    return lambda x, y: measure(problem, np.array([x]), np.array([sign * y]))
+    return lambda x, y: measure(Reformulation(problem), np.array([x]), np.array([sign * y]), Tolerances.of(Options()))
 
 
 def test_the_solution_passes(ray):
@@ -48,4 +50,5 @@ def test_one_huge_slope_does_not_hide_another_variable(tmp_path):
     m.y = pyo.Var()
     m.f = pyo.Objective(expr=1e12 * m.x + (m.y - 1) ** 2)
     write_nl(m, tmp_path / "m.nl")
-    assert measure(alsolve.read(tmp_path / "m.nl"), np.zeros(2), np.zeros(0)).optimality == pytest.approx(1)
+    model = Reformulation(alsolve.read(tmp_path / "m.nl"))
+    assert measure(model, np.zeros(2), np.zeros(0), Tolerances.of(Options())).optimality == pytest.approx(1)

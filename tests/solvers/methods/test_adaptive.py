@@ -85,7 +85,7 @@ def test_an_infeasible_problem_ends_by_test_19(solve, algorithm):
     m.c = pyo.Constraint(expr=m.x**2 + m.y**2 == -1)
     run = solve(m, f"algorithm={algorithm}")
     assert run.sol.code == 200
-    assert run.table[-1].mu == 1e-8
+    assert run.table[[row.notes for row in run.table].index("next: least violation") - 1].mu == 1e-8
     assert run.sol.primals == pytest.approx([0, 0], abs=1e-5)
 
 

@@ -6,7 +6,8 @@ import pyomo.environ as pyo
 import pytest
 
 import alsolve as api
-from harness import EXAMPLES
+from harness import EXAMPLES, write_nl
+from solvers.options import METHODS
 
 
 def powell():
@@ -31,13 +32,20 @@ def attempts(run):
     return [row.notes for row in run.table if "next:" in row.notes]
 
 
-def test_a_later_attempt_solves_what_interior_alone_does_not(solve):
-    alone = solve(wrong_valley(), "algorithm=interior")
-    assert (alone.sol.code, attempts(alone)) == (200, [])
+def test_a_later_attempt_solves_what_the_first_does_not(solve):
     run = solve(wrong_valley())
     assert (run.sol.code, run.sol.primals) == (0, pytest.approx([40]))
     assert attempts(run)
     assert "interior: infeasible" in run.stdout
+
+
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+def test_no_budget_and_no_method_calls_the_wrong_valley_infeasible(tmp_path, method):
+    write_nl(wrong_valley(), tmp_path / "m.nl")
+    problem = api.read(tmp_path / "m.nl")
+    budgets = range(1, 90, 2 if method == "auto" else 22)
+    statuses = {api.solve(problem, api.Options(algorithm=method, max_iter=most)).status for most in budgets}
+    assert statuses <= {"iteration_limit", "solved"}
 
 
 def test_a_singular_root_is_found(solve):
@@ -47,12 +55,12 @@ def test_a_singular_root_is_found(solve):
     assert run.sol.primals == [pytest.approx(0, abs=1e-6), pytest.approx(0, abs=7.1e-3)]
 
 
-def test_infeasible_takes_four_verdicts_and_returns_the_least_violation():
-    problem = api.read(EXAMPLES / "infeasible.nl")
-    result, alone = api.solve(problem), api.solve(problem, api.Options(algorithm="interior"))
+def test_nonlinear_rows_are_infeasible_only_if_attempts_of_several_kinds_agree():
+    result = api.solve(api.read(EXAMPLES / "infeasible.nl"))
     assert result.status == "infeasible"
-    assert sum(line.endswith("infeasible") for line in result.attempts) == 4
-    assert result.violation <= alone.violation
+    assert {"interior", "least violation", "algencan", "interior from a moved start"} < set(
+        result.evidence.agreeing_attempts
+    )
 
 
 def test_one_verdict_is_enough_for_linear_rows(solve):
@@ -61,14 +69,15 @@ def test_one_verdict_is_enough_for_linear_rows(solve):
     m.f = pyo.Objective(expr=m.x[0] ** 2)
     m.c = pyo.Constraint(expr=m.x[0] + m.x[1] >= 3)
     run = solve(m)
-    assert (run.sol.code, attempts(run)) == (200, [])
+    assert (run.sol.code, attempts(run)) == (200, ["next: least violation"])
 
 
 def test_the_attempts_share_max_iter():
     problem = api.read(EXAMPLES / "infeasible.nl")
-    budget = api.solve(problem, api.Options(algorithm="interior")).counts.iterations + 3
-    result = api.solve(problem, api.Options(max_iter=budget))
-    assert (result.counts.iterations, len(result.attempts)) == (budget, 2)
+    result = api.solve(problem, api.Options(max_iter=50))
+    assert (result.status, result.counts.iterations) == ("iteration_limit", 50)
+    assert len(result.attempts) > 1
+    assert "ended locally infeasible" in result.message
 
 
 def test_a_start_too_far_out_for_any_method_is_replaced(solve):

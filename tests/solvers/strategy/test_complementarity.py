@@ -7,10 +7,12 @@ from pyomo.mpec import Complementarity, complements
 
 import alsolve as api
 from harness import write_nl
-from solvers.control.measures import measure
+from solvers.control.measures import Tolerances, measure
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import Pairs
+from solvers.model.reformulations import Reformulation
 from solvers.model.relaxation import Relaxation
+from solvers.options import Options
 
 
 def finished(m):
@@ -90,7 +92,8 @@ def test_a_pair_that_cannot_hold_is_infeasible(solve):
 def test_the_exit_check_measures_complementarity(tmp_path):
     write_nl(either_or(), tmp_path / "m.nl")
     problem = api.read(tmp_path / "m.nl")
-    assert measure(problem, np.ones(len(problem.x_lower)), np.zeros(len(problem.c_lower))).violation == 1
+    x, y = np.ones(len(problem.x_lower)), np.zeros(len(problem.c_lower))
+    assert measure(Reformulation(problem), x, y, Tolerances.of(Options())).violation == 1
 
 
 def test_the_derivatives_of_the_relaxation_match_differences(tmp_path):

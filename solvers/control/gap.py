@@ -1,0 +1,72 @@
+"""How much the objective could still improve, to first order: the sum of all multipliers times their gaps.
+
+A small slope is no sign of a solution if it has a long way to act: 1e-9 over a box of 1e9 gains 1. So each slope
+counts with the room that it has, unless it is what a cancellation left, or curvature soon brings it to zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.control.local import ROUNDING, Linearisation, curbed_gains, distance_to_bound
+from solvers.problem import Mask, Vector
+
+OWN_SLOPE = 1e-2
+"""A slope counts as cancelled only if it is this share of the objective's own slope in that variable, or less."""
+NOISE_LEVEL = 1e3
+"""Duals within this factor of a stray slope are taken for the noise that made it."""
+MOST_CLEANINGS = 3
+
+
+class Gap(NamedTuple):
+    """With the multipliers that it was found for, in the signs of a minimisation."""
+
+    value: float
+    y: Vector
+    z: Vector
+
+
+def remaining_gap(at: Linearisation, sense: float, y: Vector, tolerance: float, allowed: float) -> Gap:
+    """The gap for the duals y, or for a cleaner choice of them. `allowed` is the gap that would be good enough.
+
+    Any duals give a valid bound, so those that could gain too much, the wrong signs among them, are set to zero.
+    """
+    row_gaps = np.abs(y) * distance_to_bound(at.c, y, at.bounds.c_lower, at.bounds.c_upper)
+    y = np.where(row_gaps > allowed, 0.0, y)
+    best = None
+    for cleanings in range(MOST_CLEANINGS + 1):
+        z, gains, small = _gains(at, sense, y, tolerance, allowed)
+        stray = small & (gains > allowed) & (at.gradient == 0)
+        if cleanings == MOST_CLEANINGS:
+            z[stray] = gains[stray] = 0.0
+        gap = Gap(float(gains.sum() + row_gaps[y != 0].sum()), y, z)
+        best = gap if best is None or gap.value < best.value else best
+        if gap.value <= allowed or not stray.any():
+            break
+        y = _without_noise(at, y, z, stray, tolerance)
+    assert best is not None
+    return best
+
+
+def _gains(at: Linearisation, sense: float, y: Vector, tolerance: float, allowed: float) -> tuple[Vector, Vector, Mask]:
+    """The bound multipliers, what each could gain, and which are within the tolerance."""
+    z = sense * at.gradient - at.jacobian.transposed_times(y)
+    size, own = np.abs(z), np.abs(at.gradient)
+    terms = own + at.magnitudes.transposed_times(np.abs(y))
+    small = size <= tolerance * np.maximum(1.0, terms)
+    cancelled = small & (size <= tolerance**0.5 * terms) & ((own == 0) | (size <= OWN_SLOPE * own))
+    z[cancelled | (size <= ROUNDING * terms)] = 0.0
+    gains = np.abs(z) * at.room(z)
+    if gains.sum() > allowed and (residual := (gains > 0) & (small | (gains > allowed))).any():
+        curbed = curbed_gains(z, *at.bend(sense, y, z, residual, allowed / size))
+        z[curbed < gains] = 0.0
+        gains = np.fmin(gains, curbed)
+    return z, gains, small
+
+
+def _without_noise(at: Linearisation, y: Vector, z: Vector, stray: Mask, tolerance: float) -> Vector:
+    """Stray slopes are made of duals alone. Without the tiny duals, one that the objective caused shows itself."""
+    reach = np.abs(y) * at.row_slopes
+    touching = at.magnitudes.times(stray.astype(float)) * np.abs(y)
+    noise = (reach <= NOISE_LEVEL * np.abs(z[stray]).max()) | (touching > 0)
+    return np.where(noise & (np.where(touching > 0, touching, reach) <= tolerance), 0.0, y)

@@ -1,0 +1,84 @@
+"""The user's model around one point, and how much a function can still fall from there, to first order."""
+
+import numpy as np
+
+from solvers.lazy import lazy
+from solvers.linalg.norms import clipped
+from solvers.linalg.sparse import SparseMatrix
+from solvers.model.branches import Bounds
+from solvers.model.probes import irregular, row_units
+from solvers.model.reformulations import Reformulation
+from solvers.problem import EPSILON, Mask, Vector
+
+ROUNDING = 8 * EPSILON
+"""The error of a computed sum, relative to the magnitudes of its terms."""
+MOST_ROUNDING = 5e-7
+"""No more than this, relative to what it is measured against, is ever put down to rounding."""
+PROBE_REACHES = (0.1, 1e-5)
+"""Curvature is measured over this share of each variable's size; over the second, if the model is undefined there."""
+
+
+class Linearisation:
+    """Values and first derivatives at x. Creating one raises ArithmeticError where they are undefined."""
+
+    def __init__(self, model: Reformulation, x: Vector) -> None:
+        self.model, self.x = model, x
+        self.f, self.c, self.gradient = model.objective(x), model.constraints(x), model.gradient(x)
+        self.jacobian = SparseMatrix(model.jacobian_pattern, model.jacobian(x), len(x))
+        self.magnitudes = self.jacobian.magnitudes()
+        self.bounds = Bounds(model.x_lower, model.x_upper, model.c_lower, model.c_upper)
+        """With complementarity, those of a branch are put here."""
+
+    @lazy
+    def row_terms(self) -> Vector:
+        """For each row, the sum of the magnitudes of its linearised terms."""
+        return self.magnitudes.times(np.abs(self.x))
+
+    @lazy
+    def row_slopes(self) -> Vector:
+        return self.jacobian.row_maxima()
+
+    @lazy
+    def row_sizes(self) -> Vector:
+        """What each row's violation is relative to: the bound nearest to it, or else its unit, which is mostly 1."""
+        bound = np.abs(clipped(self.c, self.bounds.c_lower, self.bounds.c_upper))
+        sizes = np.maximum(np.maximum(self.row_slopes, self.row_terms), bound)
+        return np.maximum(bound, row_units(self.model, self.x, sizes))
+
+    @lazy
+    def row_rounding(self) -> Vector:
+        """In each row's own units."""
+        return np.minimum(ROUNDING * self.row_terms, MOST_ROUNDING * self.row_sizes)
+
+    def room(self, slopes: Vector) -> Vector:
+        """How far each variable can move downhill."""
+        return distance_to_bound(self.x, slopes, self.bounds.x_lower, self.bounds.x_upper)
+
+    def bend(self, weight: float, y: Vector, slopes: Vector, moved: Mask, farthest: Vector) -> tuple[Vector, Vector]:
+        """Move some variables downhill, and see how the slopes of weight * f - y'c change: the step and the change.
+
+        Where the model is undefined even nearby, its domain holds the variables, and the change is infinite.
+        """
+        spread = 0.75 + 0.25 * irregular(len(self.x))
+        for reach in PROBE_REACHES:
+            length = np.minimum(np.minimum(self.room(slopes), farthest), reach * np.maximum(1.0, np.abs(self.x)))
+            step = np.where(moved, -np.sign(slopes) * length * spread, 0.0)
+            near = clipped(self.x + step, self.bounds.x_lower, self.bounds.x_upper)
+            try:
+                rows = SparseMatrix(self.jacobian.pattern, self.model.jacobian(near) - self.jacobian.values, len(near))
+                change = weight * (self.model.gradient(near) - self.gradient) if weight else 0.0
+                return step, change - rows.transposed_times(y)
+            except ArithmeticError:
+                continue
+        return step, np.copysign(np.inf, step)
+
+
+def distance_to_bound(values: Vector, multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
+    """From each value to the bound that its multiplier's sign points to, less rounding. Zero without a multiplier."""
+    distance = np.where(multipliers > 0, values - lower, upper - values)
+    return np.where(multipliers == 0, 0.0, np.maximum(distance - ROUNDING * np.abs(values), 0.0))
+
+
+def curbed_gains(slopes: Vector, step: Vector, change: Vector) -> Vector:
+    """What each slope gains before it vanishes, if it changes by so much over the step. Infinite if it does not."""
+    return np.where((step != 0) & (change != 0), 0.5 * slopes**2 * np.abs(step / change), np.inf)

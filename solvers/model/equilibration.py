@@ -1,0 +1,78 @@
+"""Scaling factors that undo a poor choice of units, whatever it was.
+
+Curtis and Reid (1972) scale the rows and columns of a matrix so that the logarithms of its entries are as near to
+zero as possible, in the sense of least squares. The matrix here is the Jacobian, with the gradient as one more row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.linalg.sparse import entry_rows
+from solvers.problem import Problem, Scaling, Vector
+
+SWEEPS = 30
+"""Rows and columns are balanced in turn so many times. Units need only be right to a small factor."""
+NEAR_QUARTILE = 0.25
+"""Of the distances to the bounds, this quantile sets the size of a step: the larger ones may stand for no bound."""
+LEAST_STEP = 1e-2
+"""A step is at least this share of the start, which may already meet its rows all but exactly."""
+LARGEST_EXPONENT = 100
+"""Factors are powers of 2 up to this."""
+
+
+class Equilibration(NamedTuple):
+    scaling: Scaling
+    before: float
+    after: float
+    """How many powers of ten the slopes and the size of a step span, from 1, without the factors and with them."""
+
+
+def equilibrate(problem: Problem, x: Vector) -> Equilibration:
+    """Balance the slopes at x, and then size all variables together so that the bounds are about one step away."""
+    n, m = len(x), len(problem.c_lower)
+    rows = np.concatenate([entry_rows(problem.jacobian_pattern), np.full(n, m)])
+    columns = np.concatenate([problem.jacobian_pattern[1], np.arange(n)])
+    values = np.abs(np.concatenate([problem.jacobian(x), problem.gradient(x)]))
+    counted = (values > 0) & (problem.x_lower < problem.x_upper)[columns]
+    rows, columns, logs = rows[counted], columns[counted], np.log2(values[counted])
+
+    row_counts, column_counts = np.bincount(rows, minlength=m + 1), np.bincount(columns, minlength=n)
+    row_logs, column_logs = np.zeros(m + 1), np.zeros(n)
+    for _ in range(SWEEPS):
+        row_logs = -np.bincount(rows, logs + column_logs[columns], m + 1) / np.maximum(row_counts, 1)
+        column_logs = -np.bincount(columns, logs + row_logs[rows], n) / np.maximum(column_counts, 1)
+
+    step = _log_of_step(
+        problem, x, np.where(row_counts > 0, row_logs, np.nan)[:m], np.where(column_counts > 0, column_logs, np.nan)
+    )
+    row_logs, column_logs = (
+        np.where(row_counts > 0, row_logs - step, 0),
+        np.where(column_counts > 0, column_logs + step, 0),
+    )
+    before, after = _span(np.append(logs, column_logs)), _span(logs + row_logs[rows] + column_logs[columns])
+    factors, units = (
+        np.exp2(np.round(np.clip(v, -LARGEST_EXPONENT, LARGEST_EXPONENT))) for v in (row_logs, column_logs)
+    )
+    return Equilibration(Scaling(float(factors[m]), factors[:m], 1 / units), before, after)
+
+
+def _log_of_step(problem: Problem, x: Vector, row_logs: Vector, column_logs: Vector) -> float:
+    """How far the start is from meeting the rows that it violates, or else from the nearer bounds, once balanced."""
+    c = problem.constraints(x)
+    from_rows = np.log2(np.minimum(np.abs(c - problem.c_lower), np.abs(c - problem.c_upper))) + row_logs
+    violated = from_rows[((c < problem.c_lower) | (c > problem.c_upper)) & np.isfinite(from_rows)]
+    from_bounds = np.log2(np.minimum(x - problem.x_lower, problem.x_upper - x)) - column_logs
+    sizes = np.log2(np.abs(x)) - column_logs
+    distances = violated if violated.size else np.concatenate([from_rows, from_bounds])
+    step = _quantile(distances, 0.5 if violated.size else NEAR_QUARTILE)
+    return float(np.nan_to_num(np.fmax(step, _quantile(sizes, 0.5) + np.log2(LEAST_STEP))))
+
+
+def _quantile(values: Vector, share: float) -> float:
+    finite = np.sort(values[np.isfinite(values)])
+    return float(finite[int(share * len(finite))]) if finite.size else np.nan
+
+
+def _span(logs: Vector) -> float:
+    return float((logs.max(initial=0.0) - logs.min(initial=0.0)) * np.log10(2))
