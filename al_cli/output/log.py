@@ -178,5 +178,5 @@ def _evidence(result: Result) -> list[str]:
     if evidence.ray is not None:
         return ["a feasible point, and a ray from it that no bound or row stops"]
     if evidence.agreeing_attempts:
-        return ["the violation cannot fall here, and these attempts agree: " + ", ".join(evidence.agreeing_attempts)]
+        return [f"the violation cannot fall here, and {len(evidence.agreeing_attempts)} attempts agree"]
     return [] if evidence.conflict is None else ["the rows in conflict are linear, so no point satisfies them"]

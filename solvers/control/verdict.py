@@ -180,9 +180,10 @@ def _unbounded(attempts: Sequence[Attempt], feasible: list[Quality]) -> Outcome 
         model, far = attempt.run.model, attempt.points[0] if attempt.points else None
         if far is not None and attempt.run.escape is not None:
             first, last = attempt.run.escape
-            for anchor, move in ((anchor, last - base) for anchor in feasible for base in (first, anchor.x)):
-                if (ray := find_ray(model, anchor.x, move)) is not None:
-                    return Outcome(Status.UNBOUNDED, far, attempt.run, ray=ray, anchor=anchor)
+            for anchor in feasible:
+                for move in last - first, last - anchor.x:
+                    if (ray := find_ray(model, anchor.x, move)) is not None:
+                        return Outcome(Status.UNBOUNDED, far, attempt.run, ray=ray, anchor=anchor)
     return None
 
 
