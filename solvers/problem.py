@@ -36,6 +36,8 @@ class Problem(Protocol):
         scaling_factors    the objective's factor, the rows' and the variables', as in Scaling
         row_name(i)        the names for messages
         variable_name(j)
+        smoothed()         None, or a Smoothed problem to solve in this one's place
+        polling(poll)      a context in which long work, such as setting up the Hessian, calls poll() now and then
     """
 
     @property
@@ -69,3 +71,14 @@ class Problem(Protocol):
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
         """The product with that Hessian, which need not be formed."""
+
+
+class Smoothed(Problem, Protocol):
+    """A problem with the same solutions as the user's, whose first variables and rows are the user's.
+
+    Each further variable stands for a term such as abs(u), and starts at its value. The further rows tie them to it.
+    """
+
+    @property
+    def summary(self) -> str:
+        """What was replaced, for the log."""

@@ -18,6 +18,8 @@ from nl_io.reader.names import Names
 from nl_io.reader.problem import Expressions, NlProblem
 from nl_io.reader.statement import Statement
 
+NO_BOUND = 1e19
+"""Users write a bound of this size for none, and the solver takes it so."""
 LARGE_KINK = 10.0
 """Smaller kinks are near enough to the size that the methods expect, and are not scaled."""
 T = TypeVar("T", bound=np.generic)
@@ -92,6 +94,8 @@ def _pushes(problem: NlProblem, nodes: Nodes, shapes: Shapes, listed: Terms) -> 
         if not nodes.has_kink(root[0]) or (problem.complements is not None and problem.complements[row] >= 0):
             continue
         lower, upper = problem.c_lower[row], problem.c_upper[row]
+        if lower < upper:
+            lower, upper = -np.inf if lower <= -NO_BOUND else lower, np.inf if upper >= NO_BOUND else upper
         is_two_sided = np.isfinite(lower) and np.isfinite(upper)
         least, most = shapes.range(root) if is_two_sided and not has_linear_part[row] else (-np.inf, np.inf)
         pushes[row] = int(upper < most) - int(lower > least)

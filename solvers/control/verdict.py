@@ -170,6 +170,28 @@ def carried_over(outcome: Outcome, run: Run, *, covers: bool, lies_within: bool)
     return judge([Attempt(run, Stop(reason, "" if outcome.success else outcome.detail), [point])])
 
 
+def judge_smoothed(smooth: Outcome, run: Run) -> Outcome:
+    """What the outcome of a Smoothed problem supports on the run's model, whose objective and violation it gets.
+
+    At a kink no gradient shows optimality, so the smooth problem's multipliers do. They speak for the user's point as
+    far as the two problems agree there: what the objective and each row times its dual differ by counts as a gap.
+    """
+    outcome = carried_over(smooth, run, covers=True, lies_within=True)
+    own, lifted, tolerances = outcome.quality, smooth.quality, run.tolerances
+    if not smooth.success or math.isnan(own.violation):
+        return outcome
+    n, m = len(own.x), len(own.y)
+    rows = np.abs(run.model.constraints(own.x) - smooth.run.model.constraints(lifted.x)[:m])
+    drift = abs(own.objective - lifted.objective) + float(np.abs(lifted.y[:m]) @ rows)
+    relative_drift = drift / max(1.0, abs(own.objective))
+    point = own._replace(y=lifted.y[:m], z_lower=lifted.z_lower[:n], z_upper=lifted.z_upper[:n])
+    point = point._replace(optimality=lifted.optimality, indecision=lifted.indecision)
+    point = point._replace(gap=max(lifted.gap, drift), relative_gap=max(lifted.relative_gap, relative_drift))
+    agrees = tolerances.loosened.hold(point._replace(optimality=0.0, relative_gap=relative_drift))
+    status = grade(point, tolerances) or (Status.ACCEPTABLE if agrees else Status.STALLED)
+    return Outcome(status, point, outcome.run, _absolute_miss(run, point))
+
+
 def best_of(outcomes: Iterable[Outcome]) -> Outcome:
     return min(outcomes, key=lambda outcome: outcome.rank)
 

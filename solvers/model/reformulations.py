@@ -1,6 +1,7 @@
 """Wrappers that turn the user's problem into the one that a method wants, each with its inverse for the answer."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from time import perf_counter
 from typing import TypeVar
@@ -8,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from solvers.linalg.sparse import submatrix
-from solvers.problem import Indices, Mask, Operator, Pattern, Problem, Scaling, Vector
+from solvers.problem import Indices, Mask, Operator, Pattern, Problem, Scaling, Smoothed, Vector
 from solvers.result import Counts, Timers
 
 T = TypeVar("T")
@@ -37,6 +38,14 @@ class Reformulation:
         """Factors that have yet to be applied."""
         self.row_name: Callable[[int], str] = getattr(inner, "row_name", str)
         self.variable_name: Callable[[int], str] = getattr(inner, "variable_name", str)
+        self.polling: Callable[[Callable[[], None]], AbstractContextManager[object]] = getattr(
+            inner, "polling", nullcontext
+        )
+
+    def smoothed(self) -> Smoothed | None:
+        """What the user's problem offers in its own place. It would not stand for a problem that has been changed."""
+        offer = None if isinstance(self.inner, Reformulation) else getattr(self.inner, "smoothed", None)
+        return None if offer is None else offer()
 
     @property
     def hessian_pattern(self) -> Pattern:

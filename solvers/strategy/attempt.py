@@ -54,7 +54,8 @@ def minimise_violation(run: Run, name: str, start: str) -> Attempt:
 def _run_method(run: Run) -> Stop:
     try:
         problem: Reformulation = scaled_as_declared(Counted(run.model, run.counts, run.budget.timers))
-        return Stop(import_module(METHODS[run.options.method]).solve(without_fixed_parts(problem), run))
+        with problem.polling(run.budget.check_clock):
+            return Stop(import_module(METHODS[run.options.method]).solve(without_fixed_parts(problem), run))
     except Stop as stop:
         return stop.with_traceback(None)
     except MemoryError as error:

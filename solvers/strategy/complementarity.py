@@ -40,7 +40,8 @@ def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
     outcomes: list[Outcome] = []
     relaxed = None
     for t in TIGHTENING:
-        relaxed = _solve_relaxation(run, Relaxation(pairs, t), relaxed, f"relaxed to {t:g}")
+        note = f"{run.note if relaxed is None else ''} relaxed to {t:g}"
+        relaxed = _solve_relaxation(run, Relaxation(pairs, t), relaxed, note)
         point = carried_over(relaxed, run, covers=True, lies_within=False)
         if _must_end(run, relaxed) or relaxed.status is Status.INFEASIBLE:
             break

@@ -17,6 +17,7 @@ from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem
 from solvers.result import Evidence, Progress, Result, Status, result_code
 from solvers.strategy.fallback import best_attempt
+from solvers.strategy.kinks import solve_without_kinks
 
 MESSAGES = {
     Status.SOLVED: "optimal solution found",
@@ -47,7 +48,7 @@ def solve(
     tolerances, budget = Tolerances.of(options, largest_violation), Budget.starting_now(options, interrupted)
     run = Run(as_declared(problem, options.scaling), options, tolerances, budget, callback)
     with np.errstate(all="ignore"):
-        outcome = judge_bounds(run) or _outcome(run)
+        outcome = judge_bounds(run) or solve_without_kinks(run, _outcome)
     best = outcome.quality
     detail = f" ({outcome.detail})" if outcome.detail else ""
     what, semicolon, advice = MESSAGES[outcome.status].partition(";")
