@@ -48,14 +48,21 @@ class KktMatrix:
         order = self.n + self.m
         # Each row holds its entries off the diagonal, in their order, and then the diagonal.
         off_diagonal = rows != columns
+        meter.check_clock()  # here and below, since each pass over a dense H may take most of a second
         starts = row_starts(np.bincount(rows[off_diagonal], minlength=order).astype(np.int32) + 1)
         self.diagonal = starts[1:] - 1
-        self.places = np.where(off_diagonal, np.cumsum(off_diagonal) - 1 + rows, self.diagonal[rows]).astype(np.int32)
+        self._diagonal_entries, self._diagonal_rows = np.flatnonzero(~off_diagonal), rows[~off_diagonal].astype(np.intp)
+        meter.check_clock()
+        self.places = off_diagonal.astype(np.int32)
+        np.cumsum(self.places, out=self.places)
+        self.places += rows - 1
+        self.places[self._diagonal_entries] = self.diagonal[self._diagonal_rows]
+        meter.check_clock()
         merged = np.empty(starts[-1], dtype=np.int32)
         merged[self.places], merged[self.diagonal] = columns, np.arange(order)
         self.matrix = SparseMatrix((starts, merged), np.zeros(len(merged)), order)
         self.hessian_diagonal = np.zeros(self.n)
-        self._diagonal_entries, self._diagonal_rows = np.flatnonzero(~off_diagonal), rows[~off_diagonal].astype(np.intp)
+        meter.check_clock()
         self.factors = Factorization(self.matrix.pattern, meter.check_clock, meter.threads) if order else None
         meter.timers.linear_algebra += perf_counter() - started
         self.threshold = FIRST_THRESHOLD
