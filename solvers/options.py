@@ -58,8 +58,12 @@ class Options(CommandOptions):
     max_time = Limit(math.inf, "Most wall-clock seconds")
     max_cpu_time = Limit(math.inf, "Most processor seconds")
     threads = Count(
-        0, "Most threads for large models. 0 means one for each core, or OMP_NUM_THREADS if that is fewer", most=1024
+        0,
+        "Most threads for large models, and most starts at once. 0 means one for each core, at most OMP_NUM_THREADS",
+        most=1024,
     )
+    multistart = Count(0, "Solve from this many starts, yours first, and return the best local solution")
+    seed = Count(0, "Chooses the further starts of multistart", most=2**32 - 1)
     scaling = Switch(
         True,
         "Scale down the objective and rows that have large gradients at the start",

@@ -105,6 +105,15 @@ class Evidence:
     """Those that ended at the least violation. Empty if the rows in conflict are linear, which needs no agreement."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Optimum:
+    """A value of the objective at which some starts of a search succeeded."""
+
+    objective: float
+    starts: tuple[int, ...]
+    """Their numbers. The user's start is 1."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Result:
     """The best point found, measured on the user's unscaled model.
@@ -139,6 +148,10 @@ class Result:
     """The part spent on ordering, factorising and solving."""
     warnings: tuple[str, ...] = ()
     evidence: Evidence = Evidence()
+    starts: tuple[Status, ...] = ()
+    """With multistart, how the solve from each start ended."""
+    optima: tuple[Optimum, ...] = ()
+    """And the distinct local optima that they reached, the best first."""
 
     @property
     def success(self) -> bool:

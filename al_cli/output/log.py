@@ -25,6 +25,7 @@ SUMMARY_LEVEL = 1
 ITERATION_LEVEL = 2
 ITERATIONS_LABEL = "Number of Iterations:"  # Ipopt's words, which Pyomo looks for
 _ROWS_PER_HEADING = 25
+_MOST_OPTIMA = 20
 _ROW = "{:<7}{:>16}{:>11}{:>12}{:>9}{:>9}{:>9}  {}"
 _HEADING = _ROW.format("iter", "objective", "violation", "optimality", "mu", "barrier", "step", "notes")
 
@@ -160,6 +161,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     return [
         ("Status", f"{result.status} (code {result.code}), method {method}"),
         *(("" if k else "Attempts", f"({k + 1}) {text}") for k, text in enumerate(result.attempts)),
+        *_search_rows(result),
         ("Objective", f"{result.objective:.12g}"),
         ("Violation", f"{result.violation:.2e}, absolute {evidence.absolute_violation:.2e}"),
         ("Optimality", f"{result.optimality:.2e}" + (f", sum of gaps {evidence.gap:.2e}" if evidence.gap >= 0 else "")),
@@ -170,6 +172,21 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Factorisations", str(counts.factorizations)),
         ("Seconds", f"{result.seconds:.3f}"),
     ]
+
+
+def _search_rows(result: Result) -> list[tuple[str, str]]:
+    """How the starts of a search ended, and the best of the distinct optima. The record has them all."""
+    if not (starts := result.starts):
+        return []
+    endings = ", ".join(f"{starts.count(status)} {status}" for status in dict.fromkeys(starts))
+    optima = [
+        f"objective {found.objective:.10g} from {len(found.starts)} of them, first from start {found.starts[0]}"
+        for found in result.optima[:_MOST_OPTIMA]
+    ]
+    if (more := len(result.optima) - _MOST_OPTIMA) > 0:
+        optima.append(f"and {more} worse, which the JSON record lists")
+    rows = [("" if k else "Local optima", text) for k, text in enumerate(optima)]
+    return [("Starts", f"{len(starts)}: {endings}"), *rows]
 
 
 def _evidence(result: Result) -> list[str]:

@@ -45,6 +45,8 @@ def make_record(
         "violation": result.violation,
         "optimality": result.optimality,
         "evidence": _evidence(problem, result.evidence),
+        "starts": [str(status) for status in result.starts],
+        "optima": [{"objective": found.objective, "starts": found.starts} for found in result.optima],
         "counts": dataclasses.asdict(result.counts),
         "mu": result.mu,
         "seconds": {

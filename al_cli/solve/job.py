@@ -90,7 +90,7 @@ class _LoadedModel:
     def solve(self, options: Options) -> Result:
         started, limit = time.perf_counter(), self.settings.largest_violation
         try:
-            return solve(self.problem, options, self._progress, self.interrupts.received, limit)
+            return solve(self.problem, options, self._progress, self.interrupts.received, limit, may_fork=True)
         except Exception as error:
             return failed_result(self.problem, options.method, describe(error), time.perf_counter() - started)
 

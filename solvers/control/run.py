@@ -39,6 +39,8 @@ class Run:
     attempts: list[str] = field(default_factory=list)
     patience: int | None = None
     """The run stalls after this many iterations without headway."""
+    may_retry: bool = True
+    """Whether further attempts may follow one that settles nothing."""
     note: str = ""
     """Goes with the next report."""
     mu: float = field(default=math.nan, init=False)

@@ -4,7 +4,7 @@ docs/statuses.md says what each status guarantees.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from solvers.control.measures import MOST_NOISE, Quality, Tolerances, measure
 from solvers.control.run import Run
 from solvers.linalg.norms import clipped
 from solvers.model.point import Point
+from solvers.model.probes import objective_unit
 from solvers.problem import Vector
 from solvers.result import Status
 from solvers.stop import Reason, Stop
@@ -26,6 +27,8 @@ AGREEING_STARTS = 3
 """Nonlinear rows are called infeasible only if attempts from this many starts end where the violation is least."""
 SAME_VIOLATION = 100
 """Attempts agree if their violations are within this factor of the least. They weigh the rows differently."""
+SAME_OBJECTIVE = 10
+"""Optima are the same if their objectives agree to this many times the tolerances of `acceptable`."""
 BY_FORCE = {
     Reason.INTERRUPTED: Status.INTERRUPTED,
     Reason.TIME_LIMIT: Status.TIME_LIMIT,
@@ -97,6 +100,11 @@ class Outcome:
     @property
     def success(self) -> bool:
         return self.status in (Status.SOLVED, Status.ACCEPTABLE)
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether it settles the matter for every start: by a ray, or by a conflict among linear rows."""
+        return self.status is Status.UNBOUNDED or (self.conflict is not None and self.conflict.is_linear)
 
     @property
     def rank(self) -> tuple[bool, float, float]:
@@ -194,6 +202,35 @@ def judge_smoothed(smooth: Outcome, run: Run) -> Outcome:
 
 def best_of(outcomes: Iterable[Outcome]) -> Outcome:
     return min(outcomes, key=lambda outcome: outcome.rank)
+
+
+def better_start(earlier: Outcome, later: Outcome) -> Outcome:
+    """What the outcomes of two starts on one model support together. In a tie it is the earlier."""
+    pair = earlier, later
+    if unbounded := [outcome for outcome in pair if outcome.status is Status.UNBOUNDED]:
+        return unbounded[0]
+    if earlier.success and later.success:
+        best, other = sorted(pair, key=lambda outcome: outcome.rank[-1])
+        is_surer = other.status is Status.SOLVED and best.status is not Status.SOLVED
+        return other if is_surer and same_optimum(other)(best.quality.objective, other.quality.objective) else best
+    best = best_of(pair)
+    if best.success or best.run.tolerances.hold_rows(best.quality):
+        return best
+    return next((outcome for outcome in pair if outcome.status is Status.INFEASIBLE), best)
+
+
+def cut_short(best: Outcome, reason: Reason) -> Outcome:
+    """The outcome of a search that a limit or a signal ended. What its evidence already supports still stands."""
+    is_settled = best.success or best.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    return best if is_settled else replace(best, status=BY_FORCE[reason])
+
+
+def same_optimum(outcome: Outcome) -> Callable[[float, float], bool]:
+    """The test of whether two objectives of the outcome's model differ by no more than the tolerances leave open."""
+    run, point = outcome.run, outcome.quality
+    tolerance = SAME_OBJECTIVE * max(run.tolerances.loosened.feasibility, run.tolerances.loosened.optimality)
+    unit = objective_unit(run.model, point.x, abs(point.objective)) if outcome.success else 1.0
+    return lambda f, g: math.isclose(f, g, rel_tol=tolerance, abs_tol=tolerance * unit)
 
 
 def _unbounded(attempts: Sequence[Attempt], feasible: list[Quality]) -> Outcome | None:

@@ -15,7 +15,7 @@ from solvers.model.branches import Pairs
 from solvers.model.reformulations import as_declared
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem
-from solvers.result import Evidence, Progress, Result, Status, result_code
+from solvers.result import Evidence, Optimum, Progress, Result, Status, result_code
 from solvers.strategy.fallback import best_attempt
 from solvers.strategy.kinks import solve_without_kinks
 
@@ -39,16 +39,18 @@ def solve(
     callback: Callable[[Progress], None] | None = None,
     interrupted: Callable[[], bool] | None = None,
     largest_violation: float = math.inf,
+    may_fork: bool = False,
 ) -> Result:
     """Solve the problem. Every outcome is a Result. `interrupted` is polled, and stops the run when it is true.
 
     `largest_violation` is Ipopt's constr_viol_tol: no row of a solved model is off by more, whatever its bounds.
+    `may_fork` says that the process is ours, so that multistart may fork it even if the option threads is not given.
     """
     started = time.perf_counter()
     tolerances, budget = Tolerances.of(options, largest_violation), Budget.starting_now(options, interrupted)
     run = Run(as_declared(problem, options.scaling), options, tolerances, budget, callback)
     with np.errstate(all="ignore"):
-        outcome = judge_bounds(run) or solve_without_kinks(run, _outcome)
+        outcome, starts, optima = _search(run, may_fork)
     best = outcome.quality
     detail = f" ({outcome.detail})" if outcome.detail else ""
     what, semicolon, advice = MESSAGES[outcome.status].partition(";")
@@ -73,7 +75,21 @@ def solve(
         linear_algebra_seconds=run.budget.timers.linear_algebra,
         warnings=tuple(unused_option_warnings(options)),
         evidence=_evidence(outcome),
+        starts=starts,
+        optima=optima,
     )
+
+
+def _search(run: Run, may_fork: bool) -> tuple[Outcome, tuple[Status, ...], tuple[Optimum, ...]]:
+    if (crossed := judge_bounds(run)) or run.options.multistart < 2:
+        return crossed or _from_one_start(run), (), ()
+    from solvers.strategy.multistart import search
+
+    return search(run, _from_one_start, may_fork)
+
+
+def _from_one_start(run: Run) -> Outcome:
+    return solve_without_kinks(run, _outcome)
 
 
 def _outcome(run: Run) -> Outcome:

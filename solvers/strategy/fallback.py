@@ -18,7 +18,6 @@ from solvers.model.probes import irregular, linear_rows
 from solvers.model.reformulations import Reformulation, restarted
 from solvers.model.start import defined_start, pushed_inside
 from solvers.problem import Scaling, Vector
-from solvers.result import Status
 from solvers.stop import Reason, Stop
 from solvers.strategy.attempt import attempt, minimise_violation
 
@@ -47,8 +46,8 @@ def best_attempt(run: Run) -> Outcome:
         out_of_iterations = run.budget.is_spent() and latest.stop.reason not in GIVES_UP
         outcome = judge(search.made, Stop(Reason.ITERATION_LIMIT) if out_of_iterations else None)
         search.best = outcome.quality
-        certain = outcome.status is Status.UNBOUNDED or (outcome.conflict is not None and outcome.conflict.is_linear)
-        if outcome.success or certain or out_of_iterations or latest.stop.reason in GIVES_UP:
+        is_last = outcome.is_proved or not run.may_retry
+        if outcome.success or is_last or out_of_iterations or latest.stop.reason in GIVES_UP:
             break
     else:
         if len(search.made) > 1:
