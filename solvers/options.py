@@ -26,6 +26,7 @@ METHODS = {
 
 ADAPTIVE = ("linesearch", "trustregion")
 """The methods of Curtis, Gould, Jiang and Robinson (2016). Their defaults are that paper's Table 1."""
+INTERIOR = ("interior",)
 STEERED = ("interior", *ADAPTIVE)
 SAFEGUARDED = ("algencan",)
 DUAL_BOUNDED = ("pdbcl", "pdlcl")
@@ -102,6 +103,20 @@ class Options(CommandOptions):
         "Bound on the size of the multiplier estimate",
         used_by=ADAPTIVE + SAFEGUARDED + DUAL_BOUNDED,
         by_method={"algencan": 1e16} | dict.fromkeys(DUAL_BOUNDED, 1e5),
+    )
+
+    mu_init = Positive(
+        0.1, "First barrier parameter, as in Ipopt. The first penalty parameter is mu0", used_by=INTERIOR
+    )
+    bound_push = Positive(
+        1e-2, "The start moves this far inside a bound, times the bound if that exceeds 1", used_by=INTERIOR
+    )
+    bound_frac = option_types.Real(
+        "a number above 0, at most 0.5",
+        lambda share: 0 < share <= 0.5,
+        1e-2,
+        "But it moves by no more than this share of the interval between its bounds",
+        used_by=INTERIOR,
     )
 
     step = Choice(

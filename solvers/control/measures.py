@@ -92,6 +92,8 @@ def measure(model: Reformulation, x: Vector, y: Vector, tolerances: Tolerances, 
     except ArithmeticError:
         return _without_derivatives(model, x, y)
     sense = -1.0 if model.maximize else 1.0
+    if not at.gradient.any():  # whatever a method has made of them, the duals are then simply zero
+        y = np.zeros(len(y))
     z = at.gradient - at.jacobian.transposed_times(y)
     if model.complements is not None:  # measure on the branch that the point is nearest to
         pairs = Pairs(model, model.complements)

@@ -37,6 +37,7 @@ class Run:
     budget: Budget
     callback: Callable[[Progress], None] | None = None
     attempts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     patience: int | None = None
     """The run stalls after this many iterations without headway."""
     may_retry: bool = True
@@ -48,6 +49,10 @@ class Run:
     variant: str = field(default="", init=False)
     """The name that the method's paper gives to the chosen options, if any."""
     _latest: Candidate | None = field(default=None, init=False)
+    method: str = field(default="", init=False)
+    """The name of the method that runs."""
+    saw_singular: bool = field(default=False, init=False)
+    """Whether the Jacobian of a square system was singular at every iterate."""
     escape: tuple[Vector, Vector] | None = field(default=None, init=False)
     """The first iterate and the last, on the model, if they ran away."""
     _suspect_fall: float = field(default=SUSPECT, init=False)
@@ -55,7 +60,7 @@ class Run:
     _best: dict[str, tuple[tuple[float, float], Candidate]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        self.counts = self.budget.counts
+        self.counts, self.method = self.budget.counts, self.options.method
         self._headway, self._steered = Headway(self.counts.iterations), self.counts.steering_decreases
 
     def fork(self, note: str, *, most_iterations: float = math.inf, **changes: Any) -> Self:
@@ -67,7 +72,7 @@ class Run:
         self.budget.check_clock()
         if self.budget.is_spent():
             raise Stop(Reason.ITERATION_LIMIT)
-        if self.patience is not None and self.counts.iterations > self._headway.iteration + self.patience:
+        if self.patience is not None and self._headway.wait(self.counts.iterations) > self.patience:
             raise Stop(Reason.STALLED)
         self.counts.iterations += 1
 
@@ -77,7 +82,7 @@ class Run:
         objective = point.f / problem.objective_factor
         lowered = -objective if self.model.maximize else objective
         self._latest, self.mu = (problem, point.x, y), mu
-        self._headway.note(counts.iterations, lowered, violation, optimality)
+        self._headway.note(counts.iterations, lowered, violation, optimality, columns.get("step_length") or 1.0)
         scores = {
             "nearest to optimal": (max(violation, optimality), 0.0),
             "lowest feasible": (max(violation, COMPETING_VIOLATION), lowered),

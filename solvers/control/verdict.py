@@ -165,8 +165,8 @@ def carried_over(outcome: Outcome, run: Run, *, covers: bool, lies_within: bool)
     """
     model, inner = run.model, outcome.run
     n, m = len(model.x_lower), len(model.c_lower)
-    run = run.fork("", options=run.options.replace(algorithm=inner.options.algorithm))
-    run.mu, run.variant = inner.mu, inner.variant
+    run = run.fork("")
+    run.mu, run.method, run.variant = inner.mu, inner.method, inner.variant
     point = measure(model, outcome.quality.x[:n], outcome.quality.y[:m], run.tolerances)
     if outcome.status is Status.INFEASIBLE and covers and not run.tolerances.hold_rows(point):
         conflict = outcome.conflict and outcome.conflict._replace(weights=outcome.conflict.weights[:m])
@@ -252,7 +252,7 @@ def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
     for attempt in checked:
         if attempt.conflict and attempt.conflict.is_linear:
             return Outcome(Status.INFEASIBLE, attempt.points[0], attempts[0].run, conflict=attempt.conflict)
-    if not checked or stop.reason is Reason.INTERRUPTED:
+    if not checked or stop.reason in BY_FORCE:  # the attempts that were cut off might have found another valley
         return None
     violations = [point.violation for attempt in attempts for point in attempt.points]
     most = SAME_VIOLATION * np.nanmin(violations)

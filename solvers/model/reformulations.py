@@ -217,3 +217,9 @@ def without_fixed_parts(problem: Reformulation) -> Reformulation:
     variables = problem.x_lower < problem.x_upper
     rows = np.isfinite(problem.c_lower) | np.isfinite(problem.c_upper)
     return problem if variables.all() and rows.all() else Reduced(problem, variables, rows)
+
+
+def equations_of(problem: Reformulation) -> Reformulation:
+    """Drop the inequality rows."""
+    rows = problem.c_lower == problem.c_upper
+    return problem if rows.all() else Reduced(problem, np.ones(len(problem.x_lower), bool), rows)

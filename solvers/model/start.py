@@ -10,15 +10,18 @@ from solvers.model.scaling import Scaled, scaled_by_gradients
 from solvers.options import Options
 from solvers.problem import Problem, Vector
 
-PUSH = 1e-2
-"""A start is moved this far inside its bounds, relative to the bound and to the width of the interval."""
+Push = tuple[float, float]
+"""A margin from a bound: the lesser of a share of its size, where that exceeds 1, and a share of the interval."""
+PUSH = 1e-2, 1e-2
 
 
-def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: float = PUSH) -> Vector:
+def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: Push = PUSH) -> Vector:
     """The point nearest to w that keeps a margin from the bounds."""
-    width = upper - lower
-    low = np.where(np.isfinite(lower), lower + push * np.minimum(np.maximum(1, np.abs(lower)), width), -np.inf)
-    high = np.where(np.isfinite(upper), upper - push * np.minimum(np.maximum(1, np.abs(upper)), width), np.inf)
+    if not any(push):
+        return clipped(w, lower, upper)
+    most = push[1] * (upper - lower)
+    low = np.where(np.isfinite(lower), lower + np.minimum(push[0] * np.maximum(1, np.abs(lower)), most), -np.inf)
+    high = np.where(np.isfinite(upper), upper - np.minimum(push[0] * np.maximum(1, np.abs(upper)), most), np.inf)
     return clipped(w, low, high)
 
 
@@ -27,7 +30,7 @@ def scaled_for_start(problem: Problem, x: Vector, options: Options) -> Scaled:
     return scaled_by_gradients(problem, x, options.max_gradient if options.scaling else np.inf)
 
 
-def defined_start(problem: Problem, push: float = 0.0) -> Vector:
+def defined_start(problem: Problem, push: Push = (0.0, 0.0)) -> Vector:
     """The start, moved inside the bounds, and further if the model or its first derivatives are undefined there.
 
     If no point tried will do, this raises the ArithmeticError of the first.
@@ -42,7 +45,7 @@ def defined_start(problem: Problem, push: float = 0.0) -> Vector:
     raise errors[0]
 
 
-def _starts(problem: Problem, push: float) -> Iterator[Vector]:
+def _starts(problem: Problem, push: Push) -> Iterator[Vector]:
     """Points ever further from the start. Logarithms and roots want positive values, and quotients distinct ones."""
     lower, upper = problem.x_lower, problem.x_upper
     yield pushed_inside(problem.x_start, lower, upper, push)

@@ -15,19 +15,22 @@ from solvers.model.start import defined_start, scaled_for_start
 from solvers.options import METHODS, Options
 from solvers.stop import Reason, Stop
 
+NEWTON = "newton"
+MODULES = METHODS | {NEWTON: "solvers.methods.square.method"}
+"""Newton's method suits only systems of equations, so it is auto's to choose."""
 LEAST_VIOLATION_TOL = 1e-10
 """Tighter than the default, so that the violation can end within feas_tol and the weights of a conflict cancel."""
 
 
 def attempt(run: Run, name: str = "", start: str = "") -> Attempt:
-    """Run the method that the options name."""
+    """Run the method of the run, which is the one that its options name unless it was set since."""
     stop = _run_method(run)
     points = []
     for candidate in run.candidates():
         points.append(run.quality(*candidate))
         if run.tolerances.hold(points[-1]):
             break
-    return Attempt(run, stop, points, name or run.options.method, start)
+    return Attempt(run, stop, points, name or run.method, start)
 
 
 def minimise_violation(run: Run, name: str, start: str) -> Attempt:
@@ -55,7 +58,7 @@ def _run_method(run: Run) -> Stop:
     try:
         problem: Reformulation = scaled_as_declared(Counted(run.model, run.counts, run.budget.timers))
         with problem.polling(run.budget.check_clock):
-            return Stop(import_module(METHODS[run.options.method]).solve(without_fixed_parts(problem), run))
+            return Stop(import_module(MODULES[run.method]).solve(without_fixed_parts(problem), run))
     except Stop as stop:
         return stop.with_traceback(None)
     except MemoryError as error:

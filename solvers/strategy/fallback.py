@@ -14,16 +14,20 @@ from solvers.control.run import Run
 from solvers.control.verdict import Attempt, Outcome, judge
 from solvers.linalg.norms import clipped
 from solvers.model.equilibration import equilibrate
-from solvers.model.probes import irregular, linear_rows
+from solvers.model.probes import irregular, linear_rows, neighbours
 from solvers.model.reformulations import Reformulation, restarted
 from solvers.model.start import defined_start, pushed_inside
+from solvers.model.structure import is_square, is_system, singular_parts
 from solvers.problem import Scaling, Vector
 from solvers.stop import Reason, Stop
-from solvers.strategy.attempt import attempt, minimise_violation
+from solvers.strategy.attempt import NEWTON, attempt, minimise_violation
 
 GIVES_UP = (Reason.INTERRUPTED, Reason.TIME_LIMIT, Reason.ERROR)
-PATIENCE = 150
-"""An attempt gives way after this many iterations without headway."""
+NO_TIME = (Status.INTERRUPTED, Status.TIME_LIMIT)
+PATIENCE_SHARE, PATIENCE = 8, (25, 150)
+"""An attempt gives way after max_iter over the first number of iterations without headway, within these limits."""
+NEWTON_ITERATIONS = 30
+"""Newton's method gets these, or a thirtieth of a larger max_iter. If it needs more, its start was not a good one."""
 FIRST_ITERATIONS = 1500
 LATER_ITERATIONS = 500
 """The most for one attempt: these, or a half and a sixth of a larger max_iter."""
@@ -32,8 +36,10 @@ NEARLY_SOLVED = 1e-3
 HEAVY_MU = 1e-12
 MOVE = 0.3
 """A moved start differs from the user's by up to this share of each entry."""
-FAR_MOVES = (2.0, -2.0)
-"""And a distant one by these multiples."""
+DISTANT_REACHES = (4.0, 1.5, 3.0, 8.0, 2.0, 5.0, 1.0, 16.0)
+"""Distant starts come in opposite pairs, about half of these multiples of the start's size away from it."""
+SAME_MINIMUM = 1e-2
+"""Minima of the violation that agree to this share count as one."""
 POOR_UNITS, GOOD_UNITS = 8.0, 4.0
 """The first attempt is equilibrated if that takes the span of the slopes from so many powers of ten to so few."""
 
@@ -51,9 +57,13 @@ def best_attempt(run: Run) -> Outcome:
             break
     else:
         if len(search.made) > 1:
-            outcome = judge(search.made, Stop(Reason.STALLED))
+            outcome = judge(
+                search.made, None if latest.stop.reason is Reason.EVALUATION_ERROR else Stop(Reason.STALLED)
+            )
     if len(search.made) > 1:
         run.attempts += [f"{made.name}: {_ending(made, outcome)}" for made in search.made]
+    if is_square(run.model) and (not outcome.success or any(made.run.saw_singular for made in search.made)):
+        run.warnings += singular_parts(run.model) if outcome.status not in NO_TIME else []
     return outcome
 
 
@@ -74,24 +84,34 @@ class Search:
         self.run, self.model, self.is_auto = run, run.model, run.options.algorithm == "auto"
         self.made: list[Attempt] = []
         self.best: Quality
+        self.patience = min(max(run.options.max_iter // PATIENCE_SHARE, PATIENCE[0]), PATIENCE[1])
 
     def attempts_to_make(self) -> Iterator[Attempt]:
         run = self.run
+        if self.is_auto and is_system(self.model):
+            newton = run.fork(run.note, most_iterations=max(NEWTON_ITERATIONS, run.options.max_iter / 30))
+            newton.method, note = NEWTON, "next: interior"
+            yield attempt(newton)
+        else:
+            note = run.note
         if self.is_auto:
             most = max(FIRST_ITERATIONS, run.options.max_iter / 2)
             self.model = self._first_model()
-            yield attempt(run.fork(run.note, model=self.model, most_iterations=most, patience=PATIENCE))
+            yield attempt(run.fork(note, model=self.model, most_iterations=most, patience=self.patience))
         else:
             yield attempt(run)
-        reason = self.made[0].stop.reason
-        if reason is Reason.EVALUATION_ERROR or not self.made[0].points:
+        reason = self.made[-1].stop.reason
+        if reason is Reason.EVALUATION_ERROR or not self.made[-1].points:
             return
         in_doubt = reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY)
         if in_doubt or (self.is_auto and linear_rows(self.model, self.best.x).all()):
             yield from self._seek_feasibility("", self.best.x if reason is Reason.STUCK_INFEASIBLE else None)
+        if reason is Reason.STUCK_INFEASIBLE:
+            yield from self._test_other_starts()
         if self.is_auto:
             yield from self._retries(reason)
-        if any(made.is_stuck or made.stop.reason is Reason.RAN_AWAY for made in self.made):
+        later_doubt = any(made.is_stuck or made.stop.reason is Reason.RAN_AWAY for made in self.made)
+        if later_doubt and reason is not Reason.STUCK_INFEASIBLE:
             yield from self._test_other_starts()
         if self.is_auto and (reason is not Reason.STUCK_INFEASIBLE or self._has_feasible_point()):
             # For a run that was only slow: it gets all that is left, however little headway it makes.
@@ -109,7 +129,7 @@ class Search:
         units = self._other_units
         if first is Reason.STUCK_INFEASIBLE:
             yield from (retry() for retry in (algencan, moved, plain))
-            order = [] if all(made.is_stuck for made in self.made) else [units, rescaled, heavy]
+            order = [] if all(made.is_stuck for made in self.made[-3:]) else [units, rescaled, heavy]
         else:
             order = [heavy, units, algencan, rescaled, moved, plain]
             order = order if self.model.c_lower.size else [rescaled, moved, algencan, plain, units]
@@ -122,7 +142,9 @@ class Search:
     def _fork(self, name: str, model: Reformulation, **options: object) -> Run:
         most = max(LATER_ITERATIONS, self.run.options.max_iter / 6)
         changed = self.run.options.replace(**options)
-        return self.run.fork(f"next: {name}", most_iterations=most, model=model, options=changed, patience=PATIENCE)
+        return self.run.fork(
+            f"next: {name}", most_iterations=most, model=model, options=changed, patience=self.patience
+        )
 
     def _heavy(self) -> Attempt:
         """For a light penalty that let the objective lead the iterates astray."""
@@ -151,31 +173,43 @@ class Search:
 
     def _moved(self) -> Attempt:
         """For a start that is symmetric, or in the wrong valley."""
-        return self._retry("interior from a moved start", restarted(self.model, self._moved_start(MOVE)), "moved")
+        return self._retry("interior from a moved start", restarted(self.model, self._moved_start()), "moved")
 
     def _plain(self) -> Attempt:
         """For a start that is far out, or next to a pole, as the default of zero often is."""
         return self._retry("interior from a start near 1", restarted(self.model, self._plain_start()), "plain")
 
-    def _moved_start(self, share: float, seed: int = 0) -> Vector:
-        model = self.model
-        x = clipped(model.x_start, model.x_lower, model.x_upper)
-        units = 1.0 if model.scaling_factors is None else 1 / model.scaling_factors.variables
-        return x + share * np.maximum(units, np.abs(x)) * irregular(len(x), seed)
+    def _moved_start(self) -> Vector:
+        x = clipped(self.model.x_start, self.model.x_lower, self.model.x_upper)
+        return x + MOVE * np.maximum(self._units(), np.abs(x)) * irregular(len(x))
+
+    def _units(self) -> Vector | float:
+        """The size of each variable, as far as scaling factors tell it."""
+        return 1.0 if self.model.scaling_factors is None else 1 / self.model.scaling_factors.variables
 
     def _plain_start(self) -> Vector:
         x = 1 + 0.1 * irregular(len(self.model.x_start))
-        return pushed_inside(x, self.model.x_lower, self.model.x_upper, MOVE)
+        return pushed_inside(x, self.model.x_lower, self.model.x_upper, (MOVE, MOVE))
 
     def _test_other_starts(self) -> Iterator[Attempt]:
         """A local minimum of the violation says nothing of other valleys, so look into some."""
         if not any(made.weights for made in self.made):
             yield from self._seek_feasibility("", self.best.x)
         if not self.is_auto:
-            yield from self._seek_feasibility("moved", self._moved_start(MOVE))
+            yield from self._seek_feasibility("moved", self._moved_start())
             yield from self._seek_feasibility("plain", self._plain_start())
-        for k, share in enumerate(FAR_MOVES):
-            yield from self._seek_feasibility(f"distant {k}", self._moved_start(share, seed=1))
+        model = self.model
+        x = clipped(model.x_start, model.x_lower, model.x_upper)
+        for pairs, reach in enumerate(DISTANT_REACHES):
+            if pairs > self._minima_seen():
+                return
+            for side, far in enumerate(neighbours(model, x, reach, pairs, self._units())):
+                yield from self._seek_feasibility(f"distant {pairs} {side}", far)
+
+    def _minima_seen(self) -> int:
+        """Each further minimum of the violation suggests more valleys, and earns another pair of starts."""
+        ends = [made.points[0].absolute_violation for made in self.made if made.weights and made.points]
+        return len({round(float(np.log(end)) / SAME_MINIMUM) for end in ends if end > 0}) or 1
 
     def _seek_feasibility(self, start: str, x: Vector | None) -> Iterator[Attempt]:
         """Minimise the violation from x or the user's start, unless it is known to be zero. Resume if it ends so."""

@@ -7,6 +7,7 @@ from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.search import Move
+from solvers.model.structure import has_no_objective
 from solvers.result import Status
 from solvers.stop import Reason, Stop
 
@@ -32,6 +33,10 @@ class Convergence:
         self.run, self.kkt = run, kkt
         self.worth_checking = max(WORTH_CHECKING, run.options.feas_tol, run.options.opt_tol)
         self.stagnation = Stagnation(start.point.f)
+        self.only_feasibility = not start.point.gradient.any() and has_no_objective(run.model)
+        """Then any point that meets the rows is a solution, whatever the duals and the barrier are."""
+        self.rows_fall_short = False
+        """Whether the last iterate met the scaled tolerances, but was no solution of the user's model."""
         self.solved, self.acceptable = map(Streak, GRADED_STREAKS.values())
 
     def observe(self, move: Move, tau: float, mu: float) -> None:
@@ -51,9 +56,13 @@ class Convergence:
 
     def _has_converged(self, it: Iterate, optimality: float) -> bool:
         point, options = it.point, self.run.options
+        optimality = 0.0 if self.only_feasibility else optimality
         near = point.violation <= self.worth_checking * max(1.0, largest(point.x))
         near = near and optimality <= self.worth_checking * max(1.0, largest(point.gradient))
         grade = grade_point(self.run, point, it.y) if near else None
+        self.rows_fall_short = (
+            grade is not Status.SOLVED and 0 < point.violation <= options.feas_tol and optimality <= options.opt_tol
+        )
         as_scaled = self.run.model.scaling_factors is None or point.violation <= options.feas_tol
         if grade is Status.SOLVED and optimality <= options.opt_tol and as_scaled:
             return True

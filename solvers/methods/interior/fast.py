@@ -61,6 +61,8 @@ class FastPhase:
             self.schedule.follow(it, self.length)
         if self.tau == tau:
             self.schedule.advance(it, self.at_rest)
+        if self.tau <= self.schedule.rest and self.convergence.rows_fall_short:
+            self.penalty.deepen()
         if self.tau != tau:
             self.shortened = 0
             self.filter.clear()
@@ -92,7 +94,7 @@ class FastPhase:
 
     def escape(self, it: Iterate) -> Iterate | None:
         """A better iterate along a direction of negative curvature, if the first-order point `it` is a saddle."""
-        if self.convex or self.escapes >= MOST_ESCAPES:
+        if self.convex or self.convergence.only_feasibility or self.escapes >= MOST_ESCAPES:
             return None
         mu = max(self.penalty.floor, min(self.penalty.mu, SADDLE_MU))
         if (escaped := escape_saddle(self.kkt, it, Subproblem(self.tau, mu, it.y))) is not None:

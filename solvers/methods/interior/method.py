@@ -11,16 +11,17 @@ from solvers.methods.interior.search import Move
 from solvers.methods.interior.start import barrier_of, cold_start, warm_start
 from solvers.model.form import Form
 from solvers.model.reformulations import Reformulation
-from solvers.model.start import PUSH, defined_start, scaled_for_start
+from solvers.model.start import defined_start, scaled_for_start
 from solvers.stop import Reason
 
 
 def solve(problem: Reformulation, run: Run) -> Reason:
     """Iterate until a point passes the check and is no saddle, or the budget or the safeguarded phase raises Stop."""
-    options, x = run.options, defined_start(problem, PUSH)
+    options = run.options
+    x = defined_start(problem, (options.bound_push, options.bound_frac))
     form = Form(scaled_for_start(problem, x, options))
     kkt, barrier = form.newton_system(run.budget), barrier_of(form, options.feas_tol)
-    start = warm_start(form, barrier, run) or cold_start(form, kkt, barrier, x)
+    start = warm_start(form, barrier, run) or cold_start(form, kkt, barrier, x, options)
     phase = FastPhase(start, kkt, run)
     it = phase.escape(start.iterate) if start.is_solved else start.iterate
     while it is not None:

@@ -19,6 +19,8 @@ CONTRADICTION = 0.01
 """Linearised rows contradict each other if a step under the heaviest penalty leaves this share of the violation."""
 COMPROMISE = 0.1
 """The step may then give up this share of the attainable drop in violation, for the sake of bounded multipliers."""
+DEEPER = 1e-8
+"""A row that is scaled far down needs mu below its default floor at the end. Earlier, that only adds rounding."""
 
 
 class Penalty:
@@ -27,10 +29,18 @@ class Penalty:
     def __init__(self, run: Run) -> None:
         options, self.counts = run.options, run.counts
         self.floor = min(options.mu_min, options.mu0)
+        self.deep_floor = self.floor if "mu_min" in options.given else DEEPER * self.floor
         self.mu = self.ceiling = options.mu0
         self.gamma_mu, self.gamma_steer = options.gamma_mu, options.gamma_steer
-        self.steering_floor = max(options.safe_mu, self.floor) if options.steering else math.inf
         self.safe_mu = options.safe_mu if options.steering else math.inf
+
+    @property
+    def steering_floor(self) -> float:
+        return max(self.safe_mu, self.floor)
+
+    def deepen(self) -> None:
+        """The scaled problem is solved, but not yet the user's."""
+        self.floor = self.deep_floor
 
     def step(self, newton: NewtonSystem, tau: float) -> tuple[Subproblem, Step]:
         """A Newton step with y_e = y, which leaves the linearised violation mu * dy."""

@@ -16,13 +16,12 @@ from solvers.methods.interior.schedule import REST_MARGIN
 from solvers.model.form import Form
 from solvers.model.point import Point, try_point
 from solvers.model.start import pushed_inside
+from solvers.options import Options
 from solvers.problem import Vector
 from solvers.result import Status
 
-FIRST_TAU = 0.1
-"""Ipopt's first barrier parameter."""
 WARM_SHARE = 0.1
-"""A warm start's tau is this share of its error."""
+"""A warm start's tau is this share of its error, which must be below 1."""
 SLACK_ROOM, LOOSEST_ROOM = 0.1, 1e-8
 """A slack may pass its bound by this share of feas_tol, or of the second if that is less."""
 DAMPING = 1e-5
@@ -53,11 +52,11 @@ def barrier_of(form: Form, feas_tol: float) -> Barrier:
     return Barrier(index, sign, bound, damping, np.nextafter(lower, np.inf), np.nextafter(upper, -np.inf))
 
 
-def cold_start(form: Form, kkt: KktSystem, barrier: Barrier, x: Vector) -> Start:
+def cold_start(form: Form, kkt: KktSystem, barrier: Barrier, x: Vector, options: Options) -> Start:
     """Start at x, which is well inside its bounds."""
-    w = pushed_inside(form.with_slacks(x), form.lower, form.upper)
+    w = pushed_inside(form.with_slacks(x), form.lower, form.upper, (options.bound_push, options.bound_frac))
     it = Iterate(barrier, Point(form, w), np.zeros(form.rows), np.ones(barrier.count), barrier.gaps(w))
-    return Start(replace(it, y=least_squares_multipliers(kkt, it)), FIRST_TAU)
+    return Start(replace(it, y=least_squares_multipliers(kkt, it)), options.mu_init)
 
 
 def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
@@ -67,8 +66,9 @@ def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
         return None
     pull = point.lagrangian_gradient(y)
     error = max(point.violation, point.stationarity(pull))
-    if not (tau := max(run.options.opt_tol / REST_MARGIN, WARM_SHARE * error)) < FIRST_TAU:
+    if not (tau := max(run.options.opt_tol / REST_MARGIN, WARM_SHARE * error)) < WARM_SHARE:
         return None
+    tau = min(tau, run.options.mu_init)
     # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
     idle = not y.any() and bool(((point.w == form.lower) | (point.w == form.upper)).any())
     is_solved = not idle and grade_point(run, point, y) is Status.SOLVED

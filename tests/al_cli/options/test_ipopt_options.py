@@ -45,10 +45,10 @@ def test_options_with_the_same_meaning(settings, text, given):
 
 
 def test_other_options_get_one_warning(settings):
-    found = settings("mu_init=1e-6 ma57_pivtol=0.1 resto.max_iter=3 hessian_approximation=limited-memory mu_init=1")
+    found = settings("mu_max=1e-6 ma57_pivtol=0.1 resto.max_iter=3 hessian_approximation=limited-memory mu_max=1")
     assert not found.options.given
     assert found.warnings == [
-        "these options of Ipopt have no effect: mu_init, ma57_pivtol, resto.max_iter, hessian_approximation"
+        "these options of Ipopt have no effect: mu_max, ma57_pivtol, resto.max_iter, hessian_approximation"
     ]
 
 
@@ -58,7 +58,17 @@ def test_every_option_that_pyomo_knows_is_known():
 
 def test_only_these_names_are_shared_with_ipopt():
     """A new option of ours must not take a name to which Ipopt gives another meaning."""
-    same_meaning = {"tol", "acceptable_tol", "max_iter", "max_cpu_time", "option_file_name", "output_file"}
+    same_meaning = {
+        "tol",
+        "acceptable_tol",
+        "bound_push",
+        "bound_frac",
+        "mu_init",
+        "max_iter",
+        "max_cpu_time",
+        "option_file_name",
+        "output_file",
+    }
     assert set(filter(is_ipopt_option, OPTIONS)) == {*same_meaning, "mu_min", "rho"}
     assert OPTIONS["rho"].used_by == ("homotopy",)  # so a script written for Ipopt gets a warning, and no effect
 

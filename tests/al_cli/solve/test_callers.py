@@ -92,7 +92,7 @@ def test_pyomos_legacy_ipopt_interface_with_ipopts_warm_start_recipe():
     results = solver.solve(m, options=options)
     pyo.assert_optimal_termination(results)
     assert [x.value for x in m.x.values()] == approx(HS071_X, abs=1e-6)
-    assert "mu_init, warm_start_bound_push" in results.solver.message
+    assert "no effect\\x3a warm_start_bound_push" in results.solver.message
 
 
 def test_no_line_looks_like_an_ipopt_iteration(alsolve, hs071):

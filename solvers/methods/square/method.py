@@ -1,0 +1,80 @@
+"""Newton steps from the start as given, until the equations hold."""
+
+import numpy as np
+
+from solvers.control.run import Run
+from solvers.control.stalls import Streak
+from solvers.control.verdict import grade_point
+from solvers.linalg.norms import largest
+from solvers.methods.square.search import NewtonMove, next_point
+from solvers.methods.square.steps import Linearised
+from solvers.model.form import Form
+from solvers.model.point import Point
+from solvers.model.reformulations import Reformulation, equations_of
+from solvers.model.start import defined_start, scaled_for_start
+from solvers.problem import EPSILON, Vector
+from solvers.result import Status
+from solvers.stop import Reason
+
+SLOW_CONTRACTION, MOST_SLOW_STEPS = 0.9, 6
+"""The method gives way after so many steps in a row that each leave more than this share of the error.
+Or that only meet the equations again: singular ones leave the objective some freedom."""
+RESOLVED, MOST_TRACE_STEPS = 1e-4, 3
+"""An equation in trace amounts meets feas_tol anywhere. So many more steps may bring it to this share of its terms."""
+
+
+def solve(problem: Reformulation, run: Run) -> Reason:
+    """Solve the equations. The verdict tests any inequalities afterwards."""
+    options, problem = run.options, equations_of(problem)
+    is_pushed = "bound_push" in options.given or "bound_frac" in options.given
+    x = defined_start(problem, (options.bound_push, options.bound_frac) if is_pushed else (0.0, 0.0))
+    form = Form(scaled_for_start(problem, x, options))
+    point, system = Point(form, x), Linearised(form.problem.jacobian_pattern, form.variables, run.budget)
+    slow, polishing, holding = Streak(MOST_SLOW_STEPS), Streak(MOST_TRACE_STEPS + 1), Streak(MOST_SLOW_STEPS)
+    move = None
+    while True:
+        y = _multipliers(system, point, run)
+        _report(run, point, y, move)
+        solved = y is not None and grade_point(run, point, y) is Status.SOLVED
+        if polishing.reaches(solved) or (solved and _is_resolved(point, run)):
+            return Reason.CONVERGED
+        is_slow = move is not None and slow.reaches(move.contraction > SLOW_CONTRACTION)
+        wants_more = holding.reaches(
+            point.violation <= options.feas_tol and y is not None and bool(point.gradient.any())
+        )
+        if is_slow or wants_more or not system.factorize(point):
+            return Reason.STALLED
+        if move is None or run.saw_singular:
+            run.saw_singular = system.is_singular()
+        if (move := next_point(system, point)) is None:
+            return Reason.STALLED
+        run.begin_iteration()
+        point = move.point
+
+
+def _multipliers(system: Linearised, point: Point, run: Run) -> Vector | None:
+    """The duals, which are zero without an objective. None while the equations are plainly far from holding."""
+    size = max(1.0, largest(point.x), largest(point.form.right_side))
+    if point.violation > run.tolerances.loosened.feasibility * size:
+        return None
+    if not point.gradient.any():
+        return np.zeros(len(point.c))
+    return system.multipliers(point.gradient) if system.factorize(point) else None
+
+
+def _report(run: Run, point: Point, y: Vector | None, move: NewtonMove | None) -> None:
+    y = np.zeros(len(point.c)) if y is None else y
+    optimality = point.stationarity(point.lagrangian_gradient(y)) if point.gradient.any() else 0.0
+    if move is None:
+        run.report(point, y, optimality, 0.0)
+    else:
+        columns = {"step_length": move.length, "step_size": move.size, "backtracks": move.backtracks}
+        run.report(point, y, optimality, 0.0, "damped" if move.damping else "", shift=move.damping, **columns)
+
+
+def _is_resolved(point: Point, run: Run) -> bool:
+    """Whether the equations also hold under the user's scaling factors, and each beside its own terms."""
+    if run.model.scaling_factors is not None and point.violation > run.options.feas_tol:
+        return False
+    terms = point.jacobian.magnitudes().times(np.abs(point.x)) + np.abs(point.form.right_side)
+    return bool((np.abs(point.c) <= RESOLVED * terms + EPSILON * point.jacobian.row_maxima()).all())

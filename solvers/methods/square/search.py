@@ -1,0 +1,84 @@
+"""The search along a Newton step on a system of equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.linalg.norms import clipped, length
+from solvers.methods.square.steps import Linearised
+from solvers.model.point import Point, try_point
+from solvers.problem import Vector
+
+LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625)
+"""A Newton step that must be shorter than these points the wrong way, and a damped step does better."""
+DAMPINGS = (1e-4, 1e-2, 1e-1, 1.0)
+DAMPED_LENGTHS = LENGTHS[:3]
+AMPLIFICATION = 1e8
+"""A step this many times its residual, both balanced, comes from a singular Jacobian and leads far from the start."""
+LEAST_GAIN = 0.01
+"""A step must gain this share of what the linearised equations promise."""
+MOST_GROWTH = 1e3
+"""The residual may grow by this factor in a step that brings the root nearer."""
+CONVERGING = 0.25
+"""After a full step that leaves this share of the error, the next from the same factors is added as a correction."""
+GAP_KEPT, GRAZING = 0.1, 1e-6
+"""A variable that would cross a bound keeps the first share of its gap, unless it crosses by the second of its step."""
+
+
+class NewtonMove(NamedTuple):
+    point: Point
+    contraction: float
+    """The share of the error that is left."""
+    length: float
+    size: float
+    backtracks: int
+    damping: float
+
+
+def next_point(system: Linearised, point: Point) -> NewtonMove | None:
+    """Search along Newton's step from the system's factors, and failing that along ever more damped ones."""
+    step = system.step(point.c)
+    is_sound = step is not None and length(step / system.columns) <= AMPLIFICATION * length(system.rows * point.c)
+    if step is not None and is_sound and (move := _search(system, point, step, 0.0)):
+        return move
+    for damping in DAMPINGS:
+        damped = system.step(point.c) if system.factorize(point, damping) else None
+        if damped is not None and (move := _search(system, point, damped, damping)):
+            return move
+    return None if step is None or is_sound or not system.factorize(point) else _search(system, point, step, 0.0)
+
+
+def _search(system: Linearised, point: Point, step: Vector, damping: float) -> NewtonMove | None:
+    """Backtrack until the residual falls, or the step that the same factors would take next is shorter than this one.
+
+    The second is Deuflhard's natural monotonicity test. It does not depend on the scaling of the equations, and so it
+    accepts the long steps that a flowsheet's temperatures and pressures need.
+    """
+    size, residual = length(step / system.columns), length(system.rows * point.c)
+    for backtracks, alpha in enumerate(DAMPED_LENGTHS if damping else LENGTHS):
+        if not size or not residual or (trial := _stepped(point, alpha * step)) is None:
+            continue
+        by_residual = length(system.rows * trial.c) / residual
+        further = None if damping or by_residual > MOST_GROWTH else system.step(trial.c)
+        by_step = np.inf if further is None else length(further / system.columns) / size
+        if not (contraction := min(by_residual, by_step)) <= 1 - LEAST_GAIN * alpha:
+            continue
+        if further is not None and alpha == 1 and 0 < max(by_residual, by_step) < CONVERGING:
+            corrected = _stepped(trial, further)
+            if (
+                corrected
+                and length(system.rows * corrected.c) < by_residual * residual
+                and corrected.is_differentiable()
+            ):
+                trial = corrected
+        if trial.is_differentiable():
+            return NewtonMove(trial, contraction, alpha, float(np.abs(step).max()), backtracks, damping)
+    return None
+
+
+def _stepped(point: Point, step: Vector) -> Point | None:
+    """Each variable stops short of its own bound, where models are often singular. A root on the bound is reached."""
+    target = point.x + step
+    nearest = clipped(target, point.form.lower, point.form.upper)
+    crosses = np.abs(target - nearest) > GRAZING * np.abs(step)
+    return try_point(point.form, np.where(crosses, nearest + GAP_KEPT * (point.x - nearest), nearest))
