@@ -19,6 +19,7 @@ from solvers.model.reformulations import Reformulation, restarted
 from solvers.model.start import defined_start, pushed_inside
 from solvers.model.structure import is_square, is_system, singular_parts
 from solvers.problem import Scaling, Vector
+from solvers.result import Status
 from solvers.stop import Reason, Stop
 from solvers.strategy.attempt import NEWTON, attempt, minimise_violation
 
