@@ -28,6 +28,9 @@ ADAPTIVE = ("linesearch", "trustregion")
 """The methods of Curtis, Gould, Jiang and Robinson (2016). Their defaults are that paper's Table 1."""
 INTERIOR = ("interior",)
 STEERED = ("interior", *ADAPTIVE)
+QUASI_NEWTON = ("interior", *ADAPTIVE)
+"""The methods that can do without second derivatives."""
+LIMITED_MEMORY = "limited-memory"
 SAFEGUARDED = ("algencan",)
 DUAL_BOUNDED = ("pdbcl", "pdlcl")
 HOMOTOPY = ("homotopy",)
@@ -71,6 +74,19 @@ class Options(CommandOptions):
         by_method={"pdsqp": False, "haleqo": False},
     )
     max_gradient = Positive(100.0, "Scaling brings each gradient at the start down to at most this size (G)")
+    derivative_test = Choice(
+        ("none", "first-order", "second-order", "only-second-order"),
+        "Before solving, compare the model's derivatives with differences, and name the entries that disagree",
+    )
+
+    hessian_approximation = Choice(
+        ("exact", LIMITED_MEMORY),
+        "Use the model's second derivatives, or a quasi-Newton approximation that needs none",
+        used_by=QUASI_NEWTON,
+    )
+    limited_memory_max_history = Count(
+        20, "How many of the latest steps the quasi-Newton approximation is built from", used_by=QUASI_NEWTON
+    )
 
     steering = Switch(
         True, "Before taking a step, lower mu until the step promises a large enough drop in violation", used_by=STEERED
@@ -237,6 +253,11 @@ def option_named(name: str) -> Option[Any]:
     if name not in OPTIONS:
         raise option_types.unknown_option(name, list(OPTIONS))
     return OPTIONS[name]
+
+
+def quasi_newton_history(options: Options) -> int | None:
+    """The length of the history, or None if the Hessian is exact."""
+    return options.limited_memory_max_history if options.hessian_approximation == LIMITED_MEMORY else None
 
 
 def unused_option_warnings(options: Options) -> list[str]:

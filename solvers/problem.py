@@ -30,10 +30,14 @@ class Problem(Protocol):
     A missing bound is infinite. Patterns are fixed, and values follow their order. An evaluation that fails raises
     ArithmeticError, which a method answers with a shorter step.
 
-    A problem may also have any of these:
+    A problem may also have the members of SecondOrder, and any of these:
 
         complements        for each row, the variable that it complements, or -1
         scaling_factors    the objective's factor, the rows' and the variables', as in Scaling
+        nonlinear_variables
+                           for each variable, whether any function is nonlinear in it
+        lacking_curvature(points)
+                           the name of a part that is curved at these close points and does not say how, or None
         row_name(i)        the names for messages
         variable_name(j)
         smoothed()         None, or a Smoothed problem to solve in this one's place
@@ -58,14 +62,19 @@ class Problem(Protocol):
     def maximize(self) -> bool: ...
     @property
     def jacobian_pattern(self) -> Pattern: ...
-    @property
-    def hessian_pattern(self) -> Pattern:
-        """The lower triangle. Matrix-free methods never ask for it."""
-
     def objective(self, x: Vector) -> float: ...
     def constraints(self, x: Vector) -> Vector: ...
     def gradient(self, x: Vector) -> Vector: ...
     def jacobian(self, x: Vector) -> Vector: ...
+
+
+class SecondOrder(Problem, Protocol):
+    """A problem with second derivatives. A user's may have only the pattern and the matrix, or only the operator."""
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle. Matrix-free methods never ask for it."""
+
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         """The Hessian of objective_weight * f + row_weights . c."""
 

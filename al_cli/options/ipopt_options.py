@@ -26,7 +26,6 @@ CAPS = {
 
 ALREADY_SO = {
     "warm_start_init_point": ("yes",),
-    "hessian_approximation": ("exact",),
     "halt_on_ampl_error": ("no",),
     "print_user_options": ("yes",),
     "sb": ("yes", "no"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nl_io._native import Chain, Gradients, Scatter, TooLarge, compress
-from nl_io.arrays import Indices, Pattern, Vector, entry_rows, join_ranges, row_range
+from nl_io.arrays import Indices, Mask, Pattern, Vector, entry_rows, join_ranges, row_range
 from nl_io.derivatives.layout import Layout, Terms, concatenate
 
 MAX_CHAIN_NONZEROS = 100_000_000
@@ -65,6 +65,15 @@ class FirstOrder:
         if self._gradients is None:
             return partials[self._first : self._first + len(self.jacobian_pattern[1])].copy()
         return self._gradients.values(partials)[self._first :]
+
+    def nonlinear_variables(self) -> Mask:
+        """The inputs of the nonlinear terms, with each intermediate among them traced back to its variables."""
+        layout = self._layout
+        reached = np.zeros(layout.n + layout.sums)
+        for inputs in layout.elements.gradient_entries()[1], layout.quadratic.columns, layout.partners:
+            reached[inputs] = 1.0
+        self.chain.pull_back(np.ones(len(self._constant)), reached, layout.sums, layout.sums)
+        return reached[: layout.n] > 0
 
     def _plan_chain_rule(self) -> Gradients:
         wanted = np.zeros(self._layout.sums, np.int32)

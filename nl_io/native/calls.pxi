@@ -89,6 +89,7 @@ cdef class Calls:
 
     cdef list callees
     cdef int offset
+    cdef int order  # the highest derivative that functions are asked for
     cdef int[::1] callee_of, start, second_start, sources
     cdef double[::1] scales, seconds, reals
     cdef char[::1] is_constant
@@ -122,7 +123,7 @@ cdef class Calls:
                     f"imported functions have more than the limit of {<int>MAX_SECOND_PARTIALS:,} second derivatives"
                 )
             self.start[element + 1], self.second_start[element + 1] = self.start[element] + count, seconds
-        self.seconds = np.zeros(seconds + 1)
+        self.seconds, self.order = np.zeros(seconds + 1), 1
 
     def __dealloc__(self):
         self.take_back()
@@ -169,19 +170,30 @@ cdef class Calls:
         return False
 
     cdef void differentiate(self, double* tape) noexcept:
-        """Ask for both orders at once, since a function costs far more than what is done with its results."""
+        """Ask for all orders at once, since a function costs far more than what is done with its results."""
         cdef int element, k
         cdef bint failed
         for element in range(self.callee_of.shape[0]):
             if not self.varies(element):
                 continue
-            failed = isnan(self.call(element, tape, 2))
-            if failed:
+            failed = isnan(self.call(element, tape, self.order))
+            if failed and self.order == 2:
                 for k in range(self.second_start[element], self.second_start[element + 1]):
                     self.seconds[k] = NAN
                 failed = isnan(self.call(element, tape, 1))
             for k in range(self.start[element], self.start[element + 1]):
                 tape[self.offset + k] = NAN if failed else self.scales[k] * tape[self.offset + k]
+
+    cdef bint is_curved(self, int element) noexcept:
+        """Whether the latest `differentiate` gave the call a second derivative that is neither zero nor undefined."""
+        cdef const double* second = &self.seconds[self.second_start[element]]
+        cdef int i, j
+        for j in range(self.start[element], self.start[element + 1]):
+            for i in range(self.start[element], j + 1):
+                if self.sources[i] != ONE and self.sources[j] != ONE and second[0] != 0 and not isnan(second[0]):
+                    return True
+                second += 1
+        return False
 
     cdef int list_gradient(self, int element, Ints inputs, Ints places) except -1:
         cdef int k

@@ -63,11 +63,33 @@ def trace_call(Elements elements not None, int element):
     return calls.callees[calls.callee_of[element]], arguments, order, message
 
 
+def ask_calls_for(Elements elements not None, int order):
+    """Set the highest derivative that imported functions are asked for, 1 or 2. Returns what it was."""
+    if not elements.has_calls:
+        return order
+    order, elements.calls.order = elements.calls.order, order
+    return order
+
+
+def uncurved_calls(Elements elements not None):
+    """The first partials of all calls, by name, for each function that the latest sweep got no curvature from."""
+    cdef Calls calls = elements.calls
+    cdef int element, k
+    curved = {calls.callee_of[element] for element in range(calls.callee_of.shape[0]) if calls.is_curved(element)}
+    names, partials = {calls.callees[k].name for k in curved}, {}
+    for element in range(calls.callee_of.shape[0]):
+        if calls.varies(element) and (name := calls.callees[calls.callee_of[element]].name) not in names:
+            for k in range(calls.start[element], calls.start[element + 1]):
+                if calls.sources[k] != ONE:
+                    partials.setdefault(name, []).append(elements.values[calls.offset + k])
+    return partials
+
+
 cdef int failing_order(Calls calls, int element, double* tape) noexcept:
     """It overwrites the call's derivatives with unscaled ones."""
     cdef int order, i, j, start = calls.start[element]
     cdef const double* second = &calls.seconds[calls.second_start[element]]
-    for order in range(3 if calls.varies(element) else 1):
+    for order in range(calls.order + 1 if calls.varies(element) else 1):
         if isnan(calls.call(element, tape, order)):
             return order
         for j in range(calls.start[element + 1] - start):

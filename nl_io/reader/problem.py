@@ -1,15 +1,15 @@
 """A model that has been read: its data, and its values and derivatives at any point."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nl_io._native import Callee, Graph, HessianProduct, all_finite
-from nl_io.arrays import Pattern, Poll, Vector
+from nl_io._native import Callee, Graph, HessianProduct, all_finite, ask_calls_for, uncurved_calls
+from nl_io.arrays import Mask, Pattern, Poll, Vector
 from nl_io.derivatives.first_order import FirstOrder
 from nl_io.derivatives.layout import Folds, Layout, Terms
 from nl_io.derivatives.second_order import Assembly, Curvature
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from nl_io.reader.smoothed import SmoothedProblem
 
 _NO_PARTIALS = np.empty(0)
+_SLOPE_NOISE = 1e-12
+"""Slopes that agree to this share may be those of a linear function."""
 
 
 class Expressions(NamedTuple):
@@ -68,6 +70,28 @@ class NlProblem:
     def hessian_pattern(self) -> Pattern:
         """The lower triangle by rows. It is built on first use, and raises MemoryError if it is too large."""
         return self._assembly.pattern
+
+    @property
+    def nonlinear_variables(self) -> Mask:
+        """For each variable, whether it enters a nonlinear term. No second derivatives are set up for this."""
+        return self._first_order.nonlinear_variables()
+
+    def lacking_curvature(self, points: Iterable[Vector]) -> str | None:
+        """An imported function whose slopes differ at some close points, and which gives no second derivative there."""
+        if not (elements := self._layout.elements).has_calls:
+            return None
+        order, seen = ask_calls_for(elements, 2), []
+        for x in points:
+            self._move_to(x)
+            self._partials = self._first_order.partials()
+            seen.append(uncurved_calls(elements))
+        ask_calls_for(elements, order)
+        for name in seen[0]:
+            if all(name in at for at in seen):
+                slopes = np.array([at[name] for at in seen])
+                if np.any(np.ptp(slopes, axis=0) > _SLOPE_NOISE * np.abs(slopes[0])):
+                    return f"the imported function {name}"
+        return None
 
     def smoothed(self) -> "SmoothedProblem | None":
         """An equivalent problem with new variables for convex kinks and very long sums, or None if there are none.
@@ -154,6 +178,8 @@ class NlProblem:
     def _factors(self, x: Vector, objective_weight: float, row_weights: Vector) -> tuple[Vector, Vector]:
         """Fresh copies of what the Hessian is made from: the intermediates' rows of D, and W."""
         self._move_to(x)
+        if ask_calls_for(self._layout.elements, 2) < 2:
+            self._partials = None
         partials = self._current_partials() if self._layout.inner or self._layout.elements.has_calls else _NO_PARTIALS
         adjoints = self._curvature.adjoints(partials, objective_weight, row_weights)
         if not all_finite(self._rows):

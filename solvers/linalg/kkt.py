@@ -138,8 +138,10 @@ class KktMatrix:
 class KktSystem:
     """The system of a standard form. Slacks are eliminated into M, so only x and the rows are factorised."""
 
+    matrix_type = KktMatrix
+
     def __init__(self, hessian: Pattern, jacobian: Pattern, slack_rows: NDArray[np.intp], meter: Meter) -> None:
-        self.matrix, self.slack_rows = KktMatrix(hessian, jacobian, meter), slack_rows
+        self.matrix, self.slack_rows = self.matrix_type(hessian, jacobian, meter), slack_rows
         self.delta = 0.0
         """The shift in the current factorisation."""
         self._shifts = ShiftSearch(first=1e-4, growth=(8, 100), near=1e5, decay=3)  # Waechter and Biegler's constants

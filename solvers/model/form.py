@@ -7,18 +7,21 @@ so that every row must be zero. Otherwise w is x, and the rows stand as they are
 import numpy as np
 
 from solvers.linalg.kkt import KktSystem
+from solvers.linalg.low_rank import LowRankSystem
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import clipped
 from solvers.linalg.sparse import SparseMatrix
+from solvers.model.quasi_newton import LimitedMemory
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
 
 
 class Form:
-    """A minimisation, by default in the standard form."""
+    """A minimisation, by default in the standard form. Given a `history`, its Hessian is a quasi-Newton one."""
 
-    def __init__(self, problem: Reformulation, standard: bool = True) -> None:
+    def __init__(self, problem: Reformulation, standard: bool = True, history: int | None = None) -> None:
         self.problem, self.is_standard = problem, standard
+        self.approximation = None if history is None else LimitedMemory(problem.nonlinear_variables, history)
         slack = (problem.c_lower < problem.c_upper) & standard
         self.slack_rows = np.flatnonzero(slack)
         self.variables, self.rows = len(problem.x_lower), len(problem.c_lower)
@@ -34,7 +37,10 @@ class Form:
         return np.concatenate([x, self.problem.constraints(x)[self.slack_rows]])
 
     def newton_system(self, meter: Meter) -> KktSystem:
-        """Analyse the Newton system of this form. That asks the problem for its Hessian's pattern."""
+        """Analyse the Newton system of this form. With an exact Hessian, that asks the problem for its pattern."""
+        if self.approximation is not None:
+            nonlinear = self.approximation.variables
+            return LowRankSystem(self.variables, nonlinear, self.problem.jacobian_pattern, self.slack_rows, meter)
         return KktSystem(self.problem.hessian_pattern, self.problem.jacobian_pattern, self.slack_rows, meter)
 
     def project(self, w: Vector) -> Vector:

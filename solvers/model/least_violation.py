@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.linalg.sparse import row_starts
 from solvers.model.reformulations import Reformulation
-from solvers.problem import Operator, Pattern, Vector
+from solvers.problem import Mask, Operator, Pattern, Vector
 
 FAR_BOUND = 1e6
 """Bounds this many times the start away are left out. A barrier would centre between them, far beyond all precision."""
@@ -39,6 +39,10 @@ class LeastViolation(Reformulation):
         self._places = starts[self.rows + 1]
         lengths = (np.diff(starts) + np.bincount(self.rows, minlength=len(starts) - 1)).astype(np.int32)
         self.jacobian_pattern = row_starts(lengths), np.insert(columns, self._places, self.n + np.arange(len(sides)))
+
+    @property
+    def nonlinear_variables(self) -> Mask:
+        return np.pad(super().nonlinear_variables, (0, len(self.rows)))
 
     @cached_property
     def hessian_pattern(self) -> Pattern:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from solvers.lazy import lazy
+from solvers.linalg.kkt import KktSystem
+from solvers.linalg.low_rank import LowRank, LowRankSystem
 from solvers.linalg.norms import clipped, largest
 from solvers.model.form import Form, Jacobian
 from solvers.problem import Vector
@@ -66,6 +68,18 @@ class Point:
             return self.form.problem.hessian(self.x, objective_weight, -y)
         except ArithmeticError:
             return None
+
+    def approximate_hessian(self, y: Vector) -> LowRank:
+        """The form's quasi-Newton matrix, which learns from the move since the last point that asked for it."""
+        assert self.form.approximation is not None
+        return self.form.approximation.at(self.x, self.gradient, self.jacobian, y)
+
+    def load_into(self, kkt: KktSystem, y: Vector) -> None:
+        """Give the form's Newton system the Jacobian here, and the Hessian of the Lagrangian or its approximation."""
+        if isinstance(kkt, LowRankSystem):
+            kkt.load_low_rank(self.approximate_hessian(y), self.jacobian.values)
+        else:
+            kkt.load(self.hessian(y), self.jacobian.values)
 
     def stationarity(self, gradient: Vector) -> float:
         """The largest entry of P(w - gradient) - w, where P projects on the bounds. It is zero at a minimum."""

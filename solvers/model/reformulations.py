@@ -1,15 +1,15 @@
 """Wrappers that turn the user's problem into the one that a method wants, each with its inverse for the answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from time import perf_counter
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
-from solvers.linalg.sparse import submatrix
-from solvers.problem import Indices, Mask, Operator, Pattern, Problem, Scaling, Smoothed, Vector
+from solvers.linalg.sparse import SparseMatrix, submatrix
+from solvers.problem import Indices, Mask, Operator, Pattern, Problem, Scaling, SecondOrder, Smoothed, Vector
 from solvers.result import Counts, Timers
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ class Reformulation:
     """
 
     def __init__(self, inner: Problem) -> None:
-        self.inner = inner
+        self.inner = cast(SecondOrder, inner)
         self.x_lower, self.x_upper, self.x_start = inner.x_lower, inner.x_upper, inner.x_start
         self.c_lower, self.c_upper, self.y_start = inner.c_lower, inner.c_upper, inner.y_start
         self.maximize, self.jacobian_pattern = inner.maximize, inner.jacobian_pattern
@@ -47,6 +47,23 @@ class Reformulation:
         offer = None if isinstance(self.inner, Reformulation) else getattr(self.inner, "smoothed", None)
         return None if offer is None else offer()
 
+    def lacking_curvature(self, points: Iterable[Vector]) -> str | None:
+        """What the user's problem says of points in its own variables."""
+        ask = None if isinstance(self.inner, Reformulation) else getattr(self.inner, "lacking_curvature", None)
+        return None if ask is None else ask(points)
+
+    def offers(self, member: str) -> bool:
+        """Whether the user's problem has `hessian`, or `hessian_operator`."""
+        inner = self.inner
+        return inner.offers(member) if isinstance(inner, Reformulation) else getattr(inner, member, None) is not None
+
+    @property
+    def nonlinear_variables(self) -> Mask:
+        given, n = getattr(self.inner, "nonlinear_variables", None), len(self.inner.x_lower)
+        if given is not None and np.shape(given) != (n,):
+            raise ValueError(f"nonlinear_variables must hold True or False for each of the {n} variables")
+        return np.ones(n, bool) if given is None else np.asarray(given, bool)
+
     @property
     def hessian_pattern(self) -> Pattern:
         return self.inner.hessian_pattern
@@ -67,7 +84,10 @@ class Reformulation:
         return self.inner.hessian(x, objective_weight, row_weights)
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
-        return self.inner.hessian_operator(x, objective_weight, row_weights)
+        if self.offers("hessian_operator"):
+            return self.inner.hessian_operator(x, objective_weight, row_weights)
+        values = np.array(self.inner.hessian(x, objective_weight, row_weights))
+        return SparseMatrix(self.hessian_pattern, values, len(x)).symmetric_times
 
     def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """A point and its duals, with this reformulation and all within it undone."""
@@ -168,6 +188,10 @@ class Reduced(Reformulation):
         self.x_start, self.row_scales = inner.x_start[variables], self.row_scales[rows]
         self.y_start = None if inner.y_start is None else inner.y_start[rows]
         self.jacobian_pattern, self._jacobian_entries = submatrix(inner.jacobian_pattern, rows, variables)
+
+    @property
+    def nonlinear_variables(self) -> Mask:
+        return super().nonlinear_variables[self.variables]
 
     @cached_property
     def _hessian_part(self) -> tuple[Pattern, Mask]:

@@ -12,7 +12,7 @@ from solvers.linalg.norms import clipped
 from solvers.linalg.sparse import row_starts
 from solvers.model.branches import Pairs
 from solvers.model.reformulations import Reformulation
-from solvers.problem import Operator, Pattern, Scaling, Vector
+from solvers.problem import Mask, Operator, Pattern, Scaling, Vector
 
 
 class Relaxation(Reformulation):
@@ -52,6 +52,12 @@ class Relaxation(Reformulation):
             return inner.constraints(clipped(inner.x_start, inner.x_lower, inner.x_upper))[self.pairs.rows]
         except ArithmeticError:
             return np.zeros(len(self.pairs.rows))
+
+    @property
+    def nonlinear_variables(self) -> Mask:
+        nonlinear = np.pad(super().nonlinear_variables, (0, len(self.pairs.rows)))
+        nonlinear[self.x_of] = nonlinear[self.s_of] = True
+        return nonlinear
 
     @cached_property
     def hessian_pattern(self) -> Pattern:

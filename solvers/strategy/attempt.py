@@ -12,7 +12,7 @@ from solvers.model.least_violation import LeastViolation
 from solvers.model.reformulations import Counted, Reformulation, Undefined, restarted, without_fixed_parts
 from solvers.model.scaling import scaled_as_declared
 from solvers.model.start import defined_start, scaled_for_start
-from solvers.options import METHODS, Options
+from solvers.options import LIMITED_MEMORY, METHODS, Options
 from solvers.stop import Reason, Stop
 
 NEWTON = "newton"
@@ -41,6 +41,9 @@ def minimise_violation(run: Run, name: str, start: str) -> Attempt:
     except ArithmeticError as error:
         return Attempt(run, Stop(Reason.EVALUATION_ERROR, str(error)), [], name, start)
     options = Options(algorithm="interior", tol=LEAST_VIOLATION_TOL, scaling=False)
+    if run.options.hessian_approximation == LIMITED_MEMORY or not run.model.offers("hessian"):
+        history = run.options.limited_memory_max_history
+        options = options.replace(hessian_approximation=LIMITED_MEMORY, limited_memory_max_history=history)
     inner = run.fork(run.note, model=LeastViolation(scaled), options=options, tolerances=Tolerances.of(options))
     stop = _run_method(inner)
     run.mu = inner.mu

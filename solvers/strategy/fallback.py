@@ -18,6 +18,7 @@ from solvers.model.probes import irregular, linear_rows, neighbours
 from solvers.model.reformulations import Reformulation, restarted
 from solvers.model.start import defined_start, pushed_inside
 from solvers.model.structure import is_square, is_system, singular_parts
+from solvers.options import LIMITED_MEMORY
 from solvers.problem import Scaling, Vector
 from solvers.result import Status
 from solvers.stop import Reason, Stop
@@ -129,7 +130,7 @@ class Search:
         heavy, algencan, rescaled, moved, plain = self._heavy, self._algencan, self._rescaled, self._moved, self._plain
         units = self._other_units
         if first is Reason.STUCK_INFEASIBLE:
-            yield from (retry() for retry in (algencan, moved, plain))
+            yield from (made for retry in (algencan, moved, plain) if (made := retry()) is not None)
             order = [] if all(made.is_stuck for made in self.made[-3:]) else [units, rescaled, heavy]
         else:
             order = [heavy, units, algencan, rescaled, moved, plain]
@@ -151,12 +152,16 @@ class Search:
         """For a light penalty that let the objective lead the iterates astray."""
         return self._retry("interior with a heavy penalty", self.model, mu0=HEAVY_MU)
 
-    def _algencan(self) -> Attempt:
-        """For sets with no interior, and rows whose linearisations mislead."""
+    def _algencan(self) -> Attempt | None:
+        """For sets with no interior, and rows whose linearisations mislead. It needs second derivatives."""
+        if self.run.options.hessian_approximation == LIMITED_MEMORY:
+            return None
         return self._retry("algencan", self.model, algorithm="algencan")
 
-    def _polish(self) -> Attempt:
+    def _polish(self) -> Attempt | None:
         """For a point that the barrier keeps from settling."""
+        if self.run.options.hessian_approximation == LIMITED_MEMORY:
+            return None
         return self._retry("algencan from the best point", restarted(self.model, self.best.x), algorithm="algencan")
 
     def _other_units(self) -> Attempt | None:

@@ -31,8 +31,10 @@ class ProjectedNewton:
         self.no_rows = np.zeros(form.rows)
 
     def improve(self, sub: BoxQp, s: Vector) -> Vector:
-        hessian = None if sub.hessian is None else sub.point.hessian(sub.hessian_multipliers)
-        self.kkt.load(hessian, sub.point.jacobian.values)
+        if sub.hessian is None:
+            self.kkt.load(None, sub.point.jacobian.values)
+        else:
+            sub.point.load_into(self.kkt, sub.hessian_multipliers)
         sub = replace(sub, proximal=PROXIMAL * min(sub.model.matrix.mu, largest(sub.box.project(-sub.model.gradient))))
         gradient = sub.gradient_at(s)
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]

@@ -19,6 +19,7 @@ from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import defined_start, scaled_for_start
+from solvers.options import quasi_newton_history
 from solvers.stop import Reason
 
 
@@ -28,7 +29,7 @@ def solve(problem: Reformulation, run: Run) -> Reason:
     family, acceptance = "AAL" if options.steering else "BAL", "LS" if options.method == "linesearch" else "TR"
     run.variant = f"{family}-{acceptance}" + ("-safe" if options.steering and options.safe_mu else "")
     run.note = f"{run.note} {run.variant}"
-    form = Form(scaled := scaled_for_start(problem, x, options))
+    form = Form(scaled := scaled_for_start(problem, x, options), history=quasi_newton_history(options))
     y = np.zeros(form.rows) if scaled.y_start is None else scaled.y_start
     start = LocalModels(Point(form, form.project(form.with_slacks(x))), y)
     solver = (ProjectedCg if options.step == "cg" else ProjectedNewton)(form, run)

@@ -112,6 +112,8 @@ class LocalModels:
 
 def hessian_operator(point: Point, y: Vector) -> Operator | None:
     """Products with the Hessian of the Lagrangian. None where it is infinite, which leaves a first-order model."""
+    if point.form.approximation is not None:
+        return point.approximate_hessian(y).times
     try:
         return point.form.problem.hessian_operator(point.x, 1.0, -y)
     except ArithmeticError:

@@ -12,6 +12,7 @@ from solvers.methods.interior.start import barrier_of, cold_start, warm_start
 from solvers.model.form import Form
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import defined_start, scaled_for_start
+from solvers.options import quasi_newton_history
 from solvers.stop import Reason
 
 
@@ -19,7 +20,7 @@ def solve(problem: Reformulation, run: Run) -> Reason:
     """Iterate until a point passes the check and is no saddle, or the budget or the safeguarded phase raises Stop."""
     options = run.options
     x = defined_start(problem, (options.bound_push, options.bound_frac))
-    form = Form(scaled_for_start(problem, x, options))
+    form = Form(scaled_for_start(problem, x, options), history=quasi_newton_history(options))
     kkt, barrier = form.newton_system(run.budget), barrier_of(form, options.feas_tol)
     start = warm_start(form, barrier, run) or cold_start(form, kkt, barrier, x, options)
     phase = FastPhase(start, kkt, run)

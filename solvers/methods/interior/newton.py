@@ -23,7 +23,7 @@ class NewtonSystem:
 
     def __init__(self, kkt: KktSystem, it: Iterate) -> None:
         self.kkt, self.it = kkt, it
-        kkt.load(it.point.hessian(it.y), it.point.jacobian.values)
+        it.point.load_into(kkt, it.y)
         kkt.matrix.accuracy = ROUGH if it.point.violation > FAR else ACCURATE
         self.sigma = it.barrier.curvature(it.z, it.gaps)
 

@@ -1,0 +1,124 @@
+"""A Hessian that is a multiple of the identity plus a term of low rank, and the Newton system that has one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.linalg.kkt import MOST_REFINEMENTS, USABLE, KktMatrix, KktSystem
+from solvers.linalg.meter import Meter
+from solvers.linalg.norms import largest
+from solvers.linalg.sparse import row_starts
+from solvers.problem import Pattern, Vector
+
+Matrix = NDArray[np.float64]
+
+MOST_FORMED = 100
+"""A block of at most this order is formed and factorised, which is quicker than a solve for each vector of the term."""
+
+
+class LowRank(NamedTuple):
+    """scale I + W' diag(signs) W on some of the variables, and zero on the others. It is positive definite on those."""
+
+    variables: NDArray[np.intp]
+    scale: float
+    vectors: Matrix
+    """W, with a column for each of those variables."""
+    signs: Vector
+
+    def block_times(self, v: Vector) -> Vector:
+        """The product with a vector on those variables alone."""
+        product: Vector = self.scale * v + (self.signs * (self.vectors @ v)) @ self.vectors
+        return product
+
+    def times(self, v: Vector) -> Vector:
+        product = np.zeros(len(v))
+        product[self.variables] = self.block_times(v[self.variables])
+        return product
+
+
+class LowRankSystem(KktSystem):
+    """The Newton system of a standard form whose Hessian is a LowRank on fixed variables."""
+
+    def __init__(
+        self, n: int, variables: NDArray[np.intp], jacobian: Pattern, slack_rows: NDArray[np.intp], meter: Meter
+    ) -> None:
+        count = len(variables)
+        rows, columns = np.tril_indices(count) if count <= MOST_FORMED else (np.arange(count), np.arange(count))
+        pattern = row_starts(np.bincount(variables[rows], minlength=n).astype(np.int32)), variables[columns]
+        self._entries, self.matrix_type = (rows, columns), KktMatrix if count <= MOST_FORMED else CorrectedMatrix
+        super().__init__((pattern[0], pattern[1].astype(np.int32)), jacobian, slack_rows, meter)
+
+    def load(self, hessian: Vector | None, jacobian: Vector) -> None:
+        super().load(hessian, jacobian)
+        if isinstance(self.matrix, CorrectedMatrix):
+            self.matrix.term = None
+
+    def load_low_rank(self, term: LowRank, jacobian: Vector) -> None:
+        if isinstance(self.matrix, CorrectedMatrix):
+            self.matrix.term, values = term, np.full(len(term.variables), term.scale)
+        else:
+            block = (term.vectors.T * term.signs) @ term.vectors + term.scale * np.eye(len(term.variables))
+            values = block[self._entries]
+        super().load(values, jacobian)
+
+
+class CorrectedMatrix(KktMatrix):
+    """K + W' S W, of which only the sparse K is factorised. By Sherman, Morrison and Woodbury, its inverse is
+
+        K^-1 - Z' (S + W Z')^-1 Z,    where Z = W K^-1 and S = diag(signs).
+
+    The Hessian is positive definite on the same variables with the term as without, so the inertia is that of K.
+    """
+
+    term: LowRank | None = None
+    _correction: tuple[Matrix, Matrix] | None = None
+    """Z, and the inverse of S + W Z'."""
+
+    def factorize(self, first: Vector, second: Vector) -> bool:
+        self._correction = None
+        return super().factorize(first, second)
+
+    def solve(self, b: Vector, refine: bool = True) -> Vector | None:
+        if (term := self.term) is None or not len(term.signs) or largest(b) == 0:
+            return super().solve(b, refine)
+        for careful in False, True:
+            if careful or self._correction is None:
+                self._correction = self._prepared(term, careful)
+            if (x := self._corrected(term, b, careful, MOST_REFINEMENTS if refine else 0)) is not None:
+                return x
+        return None
+
+    def _prepared(self, term: LowRank, refine: bool) -> tuple[Matrix, Matrix] | None:
+        solved, right = np.empty((len(term.signs), self.n + self.m)), np.zeros(self.n + self.m)
+        for k, vector in enumerate(term.vectors):
+            self.meter.check_clock()
+            right[term.variables] = vector
+            if (solution := super().solve(right, refine)) is None:
+                return None
+            solved[k] = solution
+        try:
+            return solved, np.linalg.inv(np.diag(term.signs) + term.vectors @ solved[:, term.variables].T)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _corrected(self, term: LowRank, b: Vector, careful: bool, refinements: int) -> Vector | None:
+        """The formula, with iterative refinement on the whole matrix. None if that leaves too large a residual."""
+        if self._correction is None:
+            return None
+        (solved, inverse), where = self._correction, term.variables
+        x, residual, error, size = np.zeros(len(b)), b, np.inf, largest(b)
+        for _ in range(max(1, refinements)):
+            if (change := super().solve(residual, careful)) is None:
+                break
+            better: Vector = x + change - (inverse @ (term.vectors @ change[where])) @ solved
+            if not refinements:
+                return better
+            residual = b - self.matrix.symmetric_times(better)
+            residual[where] -= (term.signs * (term.vectors @ better[where])) @ term.vectors
+            previous, new_error = error, largest(residual) / (size + min(largest(better), 1e6 * size))
+            if new_error < error:
+                x, error = better, new_error
+            if error <= self.accuracy or not new_error < 0.5 * previous:
+                break
+        return x if error <= USABLE else None

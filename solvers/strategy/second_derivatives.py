@@ -1,0 +1,48 @@
+"""Settle, before a solve, whether it uses second derivatives: a model may have none, and a method may need them."""
+
+from collections.abc import Iterator
+
+from solvers.control.run import Run
+from solvers.model.probes import neighbours
+from solvers.model.reformulations import Reformulation
+from solvers.model.start import pushed_inside
+from solvers.options import ADAPTIVE, LIMITED_MEMORY, QUASI_NEWTON
+from solvers.problem import Vector
+from solvers.stop import Reason, Stop
+
+ASIDE, CLOSE = 1e-3, 1e-7
+"""Curvature is sought this far from the start, which may be on a kink, at points so close that no kink parts them."""
+
+
+def choose_hessian(run: Run) -> list[str]:
+    """Switch the run to the quasi-Newton approximation if the model lacks what its method would ask for.
+
+    Returns the warnings for the user. Raises Stop if the method can neither do without nor be given any.
+    """
+    options, model = run.options, run.model
+    can_approximate = options.method in QUASI_NEWTON
+    if can_approximate and options.hessian_approximation == LIMITED_MEMORY:
+        return []
+    is_matrix_free = options.method in ADAPTIVE and options.step == "cg"
+    cannot = f"algorithm={options.algorithm} cannot use hessian_approximation={LIMITED_MEMORY}"
+    if model.offers("hessian") or (is_matrix_free and model.offers("hessian_operator")):
+        if (part := _part_without_curvature(model)) is None:
+            return []
+        cause = f"{part} gives no second derivatives"
+        if not can_approximate:
+            return [f"{cause}, and {cannot}"]
+    else:
+        only_products = model.offers("hessian_operator")
+        cause = "the problem has a hessian_operator but no hessian" if only_products else "the problem has no hessian"
+        if not can_approximate:
+            raise Stop(Reason.ERROR, f"{cause}, and {cannot}")
+    run.options, run.note = options.replace(hessian_approximation=LIMITED_MEMORY), "quasi-Newton"
+    return [f"{cause}, so hessian_approximation={LIMITED_MEMORY} is used"]
+
+
+def _part_without_curvature(model: Reformulation) -> str | None:
+    def close_points() -> Iterator[Vector]:
+        x = pushed_inside(model.x_start, model.x_lower, model.x_upper)
+        yield from neighbours(model, next(neighbours(model, x, ASIDE)), CLOSE)
+
+    return model.lacking_curvature(close_points())
