@@ -12,6 +12,7 @@ from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation, restarted
 from solvers.model.start import PUSH, defined_start
+from solvers.options import Options
 from solvers.problem import EPSILON, Mask, Operator, Vector
 from solvers.stop import Stop
 
@@ -52,9 +53,11 @@ class Findings:
         return [summary, *(text for _, text in self.worst)]
 
 
-def check_derivatives(model: Reformulation, which: str, has_second: bool, budget: Budget) -> list[str]:
-    """Lines for the user. `which` is the option's value. A time limit or an interrupt ends the test early."""
+def check_derivatives(model: Reformulation, options: Options, budget: Budget) -> list[str]:
+    """Lines for the user. A time limit or an interrupt ends the test early."""
     lines: list[str] = []
+    which = options.derivative_test
+    has_second = options.hessian_approximation == "exact" and any(map(model.offers, ("hessian", "hessian_operator")))
     try:
         x = next(neighbours(model, defined_start(model, PUSH), ASIDE))
         test = _Test(model, defined_start(restarted(model, x), PUSH), budget)
@@ -64,7 +67,7 @@ def check_derivatives(model: Reformulation, which: str, has_second: bool, budget
             lines += test.second_order().lines("second") if has_second else ["no second derivatives are in use"]
     except Stop:
         lines.append("stopped before its end")
-    except (ArithmeticError, MemoryError) as error:
+    except Exception as error:  # the solve goes on, and gets its own status
         lines.append(f"not finished: {error}")
     return [f"derivative_test: {line}" for line in lines]
 
@@ -86,8 +89,8 @@ class _Test:
         def name(j: int, i: int) -> str:
             return f"the derivative of {self._function_name(i)} by variable {model.variable_name(j)}"
 
-        for j, unit in self._units(self.movable):
-            given = np.append(gradient[j], jacobian.times(unit))
+        for j, _ in self._units(self.movable):
+            given = np.append(gradient[j], _column(jacobian, j))
             self._compare(findings, values, j, given, np.ones(len(given), bool), partial(name, j))
         return findings
 
@@ -102,15 +105,16 @@ class _Test:
         for i in range(1 + len(model.c_lower)):
             weights, has = (np.arange(1 + len(model.c_lower)) == i).astype(float), np.full(len(self.x), i == 0)
             has[columns[starts[max(i - 1, 0)] : starts[i]]] = True
-            products = list(self._hessians(weights))
+            products, slopes = list(self._hessians(weights)), partial(self._slopes, weights)
             for j, unit in self._units(has & self.movable):
                 # Each entry is met once: in the earlier of its two columns, unless the function lacks that variable.
+                # The operator is tested only where it differs from the matrix.
                 entries, first = self.movable & ((np.arange(len(unit)) >= j) | ~has), None
                 for source, product in products:
                     given = np.array(product(unit))
                     own = entries if first is None else entries & ~np.isclose(given, first, TOLERANCE / 2, 0)
                     if own.any():
-                        self._compare(findings, partial(self._slopes, weights), j, given, own, partial(name, i, source, j))
+                        self._compare(findings, slopes, j, given, own, partial(name, i, source, j))
                     first = given
         return findings
 
@@ -149,14 +153,20 @@ class _Test:
                 high, low, width = function(above), function(below), above[j] - below[j]
             except ArithmeticError:
                 continue
-            estimate, noise = (high - low) / width, ROUNDING * (np.abs(high) + np.abs(low)) / width
-            allowed = TOLERANCE * np.maximum(1.0, np.abs(estimate)) + noise
-            if not width > 0 or (first is not None and np.all(noise[wrong] > np.abs(given - first)[wrong])):
-                continue
-            first, wrong = estimate if first is None else first, wrong & ~(np.abs(given - estimate) <= allowed)
+            estimate = (high - low) / width
+            if first is None:  # only this step is forgiven its rounding, which in a shorter one could hide any error
+                first, noise = estimate, ROUNDING * (np.abs(high) + np.abs(low)) / width
+            wrong = wrong & ~(np.abs(given - estimate) <= TOLERANCE * np.maximum(1.0, np.abs(estimate)) + noise)
             if not wrong.any():
                 return
         if first is None:
             findings.untested += 1
         else:
             findings.add(given, first, wrong, name)
+
+
+def _column(matrix: SparseMatrix, j: int) -> Vector:
+    """A product with a unit vector would spread an undefined entry to the other columns."""
+    entries, column = np.flatnonzero(matrix.pattern[1] == j), np.zeros(matrix.rows)
+    column[np.searchsorted(matrix.pattern[0], entries, "right") - 1] = matrix.values[entries]
+    return column

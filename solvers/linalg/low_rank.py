@@ -98,7 +98,8 @@ class CorrectedMatrix(KktMatrix):
                 return None
             solved[k] = solution
         try:
-            return solved, np.linalg.inv(np.diag(term.signs) + term.vectors @ solved[:, term.variables].T)
+            inverse = np.linalg.inv(np.diag(term.signs) + term.vectors @ solved[:, term.variables].T)
+            return solved, np.asarray(inverse, float)
         except np.linalg.LinAlgError:
             return None
 

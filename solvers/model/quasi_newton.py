@@ -3,8 +3,6 @@
 It is built from pairs: a step s, and the change r that it made in the gradient of the Lagrangian.
 """
 
-import os
-
 import numpy as np
 
 from solvers.linalg.low_rank import LowRank, Matrix
@@ -12,10 +10,12 @@ from solvers.linalg.norms import largest, length
 from solvers.linalg.sparse import SparseMatrix
 from solvers.problem import EPSILON, Mask, Vector
 
-V = os.environ.get("QN", "")
 LEAST_CURVATURE = 0.2
 """Powell (1978): r is blended with Bs until the curvature along s is this share of what B had."""
 LEAST_SCALE, MOST_SCALE = 1e-20, 1e20
+"""The range of the multiple of the identity that the pairs are added to."""
+INDEPENDENT = 1e-12
+"""A pivot below this share of its diagonal entry is mostly rounding."""
 NOISE = 100 * EPSILON
 """A step of this share of x, or less, changes the gradient only by rounding."""
 
@@ -45,16 +45,10 @@ class LimitedMemory:
         before, curvature = float(s @ expected), float(s @ r)
         if not (before > 0 and np.isfinite(r @ r)):
             return
-        scale = self.matrix.scale
-        if curvature > 0:
-            scale = float(r @ r) / curvature if "y" in V else length(r) if "g" in V else curvature
-        if curvature < LEAST_CURVATURE * before and not ("p" in V and curvature > 1e-8 * length(r)):
-            if "z" in V and curvature <= 0:
-                r, curvature = 0 * r, 0.0
+        scale = length(r) if curvature > 0 else min(self.matrix.scale, LEAST_CURVATURE * before)
+        if curvature < LEAST_CURVATURE * before:
             share = (1 - LEAST_CURVATURE) * before / (before - curvature)
             r = share * r + (1 - share) * expected
-            if curvature <= 0 or "d" in V:
-                scale = min(scale, float(s @ r))
         scale = min(max(scale, LEAST_SCALE), MOST_SCALE)
         steps, changes = np.vstack([self.steps, s]), np.vstack([self.changes, r])
         for oldest in range(max(0, len(steps) - self.history), len(steps) + 1):
@@ -67,14 +61,14 @@ class LimitedMemory:
 def _compact_form(steps: Matrix, changes: Matrix, scale: float) -> Matrix | None:
     """U above V, such that B = scale I + U'U - V'V. None if the pairs are too nearly dependent for that.
 
-    This is (2.17) of Byrd, Nocedal and Schnabel (1994), with its middle matrix factorised as in their (2.26).
+    This is the compact form of Byrd, Nocedal and Schnabel (1994), with its middle matrix factorised.
     """
     products = steps @ changes.T
     roots = np.sqrt(products.diagonal())
     lower, added = np.tril(products, -1) / roots, changes / roots[:, None]
     try:
         factor = np.linalg.cholesky(scale * (steps @ steps.T) + lower @ lower.T)
-        if not (factor.diagonal() ** 2 > 1e-12 * (factor**2).sum(axis=1)).all():
+        if not (factor.diagonal() ** 2 > INDEPENDENT * (factor**2).sum(axis=1)).all():
             return None
         return np.vstack([added, np.linalg.inv(factor) @ (scale * steps + lower @ added)])
     except np.linalg.LinAlgError:

@@ -16,6 +16,7 @@ from solvers.model.reformulations import as_declared
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem
 from solvers.result import Evidence, Optimum, Progress, Result, Status, result_code
+from solvers.strategy.derivatives import prepare_derivatives
 from solvers.strategy.fallback import best_attempt
 from solvers.strategy.kinks import solve_without_kinks
 
@@ -81,8 +82,8 @@ def solve(
 
 
 def _search(run: Run, may_fork: bool) -> tuple[Outcome, tuple[Status, ...], tuple[Optimum, ...]]:
-    if (crossed := judge_bounds(run)) or run.options.multistart < 2:
-        return crossed or _from_one_start(run), (), ()
+    if (settled := judge_bounds(run) or prepare_derivatives(run)) or run.options.multistart < 2:
+        return settled or _from_one_start(run), (), ()
     from solvers.strategy.multistart import search
 
     return search(run, _from_one_start, may_fork)

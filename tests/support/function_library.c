@@ -66,6 +66,22 @@ static real wave(arglist *al) {
     return cos(k * x);
 }
 
+/* (x - 1)^2 + 100 (y - x^2)^2, without second derivatives. With funcinfo it refuses them, and otherwise says nothing. */
+static real valley(arglist *al) {
+    AmplExports *ae = al->AE;
+    real x = al->ra[0], across = al->ra[1] - x * x;
+    if (al->derivs) al->derivs[0] = 2 * (x - 1) - 400 * x * across, al->derivs[1] = 200 * across;
+    if (al->hes && al->funcinfo) al->Errmsg = "\"only gradients";
+    if (al->hes && getenv("LIBRARY_FORBIDS_SECOND")) __builtin_trap();
+    return (x - 1) * (x - 1) + 100 * across * across;
+}
+
+/* 3 x, whose second derivative is rightly left at zero. */
+static real triple(arglist *al) {
+    if (al->derivs) al->derivs[0] = 3;
+    return 3 * al->ra[0];
+}
+
 static real half = 0.5, three_halves = 1.5, seed = 0, offset = 0;
 
 /* What the services gave it while the library was loaded. */
@@ -85,6 +101,9 @@ void funcadd(AmplExports *ae) {
     addfunc("root", root, FUNCADD_REAL_VALUED, 1, &half);
     addfunc("root_cubed", root, FUNCADD_REAL_VALUED, 1, &three_halves);
     addfunc("wave", wave, FUNCADD_REAL_VALUED, 2, NULL);
+    addfunc("valley", valley, FUNCADD_REAL_VALUED, 2, NULL);
+    addfunc("valley_refusing", valley, FUNCADD_REAL_VALUED, 2, &half);
+    addfunc("triple", triple, FUNCADD_REAL_VALUED, 1, NULL);
     addfunc("setting", setting, FUNCADD_REAL_VALUED, 0, NULL);
     addfunc("label", setting, FUNCADD_STRING_VALUED, 0, NULL);
     if (ae->ASLdate >= 20120830) addrandinit(set_seed, &seed);

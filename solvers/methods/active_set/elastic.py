@@ -16,13 +16,13 @@ from solvers.linalg.norms import clipped
 from solvers.linalg.sparse import SparseMatrix, row_starts
 from solvers.methods.active_set.merit import Merit, State, piecewise_minimum
 from solvers.model.point import Point
-from solvers.problem import Mask, Problem, Vector
+from solvers.problem import Mask, SecondOrder, Vector
 
 
 class ElasticSystem(FaceSystem):
     """Each slack is shared by a row and its linearisation, so it is an unknown here: the rows are [J -I; J_base -I]."""
 
-    def __init__(self, problem: Problem, meter: Meter) -> None:
+    def __init__(self, problem: SecondOrder, meter: Meter) -> None:
         (starts, columns), hessian = problem.jacobian_pattern, problem.hessian_pattern
         n, m = len(problem.x_lower), len(problem.c_lower)
         self.ends, self.width = starts[1:], n + m

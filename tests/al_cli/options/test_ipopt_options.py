@@ -36,7 +36,11 @@ def settings(tmp_path, monkeypatch):
         ("compl_inf_tol=1e-10 dual_inf_tol=1e-9", {"opt_tol": 1e-10}),
         ("constr_viol_tol=1e-12 constr_viol_tol=1", {}),
         ("acceptable_dual_inf_tol=1e-7", {"acceptable_tol": 1e-7}),
-        ("warm_start_init_point=yes hessian_approximation=exact sb=yes", {}),
+        ("warm_start_init_point=yes sb=yes", {}),
+        (
+            "hessian_approximation=limited-memory limited_memory_max_history=6",
+            {"hessian_approximation": "limited-memory", "limited_memory_max_history": 6},
+        ),
     ],
 )
 def test_options_with_the_same_meaning(settings, text, given):
@@ -45,10 +49,10 @@ def test_options_with_the_same_meaning(settings, text, given):
 
 
 def test_other_options_get_one_warning(settings):
-    found = settings("mu_max=1e-6 ma57_pivtol=0.1 resto.max_iter=3 hessian_approximation=limited-memory mu_max=1")
+    found = settings("mu_max=1e-6 ma57_pivtol=0.1 resto.max_iter=3 limited_memory_update_type=sr1 mu_max=1")
     assert not found.options.given
     assert found.warnings == [
-        "these options of Ipopt have no effect: mu_max, ma57_pivtol, resto.max_iter, hessian_approximation"
+        "these options of Ipopt have no effect: mu_max, ma57_pivtol, resto.max_iter, limited_memory_update_type"
     ]
 
 
@@ -64,6 +68,9 @@ def test_only_these_names_are_shared_with_ipopt():
         "bound_push",
         "bound_frac",
         "mu_init",
+        "hessian_approximation",
+        "limited_memory_max_history",
+        "derivative_test",
         "max_iter",
         "max_cpu_time",
         "option_file_name",

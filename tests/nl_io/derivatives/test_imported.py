@@ -158,7 +158,7 @@ def test_where_libraries_are_looked_for(library, monkeypatch, tmp_path):
         ("absent.so", "the library absent.so cannot be loaded: "),
         ("model.nl", "the library model.nl cannot be loaded: "),
         ("libm.so.6", "it has no funcadd_ASL"),
-        (None, "functions.so (growth, label, norm, root, root_cubed, setting, tally, wave)"),
+        (None, "functions.so (growth, label, norm, root, root_cubed, setting, tally, triple, ...)"),
     ],
 )
 def test_the_command_names_what_is_missing(alsolve, tmp_path, listed, cause):
@@ -204,3 +204,26 @@ def test_pyomo_solves_with_external_functions(library, monkeypatch, labels):
     assert float(re.search(r"objective ([^,)]+)", results.solver.message)[1]) == pytest.approx(
         59 + sum("éé a".encode())
     )
+
+
+def model_of(library, function):
+    m = pyo.ConcreteModel()
+    m.call = pyo.ExternalFunction(library=str(library), function=function)
+    m.x, m.y = pyo.Var(initialize=-1.2), pyo.Var(initialize=1)
+    m.f = pyo.Objective(expr=(m.call(m.x) - 3) ** 2 + (m.y - 1) ** 2 if function == "triple" else m.call(m.x, m.y))
+    return m
+
+
+@pytest.mark.parametrize("function", ["valley", "valley_refusing", "triple"])
+def test_a_curved_function_without_second_derivatives_gets_the_approximation(solve, library, function):
+    run = solve(model_of(library, function))
+    assert (run.sol.code, run.sol.primals) == (0, pytest.approx([1, 1]))
+    assert len(run.table) < 100
+    line = f"the imported function {function} gives no second derivatives, so hessian_approximation=limited-memory"
+    assert (line in run.stdout) == (function != "triple")
+
+
+def test_the_approximation_never_asks_a_function_for_second_derivatives(solve, library):
+    m, fatal = model_of(library, "valley"), {"LIBRARY_FORBIDS_SECOND": "1"}
+    assert solve(m, "hessian_approximation=limited-memory", env=fatal).sol.code == 0
+    assert solve(m, env=fatal).sol is None

@@ -1,8 +1,9 @@
-"""Settle, before a solve, whether it uses second derivatives: a model may have none, and a method may need them."""
+"""Before a solve: test the derivatives if that is asked for, and settle whether second ones are used."""
 
 from collections.abc import Iterator
 
 from solvers.control.run import Run
+from solvers.control.verdict import Attempt, Outcome, judge
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import pushed_inside
@@ -14,7 +15,20 @@ ASIDE, CLOSE = 1e-3, 1e-7
 """Curvature is sought this far from the start, which may be on a kink, at points so close that no kink parts them."""
 
 
-def choose_hessian(run: Run) -> list[str]:
+def prepare_derivatives(run: Run) -> Outcome | None:
+    """Add to the run's warnings, and perhaps change its options. There is an outcome only if the method cannot run."""
+    if run.options.derivative_test != "none":
+        from solvers.control.derivative_test import check_derivatives
+
+        run.warnings += check_derivatives(run.model, run.options, run.budget)
+    try:
+        run.warnings += _choose_hessian(run)
+    except Stop as stop:
+        return judge([Attempt(run, stop, [])])
+    return None
+
+
+def _choose_hessian(run: Run) -> list[str]:
     """Switch the run to the quasi-Newton approximation if the model lacks what its method would ask for.
 
     Returns the warnings for the user. Raises Stop if the method can neither do without nor be given any.
