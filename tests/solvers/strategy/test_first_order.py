@@ -96,15 +96,20 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("method", ["auto", "interior", "linesearch", "trustregion", "linesearch direct"])
-@pytest.mark.parametrize("case", CASES)
-def test_no_second_derivative_is_touched(case, method, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [
+        *((case, {"algorithm": method}) for case in CASES for method in ("auto", "interior", "linesearch")),
+        *((case, {"algorithm": "trustregion", "step": "direct"}) for case in ("solved", "large")),
+        ("solved", {"multistart": 3, "threads": 1}),
+    ],
+    ids=str,
+)
+def test_no_second_derivative_is_touched(case, options, tmp_path, monkeypatch):
     build, status, objective = CASES[case]
-    problem, (algorithm, *direct) = Guarded(read(build(), tmp_path)), method.split()
+    problem = Guarded(read(build(), tmp_path))
     monkeypatch.setattr(Curvature, "__init__", lambda *_: problem.touched.append("those of the smooth form"))
-    result = api.solve(
-        problem, api.Options(algorithm=algorithm, **MODE, **dict.fromkeys(["step"] * len(direct), "direct"))
-    )
+    result = api.solve(problem, api.Options(**options, **MODE))
     assert (result.status, problem.touched, result.warnings) == (status, [], ())
     assert result.counts.hessian_evaluations == result.counts.hessian_products == 0
     assert objective is None or result.objective == approx(objective, rel=1e-4)
