@@ -21,7 +21,7 @@ from al_cli.batch.task import (
     provisional,
 )
 from al_cli.errors import describe
-from al_cli.output.record import make_record
+from al_cli.output.record import Record, make_record
 from al_cli.solve.preload import preload
 from nl_io.derivatives.imported import FunctionError
 from solvers.options import Options
@@ -42,6 +42,10 @@ def run_task(task: Task) -> Answer:
     preload([options.method])  # Off the clock, or a worker's first run would look slow.
     if task.form:
         import_module("nl_io.opf")
+    if task.scenario:
+        from al_cli.batch.studies.solving import run_scenario
+
+        return _unless_doubtful(run_scenario(task, task.scenario, options))
     started = time.perf_counter()
     try:
         problem = nl_io.parse(_model_bytes(task), task.problem, options.objno)
@@ -55,7 +59,11 @@ def run_task(task: Task) -> Answer:
     record = make_record(
         task.problem, problem, options, result, read_seconds=read_seconds, with_solution=options.json_solution
     )
-    doubtful = result.status is Status.ERROR and any(fault in result.message for fault in _FAULTS_OF_THE_MACHINE)
+    return _unless_doubtful(record)
+
+
+def _unless_doubtful(record: Record) -> Record:
+    doubtful = record["status"] == Status.ERROR and any(fault in record["message"] for fault in _FAULTS_OF_THE_MACHINE)
     return provisional(record) if doubtful else record
 
 
@@ -64,7 +72,7 @@ def _model_bytes(task: Task) -> bytes:
         return task.data
     from nl_io.opf import convert
 
-    return convert(task.data, task.problem, task.form)
+    return convert(task.data, task.problem, task.form, task.objective)
 
 
 def _answer(task: Task) -> Answer:

@@ -12,9 +12,11 @@ from al_cli.batch.configs import parse_configs
 from al_cli.batch.local import Local
 from al_cli.batch.missing_runs import run_batch, tally
 from al_cli.batch.source import expand, is_case
+from al_cli.batch.studies import OUTAGE_KINDS
+from al_cli.batch.studies.scenarios import scenarios_of
 from al_cli.batch.task import BatchStopped, Limits
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
-from al_cli.opf import DEFAULT_FORM, FORM_NAMES
+from al_cli.opf import DEFAULT_FORM, DEFAULT_OBJECTIVE, FORM_NAMES, OBJECTIVE_NAMES
 from al_cli.options.sources import IPOPT_FILE, IPOPT_VARIABLE, OUR_VARIABLE
 
 _FINISHED, _STOPPED = 0, 1
@@ -31,6 +33,19 @@ _FINISHED, _STOPPED = 0, 1
     type=click.Choice(FORM_NAMES),
     help="The model of each .m file. May be repeated. Default: polar.",
 )
+@click.option(
+    "--objective",
+    type=click.Choice(OBJECTIVE_NAMES),
+    default=DEFAULT_OBJECTIVE,
+    help="What to minimise in each .m file. Default: cost.",
+)
+@click.option("--loads", metavar="FILE.csv", help="Solve each case under the loads of each row of this file.")
+@click.option(
+    "--outages",
+    multiple=True,
+    type=click.Choice(list(OUTAGE_KINDS)),
+    help="Solve each case with each of these out in turn. May be repeated.",
+)
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Runs at a time. Default: one a core.")
 @click.option("--time-limit", type=Amount(), metavar="SECONDS", help="Wall-clock time for each run.")
 @click.option("--memory-limit", type=Amount(), metavar="MB", help="Resident memory for each run.")
@@ -42,6 +57,9 @@ def command(
     out: str,
     configs: tuple[str, ...],
     forms: tuple[str, ...],
+    objective: str,
+    loads: str | None,
+    outages: tuple[str, ...],
     jobs: int | None,
     time_limit: float | None,
     memory_limit: float | None,
@@ -66,6 +84,9 @@ def command(
         note(f"warning: a batch ignores the file {IPOPT_FILE}; put the options in --config")
     if forms and not any(map(is_case, paths)):
         note("warning: --form has no effect, as no file ends in .m")
+    if objective != DEFAULT_OBJECTIVE and not any(map(is_case, paths)):
+        note("warning: --objective has no effect, as no file ends in .m")
+    study = scenarios_of(paths, loads, outages, objective, note) if loads is not None or outages else None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         records = run_batch(
@@ -76,6 +97,8 @@ def command(
             note,
             limits=Limits(time_limit or math.inf, memory_limit or math.inf),
             forms=list(dict.fromkeys(forms)) or [DEFAULT_FORM],
+            objective=objective,
+            study=study,
         )
     except (BatchStopped, KeyboardInterrupt) as stop:
         note((str(stop) or "interrupted") + ("" if out == "-" else "; give the same command again to resume"))

@@ -39,11 +39,13 @@ def run_jobs(jobs: Iterable[Job], limits: Limits, backend: Backend) -> Iterator[
             except ValueError as error:
                 yield job.stamp(failure(job.problem, BAD_INPUT, f"{job.problem}: {error}"), None, limits)
                 continue
-            task = Task(job.problem, data, job.form, dict(job.config.options), limits)
+            task = Task(
+                job.problem, data, job.form, dict(job.config.options), limits, job.objective, job.scenario, job.start
+            )
             running[backend.submit(task)] = job, digest(data)
         for future in wait(running, _RECOUNT_SECONDS, FIRST_COMPLETED).done:
             job, sha256 = running.pop(future)
             try:
-                yield job.stamp(backend.result(future, job.problem), sha256, limits)
+                yield job.stamp(backend.result(future, job.name), sha256, limits)
             except Postponed as reason:
                 yield reason

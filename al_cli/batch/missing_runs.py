@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 
 import click
@@ -10,8 +10,10 @@ import click
 from al_cli.batch.dispatch import Backend, run_jobs
 from al_cli.batch.plan import Config, Plan, make_plan
 from al_cli.batch.store import Store, open_store
+from al_cli.batch.studies.scenarios import Scenario
+from al_cli.batch.studies.starts import with_starts
 from al_cli.batch.task import BAD_INPUT, CRASHED, MEMORY_LIMIT, BatchStopped, Limits, Postponed
-from al_cli.opf import DEFAULT_FORM
+from al_cli.opf import DEFAULT_FORM, DEFAULT_OBJECTIVE
 from al_cli.output.record import Record
 from nl_io.text import counted
 
@@ -28,13 +30,17 @@ def run_batch(
     *,
     limits: Limits,
     forms: Sequence[str] = (DEFAULT_FORM,),
+    objective: str = DEFAULT_OBJECTIVE,
+    study: Mapping[str, Sequence[Scenario]] | None = None,
 ) -> list[Record]:
     """Make the runs that `out` lacks, and return the records of all. The backend starts only if there is work.
 
     If some runs could not be made, raises BatchStopped once the others are stored.
     """
     with open_store(out) as store:
-        plan = make_plan(paths, configs, limits, store.records, forms)
+        plan = make_plan(paths, configs, limits, store.records, forms, objective, study)
+        for record in plan.moved:
+            store.append(record)
         if plan.kept:
             note(f"{out} already holds {len(plan.kept)} of {counted(len(plan.kept) + len(plan.missing), 'run')}")
         if plan.outdated:
@@ -52,10 +58,10 @@ def _run_missing(plan: Plan, limits: Limits, backend: Backend, store: Store, not
     records, told = [], set()
     on_terminal = sys.stderr.isatty()
     with click.progressbar(length=len(plan.missing), show_pos=True, file=sys.stderr, hidden=not on_terminal) as bar:
-        for outcome in run_jobs(plan.missing, limits, backend):
+        for outcome in run_jobs(with_starts(plan.missing, limits, backend), limits, backend):
             if not isinstance(outcome, Postponed):
                 store.append(outcome)
-                records.append(outcome)
+                records.append({key: value for key, value in outcome.items() if key != "network"})  # tables add up
             if (trouble := _trouble(outcome)) and trouble not in told:
                 told.add(trouble)
                 click.echo(_WIPE_LINE * on_terminal, nl=False, err=True)

@@ -3,9 +3,13 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from al_cli.opf import DEFAULT_OBJECTIVE
 from al_cli.output.record import FORMAT_VERSION, Record
+
+if TYPE_CHECKING:
+    from al_cli.batch.studies.scenarios import Scenario
 
 BAD_INPUT, CRASHED, MEMORY_LIMIT, TIME_LIMIT = "bad_input", "crashed", "memory_limit", "time_limit"
 _TIME_LIMIT_CODE, _FAILURE_CODE = 472, 500
@@ -48,6 +52,11 @@ class Task:
     """The power flow model to make of a MATPOWER case; None for a .nl file."""
     options: dict[str, Any]
     limits: Limits
+    objective: str = DEFAULT_OBJECTIVE
+    scenario: "Scenario | None" = None
+    """In a study, the change to the case that `problem` names."""
+    start: Record | None = None
+    """The point `x` and the duals `y` from which a scenario may start, and the `objective` of the case itself."""
 
 
 def provisional(record: Record) -> Record:

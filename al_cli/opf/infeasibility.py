@@ -17,6 +17,8 @@ def explanation(flow: PowerFlow, options: Options) -> Iterator[str]:
 
     Each line tells of a point that was solved for. In the AC forms its amount is least only among nearby points.
     """
+    if not len(flow.network.generators.number):
+        return
     deadline, network = time.monotonic() + options.max_time, supplied_part(flow.network)
     is_whole = not cut_off(flow.network).any()
     feasible = "it is feasible" if is_whole else "without the load that is cut off, the rest is feasible"

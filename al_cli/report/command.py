@@ -13,7 +13,8 @@ from al_cli.errors import CommandError, ExitStatus, writing
 from al_cli.output.record import Record
 from al_cli.output.record_files import parse_results
 from al_cli.report.comparison import MEASURES, Comparison
-from al_cli.report.spreadsheet import csv_text
+from al_cli.report.spreadsheet import csv_of, csv_text
+from al_cli.report.study import COLUMNS, scenario_runs, table_rows
 from al_cli.report.table import each_run, summary
 from nl_io.whole_file import whole_file
 
@@ -38,6 +39,11 @@ DEFAULT_MEASURES = ("iterations", "seconds", "megabytes")
 @click.option("--csv", metavar="FILE", help="Write a row for each run; - for standard output, in place of the table.")
 @click.option("--plot", metavar="FILE", help="Draw performance profiles in a .png, .svg or .pdf file.")
 @click.option("--factors", metavar="FILE", help="Draw outperforming factors against the baseline.")
+@click.option(
+    "--table",
+    type=click.Choice(list(COLUMNS)),
+    help="Write this table of a study as CSV, to --csv or standard output. --plot then draws it.",
+)
 @click.version_option(VERSION, "-v", "--version", message="%(prog)s %(version)s")
 def command(
     *,
@@ -50,6 +56,7 @@ def command(
     csv: str | None,
     plot: str | None,
     factors: str | None,
+    table: str | None,
 ) -> ExitStatus:
     """Compare the runs in result files of alsolve-batch or of alsolve json=FILE. A FILE of - is standard input.
 
@@ -60,6 +67,12 @@ def command(
     Exit status: 0 done, 2 bad usage or input.
     """
     _check_outputs(files, [path for path in (csv, plot, factors) if path and path != "-"])
+    if table:
+        if baseline or measures or floor or each or factors:
+            raise click.UsageError("--table goes only with --config, --csv and --plot")
+        return _report_study(
+            scenario_runs([record for path in files for record in _read(path)], configs), table, csv, plot
+        )
     comparison = _compare([record for path in files for record in _read(path)], configs, baseline)
     baseline = baseline or comparison.configs[0]
     chosen = list(dict.fromkeys(measures)) or list(filter(comparison.gives, DEFAULT_MEASURES))
@@ -76,6 +89,26 @@ def command(
             tables = [each_run(comparison)] * each + [summary(comparison, chosen, baseline, floor or 0.0)]
             encoding = sys.stdout.encoding if sys.stdout else "utf-8"
             _print(("\n\n".join(tables) + "\n").encode(encoding, "backslashreplace"), "the table")
+    return ExitStatus.OK
+
+
+def _report_study(runs: Sequence[Record], table: str, csv: str | None, plot: str | None) -> ExitStatus:
+    if plot:
+        from al_cli.output.history_plot import check_plot, save_figure
+
+        if table == "limits":
+            raise click.UsageError("--plot draws the tables costs, dispatch and prices")
+        check_plot(plot)
+        from al_cli.report.study_plot import study_figure
+
+        with writing(plot, "the plot"):
+            save_figure(study_figure(runs, table), plot)
+    data = _encoded(csv_of(table_rows(runs, table)))
+    if csv and csv != "-":
+        with writing(csv, "the CSV file"), suppress(BrokenPipeError), whole_file(csv) as file:
+            file.write(data)
+    else:
+        _print(data, "the CSV")
     return ExitStatus.OK
 
 

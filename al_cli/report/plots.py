@@ -15,8 +15,8 @@ from al_cli.report.comparison import Comparison
 from nl_io.text import counted, printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes do the same for print.
-_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
-_DASHES = ["-", "--", "-.", ":"]
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+DASHES = ["-", "--", "-.", ":"]
 _FAILURE_COLOUR = "#c4c4c4"
 FACTOR_RANGE = 2.0
 """Bars are cut off here, as in the paper."""
@@ -40,7 +40,7 @@ def _draw_profile(axes: Axes, comparison: Comparison, measure: str) -> None:
     count = len(ratios[comparison.configs[0]])
     solved = {config: [ratio for ratio in values if ratio < math.inf] for config, values in ratios.items()}
     end = max([2.0, *(values[-1] for values in solved.values() if values)]) ** 1.08
-    for values, colour, dashes in zip(solved.values(), cycle(_COLOURS), cycle(_DASHES)):
+    for values, colour, dashes in zip(solved.values(), cycle(COLOURS), cycle(DASHES)):
         corners = sorted({1.0, *values, end})
         shares = [bisect_right(values, corner) / count for corner in corners]
         axes.step(corners, shares, where="post", color=colour, linestyle=dashes, linewidth=1.8)
@@ -67,7 +67,7 @@ def _draw_factors(axes: Axes, comparison: Comparison, measure: str, config: str,
     factors = comparison.outperforming_factors(measure, config, baseline)
     named = len(factors) <= _MOST_NAMED_BARS
     values = list(factors.values()) if named else sorted(factors.values(), reverse=True)
-    colours = [_FAILURE_COLOUR if math.isinf(value) else _COLOURS[value < 0] for value in values]
+    colours = [_FAILURE_COLOUR if math.isinf(value) else COLOURS[value < 0] for value in values]
     heights = [max(-FACTOR_RANGE, min(value, FACTOR_RANGE)) for value in values]
     axes.bar(range(1, len(values) + 1), heights, width=0.8 if named else 1.0, color=colours)
     axes.axhline(0, color="black", linewidth=0.8)

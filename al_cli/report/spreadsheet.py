@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterable
 
 from al_cli.output.record_files import field
 from al_cli.report.comparison import Comparison, options_text
@@ -23,12 +24,15 @@ _FORMULA_MARKS = ("=", "+", "-", "@")
 
 def csv_text(comparison: Comparison) -> str:
     """A row for each run. A cell is empty where the record has no value."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["problem", "config", "options", *_CSV_FIELDS])
+    rows: list[list[object]] = [["problem", "config", "options", *_CSV_FIELDS]]
     for problem, config, record in comparison.each_run():
-        values = [problem, config, options_text(record), *(field(record, path) for path in _CSV_FIELDS.values())]
-        writer.writerow(map(_cell, values))
+        rows.append([problem, config, options_text(record), *(field(record, path) for path in _CSV_FIELDS.values())])
+    return csv_of(rows)
+
+
+def csv_of(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
     return text.getvalue()
 
 

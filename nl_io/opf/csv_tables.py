@@ -12,7 +12,7 @@ from nl_io.opf.solved import Solved
 Columns = dict[str, Vector | Integers]
 """A table, as the values under each heading. NaN stands for an empty cell."""
 
-_DECIMALS = 6
+DECIMALS = 6
 
 
 def _buses(solved: Solved) -> Columns:
@@ -90,4 +90,4 @@ def csv_text(columns: Columns) -> str:
 def _cells(values: Vector | Integers) -> list[str]:
     if values.dtype.kind != "f":
         return [str(value) for value in values.tolist()]
-    return [f"{value:z.{_DECIMALS}f}".replace("nan", "") for value in values.tolist()]
+    return [f"{value:z.{DECIMALS}f}".replace("nan", "") for value in values.tolist()]

@@ -1,6 +1,6 @@
 """The part of a case that is in service, per unit and in radians. Buses are referred to by their positions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,27 +98,42 @@ class Network:
         return self.case.base_mva
 
 
-def network_of(case: Case, with_costs: bool = True) -> Network:
+def network_of(case: Case, with_costs: bool = True, needs_generator: bool = True) -> Network:
     """Leave out isolated buses, elements that are switched off, and systems with neither generation nor load."""
     _check_buses(case.bus)
-    bus = case.bus.where(case.bus["type"] != _ISOLATED)
+    bus = in_service(case.bus)
     gen = _attached(case.gen.where(case.gen["status"] > 0), case.bus, bus, "bus")
     branch, dcline = (
         _attached(table.where(table["status"] > 0), case.bus, bus, "fbus", "tbus")
         for table in (case.branch, case.dcline)
     )
-    if not len(gen):
-        raise case.gen.source.error("no generator is in service")
 
     system = _connected(bus, branch, dcline)
     needed = np.concatenate([system[_positions(bus, gen["bus"])], system[(bus["Pd"] != 0) | (bus["Qd"] != 0)]])
     bus = bus.where(np.isin(system, needed))
+    if not len(gen) and (needs_generator or not len(bus)):
+        raise case.gen.source.error("no generator is in service")
     branch, dcline = (_attached(table, case.bus, bus, "fbus") for table in (branch, dcline))
     buses = _buses(bus, _connected(bus, branch), _connected(bus, branch, dcline), case.base_mva)
     generators, dclines = _generators(gen, bus, case, with_costs), _dclines(dcline, bus, case, with_costs)
     all_costs = filter(None, (generators.p_costs, generators.q_costs, dclines.costs))
     warnings = [*case.warnings, *_bus_warnings(bus, buses), *(line for costs in all_costs for line in costs.warnings)]
     return Network(case, buses, generators, _branches(branch, bus, case.base_mva), dclines, warnings)
+
+
+def in_service(bus: Table) -> Table:
+    return bus.where(bus["type"] != _ISOLATED)
+
+
+def only(case: Case, rows: Integers) -> Case:
+    """The case with every bus isolated but those in these rows."""
+    return replace(
+        case, bus=case.bus.with_column("type", np.where(np.isin(case.bus.rows, rows), case.bus["type"], _ISOLATED))
+    )
+
+
+def loads_of(bus: Table, base: float) -> Complex:
+    return _complex(bus["Pd"] / base, bus["Qd"] / base)
 
 
 def _check_buses(bus: Table) -> None:
@@ -179,7 +194,7 @@ def _buses(bus: Table, island: Integers, system: Integers, base: float) -> Buses
         row=bus.rows,
         island=island,
         system=system,
-        load=_complex(bus["Pd"] / base, bus["Qd"] / base),
+        load=loads_of(bus, base),
         shunt=_complex(bus["Gs"] / base, bus["Bs"] / base),
         vm_limits=(np.maximum(lower, 0.0), upper),
         base_kv=bus["baseKV"],

@@ -27,10 +27,10 @@ OBJECTIVES = ("cost", "losses")
 class PowerFlow:
     """A case in one of the FORMS. Bad data raise a ValueError whose message is one line, and names the file."""
 
-    def __init__(self, case: Case, form: str = "polar", objective: str = "cost") -> None:
+    def __init__(self, case: Case, form: str = "polar", objective: str = "cost", needs_generator: bool = True) -> None:
         self.form, self.objective = form, objective
-        with within_scale(case.name):
-            self.network = network_of(case, with_costs=objective == "cost")
+        with _within_scale(case.name):
+            self.network = network_of(case, objective == "cost", needs_generator)
             self.formulation = FORMS[form](self.network, objective)
             if objective == "losses":
                 _add_losses(self.formulation, case.base_mva)
@@ -69,7 +69,7 @@ def problem_of(nl: NlFile, name: str) -> "NlProblem":
 
 
 @contextmanager
-def within_scale(name: str) -> Iterator[None]:
+def _within_scale(name: str) -> Iterator[None]:
     try:
         with np.errstate(over="raise", divide="raise"):
             yield

@@ -1,11 +1,9 @@
 """What plain sums say of a network that cannot be feasible."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from nl_io.arrays import Integers, Mask
-from nl_io.opf.network import Network, network_of
+from nl_io.opf.network import Network, network_of, only
 from nl_io.text import listed
 
 _MOST_SYSTEMS = 3
@@ -43,10 +41,7 @@ def cut_off(network: Network) -> Mask:
 
 def supplied_part(network: Network) -> Network:
     """The network without those buses, and without costs."""
-    case = network.case
-    dark = np.isin(case.bus.rows, network.buses.row[cut_off(network)])
-    bus = case.bus.with_column("Pd", np.where(dark, 0.0, case.bus["Pd"]))
-    return network_of(replace(case, bus=bus.with_column("Qd", np.where(dark, 0.0, bus["Qd"]))), with_costs=False)
+    return network_of(only(network.case, network.buses.row[~cut_off(network)]), with_costs=False)
 
 
 def buses_text(numbers: Integers) -> str:

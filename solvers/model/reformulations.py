@@ -28,6 +28,8 @@ class Reformulation:
         self.inner = cast(SecondOrder, inner)
         self.x_lower, self.x_upper, self.x_start = inner.x_lower, inner.x_upper, inner.x_start
         self.c_lower, self.c_upper, self.y_start = inner.c_lower, inner.c_upper, inner.y_start
+        self.start_is_central: bool = isinstance(inner, Reformulation) and inner.start_is_central
+        """Whether the start and its duals lie on the central path of a problem much like this one."""
         self.maximize, self.jacobian_pattern = inner.maximize, inner.jacobian_pattern
         self.objective_factor: float = inner.objective_factor if isinstance(inner, Reformulation) else 1.0
         """This problem's objective over the user's."""
@@ -94,10 +96,10 @@ class Reformulation:
         return self.inner.to_user(x, y) if isinstance(self.inner, Reformulation) else (x, y)
 
 
-def restarted(problem: Problem, x: Vector, y: Vector | None = None) -> Reformulation:
+def restarted(problem: Problem, x: Vector, y: Vector | None = None, is_central: bool = False) -> Reformulation:
     """The same problem from another start."""
     copy = Reformulation(problem)
-    copy.x_start, copy.y_start = x, y
+    copy.x_start, copy.y_start, copy.start_is_central = x, y, is_central
     return copy
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solvers.linalg.ldl.analysis import analyse
+from solvers.linalg.ldl.memory import first_ordering
 from solvers.linalg.ldl.multifrontal import Multifrontal
 from solvers.linalg.ldl.ordering import Ordering, order_unknowns, pair_up
 from solvers.problem import Indices, Pattern, Vector
@@ -108,7 +109,10 @@ class Factorization:
             self._factors = Multifrontal(analysis, self._check_clock, self._threads_for(analysis.ordering.work))
 
     def _add(self, node: Indices | None, dissected: bool = False) -> _Candidate:
-        ordering = order_unknowns(self._pattern, self._check_clock, node, dissected)
+        if node is None and not dissected:
+            ordering = first_ordering(self._pattern, self._check_clock)
+        else:
+            ordering = order_unknowns(self._pattern, self._check_clock, node, dissected)
         if ordering.paired:  # a front may hold only half of a pair, so the estimate can be twice too high
             ordering = analyse(self._pattern, ordering, self._check_clock).ordering
         self._candidates.append(_Candidate(ordering, node, ordering.work))

@@ -42,6 +42,7 @@ class FastPhase:
     def __init__(self, start: Start, kkt: KktSystem, run: Run) -> None:
         self.kkt, self.run = kkt, run
         self.schedule, self.penalty = Schedule(start.tau, run.options.opt_tol), Penalty(run)
+        self.schedule.may_lead = start.is_central
         self.convergence, self.filter = Convergence(run, kkt, start.iterate), Filter(total(start.iterate.point.c))
         self.first_violation = max(1.0, start.iterate.point.violation)
         self.at_rest = False

@@ -35,6 +35,8 @@ class Start(NamedTuple):
     tau: float
     is_solved: bool = False
     """Whether the user's start, beside which this iterate lies, has been reported and passes the check."""
+    is_central: bool = False
+    """Whether the central path has already chosen the minimum, so that tau may lead from the first step."""
 
 
 def barrier_of(form: Form, feas_tol: float) -> Barrier:
@@ -65,6 +67,8 @@ def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
     if y is None or (point := _given_point(form)) is None:
         return None
     pull = point.lagrangian_gradient(y)
+    if form.problem.start_is_central and (start := _on_path(barrier, point, y, run.options.mu_init)):
+        return start
     error = max(point.violation, point.stationarity(pull))
     if not (tau := max(run.options.opt_tol / REST_MARGIN, WARM_SHARE * error)) < WARM_SHARE:
         return None
@@ -77,6 +81,15 @@ def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
     if is_solved:
         run.report(point, y, point.stationarity(pull), run.options.mu0)
     return Start(it, tau, is_solved)
+
+
+def _on_path(barrier: Barrier, point: Point, y: Vector, mu_init: float) -> Start | None:
+    """Go on at the tau that the point shows, however large its error: one Newton step makes up for a small change."""
+    products = barrier.gap_change(point.lagrangian_gradient(y)) * barrier.gaps(point.w)
+    if not (products > 0).any():
+        return None
+    tau = min(float(np.median(products[products > 0])), mu_init)
+    return None if (it := _centred(barrier, point, y, tau)) is None else Start(it, tau, is_central=True)
 
 
 def _given_point(form: Form) -> Point | None:

@@ -13,6 +13,7 @@ from pytest import approx
 import asl_oracle
 from batches import HS071, eventually, is_gone
 from nl_models import ADD, POWER, Model, call, v
+from opf_cases import case_bytes, two_buses
 
 distributed = pytest.importorskip("distributed")
 
@@ -141,3 +142,12 @@ def test_a_cluster_beside_modules_with_the_names_of_our_packages(folder):
     address, _, _ = start_cluster(folder, workers=1)
     assert folder.batch(*folder.models("a.nl"), "--scheduler", address).returncode == 0
     assert [record["objective"] for record in folder.records()] == [approx(HS071)]
+
+
+def test_a_study_travels_with_its_start(folder):
+    address, _, _ = start_cluster(folder, workers=1)
+    (folder.path / "case.m").write_bytes(case_bytes(two_buses()))
+    (folder.path / "loads.csv").write_text("t,2 MW\na,99\nb,101\n")
+    assert folder.batch("case.m", "--loads", "loads.csv", "--scheduler", address).returncode == 0
+    runs = {run["problem"]: (run["objective"], run["network"]["warm_start"]) for run in folder.records()}
+    assert runs == {"case.m[a]": (approx(990), True), "case.m[b]": (approx(1010), True)}

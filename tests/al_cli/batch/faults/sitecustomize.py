@@ -11,7 +11,7 @@ import nl_io
 FOLDER = Path(os.environ["FAULTS_FOLDER"])
 
 
-def parse(data, name, objno):
+def parse(data, name, objno=1):
     from nl_io.reader.nl_file import parse
 
     with open(FOLDER / "begun", "a", errors="backslashreplace") as log:
