@@ -28,7 +28,7 @@ def solve_without_kinks(run: Run, strategy: Callable[[Run], Outcome]) -> Outcome
     except Stop as stop:
         return judge([Attempt(run, stop, [])])
 
-    smooth = strategy(run.fork(problem.summary, model=model))
+    smooth = strategy(run.fork(f"{run.note} {problem.summary}", model=model))
     outcome = judge_smoothed(smooth, run)
     if smooth.status is Status.SOLVED and outcome.status is not Status.SOLVED:
         options = run.options.replace(feas_tol=TIGHTER * run.options.feas_tol, opt_tol=TIGHTER * run.options.opt_tol)

@@ -70,7 +70,7 @@ class _Starts:
     def solve_all(self) -> None:
         """One after another, until the solves prove long enough to run side by side."""
         total, started = self.run.options.multistart, time.perf_counter()
-        first = replace(with_own_budget(self.run), model=self.model, note="start 1")
+        first = replace(with_own_budget(self.run), model=self.model, note=f"{self.run.note} start 1")
         self._take(Report.of(self.strategy(first), []))
         while (made := len(self.endings)) < total and self._may_go_on():
             if self.workers > 1 and made < total - 1 and time.perf_counter() - started > WORTH_A_FORK * made:
@@ -112,11 +112,13 @@ class _Starts:
             x = spread_start(model, model.x_start, seed, number - 1)
         else:
             x = (moved_start if is_move else spread_start)(model, best.quality.x, seed, turn)
-        return solve_from(run, self.strategy, model.starting_at(x), f"start {number + 1}", best)
+        try:
+            return solve_from(run, self.strategy, model.starting_at(x), f"start {number + 1}", best)
+        except Exception as error:  # The user's functions have never seen such a point, and the best must not be lost.
+            return _failed(run, f"{type(error).__name__}: {error}")
 
     def _lost(self) -> Report:
-        stop = Stop(Reason.ERROR, "the process that solved from this start died")
-        return Report.of(judge([Attempt(with_own_budget(self.run), stop, [])]), [])
+        return Report.of(_failed(with_own_budget(self.run), "the process that solved from one start died"), [])
 
     def _take(self, report: Report, share: float = 1.0) -> None:
         """Take in the next start. `share` is the part of the wall clock's time that was its own."""
@@ -156,6 +158,10 @@ class _Starts:
                 groups.append((self.objectives[number], []))
             groups[-1][1].append(number + 1)
         return tuple(Optimum(objective=objective, starts=tuple(sorted(numbers))) for objective, numbers in groups)
+
+
+def _failed(run: Run, cause: str) -> Outcome:
+    return judge([Attempt(run, Stop(Reason.ERROR, cause), [])])
 
 
 def _known(number: int) -> int:

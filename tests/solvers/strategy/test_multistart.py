@@ -1,6 +1,7 @@
 """A search from several starts, through the real command, on models whose local optima are all known."""
 
 import json
+import math
 import os
 import pickle
 import re
@@ -19,6 +20,7 @@ from batches import eventually, is_gone
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, parse_sol, write_nl
 from nl_io.reader import smoothed
 from small_models import answer, free, model
+from solvers.model.reformulations import Reformulation
 from solvers.options import METHODS
 from solvers.strategy import multistart
 
@@ -167,6 +169,18 @@ def test_a_start_whose_process_dies_costs_only_itself(read, forks, monkeypatch):
     monkeypatch.setattr(multistart, "solve_from", lambda *a: os._exit(1) if a[3] == "start 3" else solve_from(*a))
     result = api.solve(read(two_wells()), api.Options(multistart=5, threads=2))
     assert result.status == "solved" and result.starts == ("solved", "solved", "error", "solved", "solved")
+
+
+def test_a_function_that_raises_at_a_further_start_costs_only_that_start(read):
+    problem = Reformulation(read(two_wells()))
+    problem.objective = lambda x: problem.inner.objective(x) + 0 * math.log(x[0])
+    result = api.solve(problem, api.Options(multistart=8))
+    assert "error" in result.starts and result.status == "solved" and result.objective == approx(wells(HIGH) + 1)
+
+
+def test_the_log_marks_each_start(solve):
+    run = solve(model(lambda m: wells(m.x) + abs(m.y - 2), x=free(1), y=free()), "multistart=3", "outlev=2")
+    assert re.findall(r"start (\d)", " ".join(row.notes for row in run.table)) == ["1", "2", "3"]
 
 
 def test_the_log_in_the_style_of_ipopt_has_a_row_for_each_iteration(solve):
