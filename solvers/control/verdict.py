@@ -205,18 +205,21 @@ def best_of(outcomes: Iterable[Outcome]) -> Outcome:
 
 
 def better_start(earlier: Outcome, later: Outcome) -> Outcome:
-    """What the outcomes of two starts on one model support together. In a tie it is the earlier."""
+    """What the outcomes of two starts on one model support together. In a tie it is the earlier.
+
+    A local solution is one even if the model is unbounded elsewhere. A feasible point rules out `infeasible`.
+    """
     pair = earlier, later
-    if unbounded := [outcome for outcome in pair if outcome.status is Status.UNBOUNDED]:
-        return unbounded[0]
     if earlier.success and later.success:
         best, other = sorted(pair, key=lambda outcome: outcome.rank[-1])
         is_surer = other.status is Status.SOLVED and best.status is not Status.SOLVED
         return other if is_surer and same_optimum(other)(best.quality.objective, other.quality.objective) else best
     best = best_of(pair)
-    if best.success or best.run.tolerances.hold_rows(best.quality):
+    if best.success:
         return best
-    return next((outcome for outcome in pair if outcome.status is Status.INFEASIBLE), best)
+    is_feasible = best.run.tolerances.hold_rows(best.quality)
+    standing = (Status.UNBOUNDED,) if is_feasible else (Status.UNBOUNDED, Status.INFEASIBLE)
+    return next((outcome for status in standing for outcome in pair if outcome.status is status), best)
 
 
 def cut_short(best: Outcome, reason: Reason) -> Outcome:

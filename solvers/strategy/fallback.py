@@ -54,7 +54,7 @@ def best_attempt(run: Run) -> Outcome:
         out_of_iterations = run.budget.is_spent() and latest.stop.reason not in GIVES_UP
         outcome = judge(search.made, Stop(Reason.ITERATION_LIMIT) if out_of_iterations else None)
         search.best = outcome.quality
-        is_last = outcome.is_proved or not run.may_retry
+        is_last = outcome.is_proved or not (run.may_retry or latest.run.method == NEWTON)
         if outcome.success or is_last or out_of_iterations or latest.stop.reason in GIVES_UP:
             break
     else:

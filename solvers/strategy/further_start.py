@@ -13,9 +13,12 @@ from solvers.control.verdict import Outcome, better_start
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Smoothed, Vector
 from solvers.result import Counts, Progress, Status, Timers
-from solvers.strategy.fallback import NEARLY_SOLVED, PATIENCE
+from solvers.strategy.fallback import NEARLY_SOLVED
 
 Strategy = Callable[[Run], Outcome]
+
+PATIENCE = 150
+"""Iterations without headway. auto sets its own; a chosen method would otherwise spend max_iter on a hopeless start."""
 
 
 class Restartable(Reformulation):
@@ -62,11 +65,11 @@ class Report:
         run = outcome.run
         findings = {entry.name: getattr(outcome, entry.name) for entry in fields(outcome) if entry.name != "run"}
         spent = run.counts, run.budget.timers
-        return cls(findings, run.options.algorithm, run.variant, run.mu, run.attempts, *spent, history)
+        return cls(findings, run.method, run.variant, run.mu, run.attempts, *spent, history)
 
     def outcome(self, run: Run) -> Outcome:
-        run = run.fork("", options=run.options.replace(algorithm=self.method), attempts=self.attempts)
-        run.variant, run.mu = self.variant, self.mu
+        run = run.fork("", attempts=self.attempts)
+        run.method, run.variant, run.mu = self.method, self.variant, self.mu
         return Outcome(run=run, **self.findings)
 
 
@@ -78,6 +81,7 @@ def with_own_budget(run: Run, **changes: Any) -> Run:
 
 def solve_from(run: Run, strategy: Strategy, model: Restartable, note: str, best: Outcome) -> Outcome:
     """One attempt, since most starts lead nowhere new. Only one that stops at a promising point gets the retries."""
+    run = replace(run, warnings=[])  # The user's start has given those that concern the model.
     outcome = strategy(run.fork(note, model=model, patience=PATIENCE, may_retry=False))
     if _is_promising(outcome, best) and not run.budget.is_spent():
         resumed = strategy(run.fork(f"{note} resumed", model=model.starting_at(outcome.quality.x)))

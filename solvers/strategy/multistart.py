@@ -44,6 +44,9 @@ def search(run: Run, strategy: Strategy, may_fork: bool) -> Found:
     notes = [best.detail, f"the best of {made} starts" * (best.success and made > 1)]
     if starts.stop is not None and best.status not in ENDS_THE_SEARCH:
         notes.append(f"the search was cut short: {starts.stop}")
+    if best.success and starts.endings[-1] is Status.UNBOUNDED:
+        notes.append("but the objective is unbounded elsewhere")
+        run.warnings.append(f"start {made} showed that the objective is unbounded; check for a missing bound")
     run.attempts[:] = best.run.attempts
     return Found(replace(best, detail=", ".join(filter(None, notes))), tuple(starts.endings), starts.optima())
 
@@ -66,6 +69,8 @@ class _Starts:
         self.best: list[Outcome] = []
         """After each start, the best outcome so far."""
         self.stop: Reason | None = None
+        self.is_proved = False
+        """Whether the last start settled the matter for all others."""
 
     def solve_all(self) -> None:
         """One after another, until the solves prove long enough to run side by side."""
@@ -84,7 +89,7 @@ class _Starts:
     def _solve_side_by_side(self, forks: Forks[Report]) -> None:
         upcoming, total = len(self.endings), self.run.options.multistart
         arrived: dict[int, Report | None] = {}
-        while not self.best[-1].is_proved:
+        while not self.is_proved:
             while upcoming < total and len(forks) < self.workers and _known(upcoming) <= len(self.endings):
                 if not (self._may_go_on() and forks.start(upcoming, lambda: self._solve_in_fork(upcoming, forks))):  # noqa: B023
                     break
@@ -94,7 +99,7 @@ class _Starts:
             if not self._may_go_on() and self.stop is Reason.INTERRUPTED:
                 forks.ask_to_stop()  # They see the deadline themselves.
             arrived |= forks.collect()
-            while len(self.endings) in arrived and not self.best[-1].is_proved:
+            while len(self.endings) in arrived and not self.is_proved:
                 self._take(arrived.pop(len(self.endings)) or self._lost(), share=1 / self.workers)
 
     def _solve_in_fork(self, number: int, forks: Forks[Report]) -> Report:
@@ -133,6 +138,7 @@ class _Starts:
             self.objectives[len(self.endings)] = outcome.quality.objective
         self.endings.append(outcome.status)
         self.best.append(better_start(self.best[-1], outcome) if self.best else outcome)
+        self.is_proved = outcome.is_proved
         self.stop = self.stop or ENDS_THE_SEARCH.get(outcome.status)
 
     def _tell(self, progress: Progress) -> None:
@@ -141,7 +147,7 @@ class _Starts:
             self.run.callback(replace(progress, iteration=self.run.counts.iterations + progress.iteration))
 
     def _may_go_on(self) -> bool:
-        if self.best[-1].is_proved:
+        if self.is_proved:
             return False
         try:
             self.run.budget.check_clock()

@@ -104,6 +104,13 @@ def test_the_better_branch_of_a_complementarity_is_found(read):
     assert api.solve(problem, api.Options(multistart=6)).objective == approx(wells(LOW) + 0.01)
 
 
+def test_the_best_root_of_a_square_system_is_found(read):
+    result = api.solve(
+        read(model(lambda m: m.x, lambda m: m.x**3 - 4 * m.x == 0, x=free(3))), api.Options(multistart=8)
+    )
+    assert result.x == approx([-2]) and result.method == "newton" and result.optima[-1].objective == approx(2)
+
+
 def test_kinks_are_lifted_once_for_all_starts(read, monkeypatch):
     calls, lift = [], smoothed.smoothed
     monkeypatch.setattr(smoothed, "smoothed", lambda *arguments: calls.append(1) or lift(*arguments))
@@ -134,8 +141,10 @@ def test_a_proof_ends_the_search(read):
     assert api.solve(read(conflict), api.Options(multistart=50)).starts == ("infeasible",)
     result = api.solve(read(model(lambda m: m.x**3 - 3 * m.x, x=free(2))), api.Options(multistart=50))
     assert result.starts[0] == "solved" and result.starts[-1] == "unbounded" and len(result.starts) < 50
-    assert result.status == "unbounded" and result.evidence.ray == approx([-1])
-    assert [found.objective for found in result.optima] == approx([-2])
+    assert result.status == "solved" and result.x == approx([1])
+    assert "unbounded" in result.message and f"start {len(result.starts)} showed" in result.warnings[0]
+    result = api.solve(read(model(lambda m: m.x**3 - 3 * m.x, x=free(-2))), api.Options(multistart=50))
+    assert result.starts == ("unbounded",) and result.status == "unbounded" and result.evidence.ray == approx([-1])
 
 
 def test_max_iter_applies_to_each_start(read):
