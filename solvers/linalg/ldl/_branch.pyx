@@ -259,7 +259,7 @@ cdef class Branch:
             &self.store, self.stack_end, self.unknowns_end, left, self.front.border
         )
         reserve(&self.factor, (self.entries + kept + 1) * sizeof(double))
-        fetch_early(<double *>self.factor.data + self.entries + AHEAD)
+        fetch_early(<double *>self.factor.data + self.entries + AHEAD, min(kept, AHEAD), 1)
         memcpy(<double *>self.factor.data + self.entries, self.front.a + triangle(left), kept * sizeof(double))
         if self.front.a != top:
             memmove(top, self.front.a, triangle(left) * sizeof(double))

@@ -9,7 +9,7 @@ cdef extern from "dense.h" nogil:
     void update_two_rows(
         double *a, double *b, double **l, const double *u, const double *v, Py_ssize_t size, Py_ssize_t count
     ) noexcept
-    void fetch_early(const double *entries) noexcept
+    void fetch_early(const double *entries, Py_ssize_t count, Py_ssize_t way) noexcept
 
 cdef enum:
     PANEL = 16  # in a large front, pivots are sought and applied at once only within this many rows

@@ -1,7 +1,7 @@
 # Solves with the rows of L and of the inverse of D that the fronts have left.
 
 cdef enum:
-    AHEAD = 256  # entries of L
+    AHEAD = 1024  # entries of L
 
 
 cdef struct Part:  # an eliminated front
@@ -23,7 +23,7 @@ cdef struct Factor:
 
 cdef void substitute_forward(Factor *f, double *x) noexcept nogil:
     """x = D^-1 L^-1 x."""
-    cdef Py_ssize_t k, i, j
+    cdef Py_ssize_t k, i, j, kept
     cdef int length
     cdef Part *part
     cdef int *unknowns
@@ -35,8 +35,9 @@ cdef void substitute_forward(Factor *f, double *x) noexcept nogil:
     for k in range(f.count):
         part = f.parts + k
         unknowns = f.unknowns + part.unknowns
-        row = end = end + triangle(part.size) - triangle(part.left)
-        fetch_early(end + AHEAD)
+        kept = triangle(part.size) - triangle(part.left)
+        row = end = end + kept
+        fetch_early(end + AHEAD - min(kept, AHEAD), min(kept, AHEAD), 1)
         if part.size < f.large:
             for i in reversed(range(part.left, part.size)):
                 row, value = row - i - 1, x[unknowns[i]]
@@ -51,6 +52,7 @@ cdef void substitute_forward(Factor *f, double *x) noexcept nogil:
             dense[i] = x[unknowns[i]]
         for length in reversed(range(part.left, part.size)):
             row, value = row - length - 1, -dense[length]
+            fetch_early(row - length, length, -1)
             daxpy(&length, &value, row, &STEP, dense, &STEP)
             dense[length], carried = carried - row[length] * value, -coupling[0] * value
             if coupling[0] != 0:
@@ -62,7 +64,7 @@ cdef void substitute_forward(Factor *f, double *x) noexcept nogil:
 
 cdef void substitute_backward(Factor *f, double *x) noexcept nogil:
     """x = L'^-1 x."""
-    cdef Py_ssize_t k, i, j
+    cdef Py_ssize_t k, i, j, kept
     cdef int length
     cdef Part *part
     cdef int *unknowns
@@ -73,8 +75,9 @@ cdef void substitute_backward(Factor *f, double *x) noexcept nogil:
     for k in reversed(range(f.count)):
         part = f.parts + k
         unknowns = f.unknowns + part.unknowns
-        row = start = start - triangle(part.size) + triangle(part.left)
-        fetch_early(start - AHEAD)
+        kept = triangle(part.size) - triangle(part.left)
+        row = start = start - kept
+        fetch_early(start - AHEAD + min(kept, AHEAD), min(kept, AHEAD), -1)
         if part.size < f.large:
             for i in range(part.left, part.size):
                 total = 0

@@ -37,10 +37,11 @@ FOR_EACH_CPU static void subtract_tile(double *restrict a, const double *restric
     }
 }
 
-/* Start loading 32 entries. Solves zigzag through L, forwards by front and backwards within one, which the processor
- * does not foresee. */
-static inline void fetch_early(const double *entries) {
+/* Start loading `count` entries, and at least 32, from here on in steps of `way`, which is 1 or -1. Solves zigzag
+ * through L, forwards by front and backwards within one, which the processor does not foresee. */
+static inline void fetch_early(const double *entries, ptrdiff_t count, ptrdiff_t way) {
 #ifdef __GNUC__
-    for (int i = 0; i < 32; i += 8) __builtin_prefetch(entries + i);
+    for (ptrdiff_t i = 0; i < 32; i += 8) __builtin_prefetch(entries + way * i);
+    for (ptrdiff_t i = 32; i < count; i += 8) __builtin_prefetch(entries + way * i);
 #endif
 }
