@@ -5,17 +5,11 @@
 
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 
-cdef extern from "dense.h" nogil:
-    void subtract_tile(
-        double *a, const double *tile, Py_ssize_t top, Py_ssize_t height, Py_ssize_t left, Py_ssize_t width
-    ) noexcept
-
 cdef enum:
     LARGE_FRONT = 48  # smaller fronts do not repay the calls of BLAS
     BLOCK = 64  # the most pivots held back; half as many below WIDE_FRONT rows
     WIDE_FRONT = 512  # from here on, an update also repays waking other threads
-    TILE_HEIGHT = 96  # a tile of the product stays in the second-level cache
-    TILE_WIDTH = 384
+    STRIP = 5  # a strip has 2^STRIP rows, or twice as many in a wide front
 
 ctypedef void (*Gemm)(
     char *, char *, int *, int *, int *, double *, double *, int *, double *, int *, double *, double *, int *
@@ -69,7 +63,7 @@ cdef class Blocked:
     cdef Arena space
     cdef double *lower  # the rows of L that are held back, `stride` apart
     cdef double *w  # the same rows times D, and then the candidates' rows
-    cdef double *tiles
+    cdef double **row  # of the front
     cdef int stride, held, left, threads
     cdef object team
 
@@ -86,10 +80,12 @@ cdef class Blocked:
         """
         cdef int waiting = f.border, at_last_round = f.size, block = BLOCK if f.size >= WIDE_FRONT else BLOCK // 2
         self.f, self.left, self.held, self.stride = f, f.size, 0, (f.size + 7) & ~7 | 8  # never a power of two
-        cdef Py_ssize_t rows = <Py_ssize_t>(BLOCK + 1) * self.stride
-        reserve(&self.space, (2 * rows + self.threads * TILE_HEIGHT * TILE_WIDTH) * sizeof(double))
+        cdef Py_ssize_t i, rows = <Py_ssize_t>(BLOCK + 1) * self.stride
+        reserve(&self.space, 2 * rows * sizeof(double) + (f.size + 1) * sizeof(double *))
         self.lower = <double *>self.space.data
-        self.w, self.tiles = self.lower + rows, self.lower + 2 * rows
+        self.w, self.row = self.lower + rows, <double **>(self.lower + 2 * rows)
+        for i in range(f.size + 1):
+            self.row[i] = f.a + row_start(i, f.strip)
         while self.left > f.border and f.negatives <= f.most_negatives:
             if self.left <= waiting:
                 if self.left == at_last_round:
@@ -137,9 +133,9 @@ cdef class Blocked:
     cdef double _fetch(self, int j, double *row) noexcept nogil:
         """Copy out row j, up to date. Its diagonal entry is returned, and reads 0 in the copy."""
         cdef Py_ssize_t i
-        memcpy(row, self.f.a + triangle(j), (j + 1) * sizeof(double))
+        memcpy(row, self.row[j], (j + 1) * sizeof(double))
         for i in range(j + 1, self.left):
-            row[i] = self.f.a[triangle(i) + j]
+            row[i] = self.row[i][j]
         if self.held:
             dgemv("N", &self.left, &self.held, &MINUS_ONE, self.lower, &self.stride, self.w + j, &self.stride, &ONE,
                   row, &STEP)
@@ -152,7 +148,15 @@ cdef class Blocked:
         cdef Py_ssize_t i
         if p == q:
             return
-        _swap(self.f, p, q)
+        p, q = min(p, q), max(p, q)
+        self.f.unknowns[p], self.f.unknowns[q] = self.f.unknowns[q], self.f.unknowns[p]
+        _exchange(self.row[p] + p, self.row[q] + q)
+        for i in range(p):
+            _exchange(self.row[p] + i, self.row[q] + i)
+        for i in range(p + 1, q):
+            _exchange(self.row[i] + p, self.row[q] + i)
+        for i in range(q + 1, self.f.size):
+            _exchange(self.row[i] + p, self.row[i] + q)
         for i in range(self.held):
             _exchange(self.lower + i * self.stride + p, self.lower + i * self.stride + q)
         for i in range(rows):
@@ -161,7 +165,7 @@ cdef class Blocked:
     cdef void _pivot_one(self, int k, double pivot) noexcept nogil:
         cdef Py_ssize_t i
         cdef double *u = self.w + <Py_ssize_t>self.held * self.stride
-        cdef double *row = self.f.a + triangle(k)
+        cdef double *row = self.row[k]
         cdef double inverse = 1 / pivot
         for i in range(k):
             row[i] = u[i] * inverse
@@ -172,15 +176,15 @@ cdef class Blocked:
     cdef void _pivot_two(self, int k, double upper, double between, double lower) noexcept nogil:
         """Eliminate the rows k + 1 and k, which were fetched in that order."""
         cdef double *u = self.w + <Py_ssize_t>self.held * self.stride
-        _entry(self.f, k, k)[0], _entry(self.f, k + 1, k)[0], _entry(self.f, k + 1, k + 1)[0] = upper, between, lower
-        _divide_by_pair(self.f, k, u + self.stride, u)
+        self.row[k][k], self.row[k + 1][k], self.row[k + 1][k + 1] = upper, between, lower
+        _divide_by_pair(self.f, k, self.row[k], self.row[k + 1], u + self.stride, u)
         self._hold_last_row()
         self._hold_last_row()
 
     cdef inline void _hold_last_row(self) noexcept nogil:
         self.left -= 1
         cdef double *row = self.lower + <Py_ssize_t>self.held * self.stride
-        memcpy(row, self.f.a + triangle(self.left), self.left * sizeof(double))
+        memcpy(row, self.row[self.left], self.left * sizeof(double))
         self.held += 1
 
     cdef int _update(self, Pulse *pulse) except -1 nogil:
@@ -199,20 +203,13 @@ cdef class Blocked:
             self._update_strips(share, self.threads)
 
     cdef void _update_strips(self, int share, int shares) noexcept nogil:
-        """Update strips of rows, tile by tile. They are dealt out from the longest, forth and back, to share evenly."""
-        cdef int strip, turn, top, bottom, height, left, width
-        cdef int tallest = TILE_HEIGHT if self.left >= WIDE_FRONT else TILE_HEIGHT // 3
-        cdef double *tile = self.tiles + share * TILE_HEIGHT * TILE_WIDTH
-        for strip in range((self.left + tallest - 1) // tallest):
-            turn = strip % (2 * shares)
-            if min(turn, 2 * shares - 1 - turn) != share:
-                continue
-            bottom = self.left - strip * tallest
-            top, left = max(0, bottom - tallest), 0
-            height = bottom - top
-            while left < bottom:
-                width = min(TILE_WIDTH, bottom - left)
-                dgemm("N", "T", &width, &height, &self.held, &ONE, self.lower + left, &self.stride, self.w + top,
-                      &self.stride, &ZERO, tile, &width)
-                subtract_tile(self.f.a, tile, top, height, left, width)
-                left += width
+        """Update one thread's strips. They are dealt out from the longest, forth and back, to share evenly."""
+        cdef int k, turn, top, bottom, height, pitch, strips = ((self.left - 1) >> self.f.strip) + 1
+        for k in range(strips):
+            turn = k % (2 * shares)
+            if min(turn, 2 * shares - 1 - turn) == share:
+                top = (strips - 1 - k) << self.f.strip
+                bottom = min(self.left, top + (1 << self.f.strip))
+                height, pitch = bottom - top, self.row[top + 1] - self.row[top]
+                dgemm("N", "T", &bottom, &height, &self.held, &MINUS_ONE, self.lower, &self.stride, self.w + top,
+                      &self.stride, &ONE, self.row[top], &pitch)

@@ -21,9 +21,15 @@ include "_front.pxi"
 include "_blocked.pxi"
 include "_substitution.pxi"
 
+cdef extern from "dense.h" nogil:
+    void add_runs(
+        double *row, const double *entries, const Py_ssize_t *place, const Py_ssize_t *ends, Py_ssize_t length
+    ) noexcept
+
 LARGE, WIDE = LARGE_FRONT, WIDE_FRONT
 cdef enum:
     CHUNK = 1 << 20  # entries of A between looks at the pulse
+    LONG_RUN = 12
 
 
 cdef struct Store:
@@ -41,6 +47,16 @@ cdef struct Block:  # a contribution block on a stack
 
 cdef inline int *unknowns_of(Block *block) noexcept nogil:
     return <int *>block.store.unknowns.data + block.unknowns
+
+
+cdef bint _has_long_runs(Py_ssize_t *place, Py_ssize_t size, Py_ssize_t *ends) noexcept nogil:
+    """List where each run of consecutive places ends, and say whether they are long enough for vector instructions."""
+    cdef Py_ssize_t i, runs = 0
+    for i in range(1, size + 1):
+        if i == size or place[i] != place[i - 1] + 1:
+            ends[runs] = i
+            runs += 1
+    return LONG_RUN * runs <= size
 
 
 @cython.final
@@ -175,13 +191,11 @@ cdef class Branch:
             self.work += work
             if self.work > most_work:
                 break
-            self._assemble(k)
             large = self.front.size >= LARGE_FRONT and pivots > FEW_PIVOTS
             self.large_work += large * work
-            if large and self.blocked is not None:
-                left = self.blocked.eliminate(&self.front, &self.pulse)
-            else:
-                left = eliminate(&self.front)
+            self.front.strip = STRIP + (self.front.size >= WIDE_FRONT) if large and self.blocked is not None else 0
+            self._assemble(k)
+            left = self.blocked.eliminate(&self.front, &self.pulse) if self.front.strip else eliminate(&self.front)
             if self.front.negatives > self.front.most_negatives:
                 break
             self._store(left)
@@ -211,18 +225,18 @@ cdef class Branch:
 
     cdef inline int _assemble(self, int k) except -1 nogil:
         """Build front k on top of the stack."""
-        cdef Py_ssize_t size = self.front.size
-        cdef int q, i, j, _
-        reserve(&self.store.stack, (self.stack_end + triangle(size)) * sizeof(double))
+        cdef Py_ssize_t size = self.front.size, room = row_start(size, self.front.strip)
+        cdef int q, i, j, _, strip = self.front.strip
+        reserve(&self.store.stack, (self.stack_end + room) * sizeof(double))
         reserve(&self.scratch, 5 * (size + 8) * sizeof(double))
         reserve(&self.coupling, (self.eliminated + size) * sizeof(double))
         cdef double *a = <double *>self.store.stack.data + self.stack_end
         self.front.a, self.front.work = a, <double *>self.scratch.data
         self.front.coupling = <double *>self.coupling.data + self.eliminated
-        memset(a, 0, triangle(size) * sizeof(double))
+        memset(a, 0, room * sizeof(double))
         for q in range(self.entry_starts[k], self.entry_starts[k + 1]):
             i, j = self.rows[q], self.columns[q]
-            a[triangle(self.local[j]) + self.local[i]] = self.values[q] * self.scale[i] * self.scale[j]
+            a[row_start(self.local[j], strip) + self.local[i]] = self.values[q] * self.scale[i] * self.scale[j]
         for _ in range(self.children[k]):
             self.waiting -= 1
             self._add_block(<Block *>self.blocks.data + self.waiting)
@@ -233,26 +247,31 @@ cdef class Branch:
         cdef Py_ssize_t i, j, flat = min(block.border, FLAT)
         cdef int *unknowns = unknowns_of(block)
         cdef Py_ssize_t *place = <Py_ssize_t *>self.front.work
-        cdef Py_ssize_t *row_start = place + block.size
+        cdef Py_ssize_t *start = place + block.size
         cdef double *entry = <double *>block.store.stack.data + block.values
         cdef double *a = self.front.a
         for i in range(block.size):
             place[i] = self.local[unknowns[i]]
-            row_start[i] = triangle(place[i])
+            start[i] = row_start(place[i], self.front.strip)
         for i in range(triangle(flat)):
-            a[row_start[ROW[i]] + place[COLUMN[i]]] += entry[i]
-        for i in range(flat, block.border):
-            for j in range(i + 1):
-                a[row_start[i] + place[j]] += entry[triangle(i) + j]
+            a[start[ROW[i]] + place[COLUMN[i]]] += entry[i]
+        if block.border >= LARGE_FRONT and _has_long_runs(place, block.border, start + block.size):
+            for i in range(flat, block.border):
+                add_runs(a + start[i], entry + triangle(i), place, start + block.size, i + 1)
+        else:
+            for i in range(flat, block.border):
+                for j in range(i + 1):
+                    a[start[i] + place[j]] += entry[triangle(i) + j]
         for i in range(block.border, block.size):
             for j in range(i + 1):
-                a[max(row_start[i], row_start[j]) + min(place[i], place[j])] += entry[triangle(i) + j]
+                a[max(start[i], start[j]) + min(place[i], place[j])] += entry[triangle(i) + j]
         if block.store == &self.store:
             self.stack_end = block.values
 
     cdef inline int _store(self, Py_ssize_t left) except -1 nogil:
         """Keep the eliminated rows as part of L, and push the others for the parent."""
-        cdef Py_ssize_t size = self.front.size, kept = triangle(size) - triangle(left)
+        cdef double *row
+        cdef Py_ssize_t i, size = self.front.size, kept = triangle(size) - triangle(left)
         cdef double *top = <double *>self.store.stack.data + self.stack_end
         (<Part *>self.parts.data)[self.fronts] = Part(self.unknowns_end, size, left)
         (<Block *>self.blocks.data)[self.waiting] = Block(
@@ -260,9 +279,15 @@ cdef class Branch:
         )
         reserve(&self.factor, (self.entries + kept + 1) * sizeof(double))
         fetch_early(<double *>self.factor.data + self.entries + AHEAD, min(kept, AHEAD), 1)
-        memcpy(<double *>self.factor.data + self.entries, self.front.a + triangle(left), kept * sizeof(double))
-        if self.front.a != top:
-            memmove(top, self.front.a, triangle(left) * sizeof(double))
+        cdef double *rows = <double *>self.factor.data + self.entries
+        if self.front.strip:
+            for i in range(size):
+                row = top + triangle(i) if i < left else rows + triangle(i) - triangle(left)
+                memmove(row, self.front.a + row_start(i, self.front.strip), (i + 1) * sizeof(double))
+        else:
+            memcpy(rows, self.front.a + triangle(left), kept * sizeof(double))
+            if self.front.a != top:
+                memmove(top, self.front.a, triangle(left) * sizeof(double))
         self.entries += kept
         self.eliminated += size - left
         self.stack_end += triangle(left)

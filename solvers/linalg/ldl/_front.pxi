@@ -29,6 +29,7 @@ cdef struct Front:
     double *a  # an eliminated row holds L, and on the diagonal its entry of the inverse of D
     int *unknowns  # of each row
     Py_ssize_t size
+    int strip  # 0 for a packed triangle; see `row_start`
     Py_ssize_t border  # the rows from this one on are complete, and so may be pivots
     double threshold
     bint choosy  # whether to take a pivot that is not GOOD only when no good one is left
@@ -40,6 +41,17 @@ cdef struct Front:
 
 cdef inline Py_ssize_t triangle(Py_ssize_t rows) noexcept nogil:
     return (rows * (rows + 1)) >> 1
+
+
+cdef inline Py_ssize_t row_start(Py_ssize_t i, int strip) noexcept nogil:
+    """Where row i starts. For BLAS, a large front is cut in strips of 2^strip rows, whose rows are equally long.
+
+    Each row there has 8 spare entries, since rows that lie a power of two apart would compete for places in the cache.
+    """
+    if strip == 0:
+        return triangle(i)
+    cdef Py_ssize_t above = i >> strip
+    return (((triangle(above) << strip) + (i - (above << strip)) * (above + 1)) << strip) + 8 * i
 
 
 cdef inline Py_ssize_t eliminate(Front *f) noexcept nogil:
@@ -173,16 +185,16 @@ cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept n
     cdef double *v = f.work + k
     memcpy(u, upper, k * sizeof(double))
     memcpy(v, lower, k * sizeof(double))
-    _divide_by_pair(f, k, u, v)
+    _divide_by_pair(f, k, upper, lower, u, v)
     _subtract_outer(f.a, u, upper, panel, k)
     _subtract_outer(f.a, v, lower, panel, k)
 
 
-cdef inline void _divide_by_pair(Front *f, Py_ssize_t k, double *u, double *v) noexcept nogil:
+cdef inline void _divide_by_pair(
+    Front *f, Py_ssize_t k, double *upper, double *lower, double *u, double *v
+) noexcept nogil:
     """Invert the pivot in the rows k and k + 1, and make them rows of L. u and v are the rest of those rows."""
     cdef Py_ssize_t i
-    cdef double *upper = f.a + triangle(k)
-    cdef double *lower = upper + k + 1
     cdef double determinant = upper[k] * lower[k + 1] - lower[k] * lower[k]
     cdef double p = lower[k + 1] / determinant, q = -lower[k] / determinant, r = upper[k] / determinant
     f.negatives += 1 if determinant < 0 else 2 * (p < 0)

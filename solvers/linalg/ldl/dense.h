@@ -27,13 +27,12 @@ FOR_EACH_CPU static void update_two_rows(double *restrict a, double *restrict b,
     }
 }
 
-/* Subtract a tile, stored by rows, from the part of a packed triangle that it covers. */
-FOR_EACH_CPU static void subtract_tile(double *restrict a, const double *restrict tile, ptrdiff_t top, ptrdiff_t height,
-                                       ptrdiff_t left, ptrdiff_t width) {
-    for (ptrdiff_t i = top; i < top + height; i++, tile += width) {
-        double *restrict row = a + i * (i + 1) / 2 + left;
-        ptrdiff_t length = i + 1 - left < width ? i + 1 - left : width;
-        for (ptrdiff_t j = 0; j < length; j++) row[j] -= tile[j];
+/* Add `length` entries to scattered places of a row. Those from ends[k - 1] to ends[k] go to consecutive places. */
+FOR_EACH_CPU static void add_runs(double *restrict row, const double *restrict entries, const ptrdiff_t *place,
+                                  const ptrdiff_t *ends, ptrdiff_t length) {
+    for (ptrdiff_t j = 0; j < length; ends++) {
+        ptrdiff_t shift = place[j] - j, end = *ends < length ? *ends : length;
+        for (; j < end; j++) row[j + shift] += entries[j];
     }
 }
 
