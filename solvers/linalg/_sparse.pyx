@@ -1,5 +1,7 @@
 """Products with matrices in compressed sparse rows. The caller checks the lengths of the vectors."""
 
+import numpy as np
+
 from libc.math cimport fabs
 
 
@@ -65,3 +67,29 @@ def add_products(const Py_ssize_t[::1] places, const double[:] u, const double[:
     cdef Py_ssize_t k
     for k in range(places.shape[0]):
         out[places[k]] += u[k] * v[k]
+
+
+def append_rows(
+    const int[::1] starts, const int[::1] columns, int first, int[::1] ends, int[::1] merged, int[::1] places
+):
+    """Copy rows into a pattern, from its row `first` on, with one diagonal entry at the end of each.
+
+    `ends` and `merged` are that pattern, and `places` says where each entry went. Return the entry that each row
+    already had on the diagonal, or -1.
+    """
+    cdef int i, k, own, end = ends[first]
+    cdef int[::1] on_diagonal = np.empty(starts.shape[0] - 1, dtype=np.int32)
+    for i in range(starts.shape[0] - 1):
+        own = -1
+        for k in range(starts[i], starts[i + 1]):
+            if columns[k] == first + i:
+                own = k
+            else:
+                merged[end], places[k] = columns[k], end
+                end += 1
+        if own >= 0:
+            places[own] = end
+        merged[end], on_diagonal[i] = first + i, own
+        end += 1
+        ends[first + i + 1] = end
+    return np.asarray(on_diagonal)

@@ -12,12 +12,12 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.linalg._sparse import add_products, scatter
+from solvers.linalg._sparse import add_products, append_rows, scatter
 from solvers.linalg.ldl.factorization import Factorization
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
 from solvers.linalg.shifts import ShiftSearch
-from solvers.linalg.sparse import SparseMatrix, entry_rows, row_starts
+from solvers.linalg.sparse import SparseMatrix
 from solvers.problem import Pattern, Vector
 from solvers.stop import Reason, Stop
 
@@ -43,25 +43,15 @@ class KktMatrix:
     def __init__(self, hessian: Pattern, jacobian: Pattern, meter: Meter) -> None:
         self.meter, started = meter, perf_counter()
         self.n, self.m = len(hessian[0]) - 1, len(jacobian[0]) - 1
-        rows = np.concatenate([entry_rows(hessian), self.n + entry_rows(jacobian)])
-        columns = np.concatenate([hessian[1], jacobian[1]])
-        order = self.n + self.m
-        # Each row holds its entries off the diagonal, in their order, and then the diagonal.
-        off_diagonal = rows != columns
-        meter.check_clock()  # here and below, since each pass over a dense H may take most of a second
-        starts = row_starts(np.bincount(rows[off_diagonal], minlength=order).astype(np.int32) + 1)
-        self.diagonal = starts[1:] - 1
-        self._diagonal_entries, self._diagonal_rows = np.flatnonzero(~off_diagonal), rows[~off_diagonal].astype(np.intp)
-        meter.check_clock()
-        self.places = off_diagonal.astype(np.int32)
-        np.cumsum(self.places, out=self.places)
-        self.places += rows - 1
-        self.places[self._diagonal_entries] = self.diagonal[self._diagonal_rows]
-        meter.check_clock()
-        merged = np.empty(starts[-1], dtype=np.int32)
-        merged[self.places], merged[self.diagonal] = columns, np.arange(order)
-        self.matrix = SparseMatrix((starts, merged), np.zeros(len(merged)), order)
-        self.hessian_diagonal = np.zeros(self.n)
+        order, split = self.n + self.m, len(hessian[1])
+        self.places = np.empty(split + len(jacobian[1]), np.int32)
+        starts, merged = np.zeros(order + 1, np.int32), np.empty(len(self.places) + order, np.int32)
+        on_diagonal = append_rows(*hessian, 0, starts, merged, self.places[:split])
+        append_rows(*jacobian, self.n, starts, merged, self.places[split:])
+        self.matrix = SparseMatrix((starts, merged[: starts[-1]]), np.zeros(starts[-1]), order)
+        self.diagonal, self.hessian_diagonal = starts[1:] - 1, np.zeros(self.n)
+        self._diagonal_rows = np.flatnonzero(on_diagonal >= 0)
+        self._diagonal_entries = on_diagonal[self._diagonal_rows].astype(np.intp)
         meter.check_clock()
         self.factors = Factorization(self.matrix.pattern, meter.check_clock, meter.threads) if order else None
         meter.timers.linear_algebra += perf_counter() - started

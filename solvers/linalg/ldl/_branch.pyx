@@ -63,7 +63,7 @@ cdef bint _has_long_runs(Py_ssize_t *place, Py_ssize_t size, Py_ssize_t *ends) n
 cdef class Branch:
     """Some subtrees, or the trunk.
 
-    `steps` lists its fronts, with -1 wherever the root of another branch's subtree comes. Each row of `spans` is the
+    `steps` lists its fronts, with -1 - k wherever a subtree of others[k] comes. Each row of `spans` is the
     first and the end of a run of its fronts. `values` and `scale` are shared by all. Only the trunk has `others`.
     """
 
@@ -160,12 +160,10 @@ cdef class Branch:
 
     def factorize(self, double threshold, int most_negatives, double most_work, check_clock):
         """Eliminate the fronts, but stop as soon as `negatives` or `work` passes its limit."""
-        cdef Py_ssize_t count = 0
-        cdef Branch other
-        for other in self.others:
-            reserve(&self.adopted, (count + other.waiting + 1) * sizeof(Block))
-            memcpy(<Block *>self.adopted.data + count, other.blocks.data, other.waiting * sizeof(Block))
-            count += other.waiting
+        cdef Py_ssize_t k
+        reserve(&self.adopted, len(self.others) * sizeof(Block *))
+        for k in range(len(self.others)):
+            (<Block **>self.adopted.data)[k] = <Block *>(<Branch>self.others[k]).blocks.data
         self.waiting = self.stack_end = self.entries = self.unknowns_end = self.eliminated = self.fronts = 0
         self.work = self.large_work = 0
         self.front.threshold, self.front.negatives, self.front.most_negatives = threshold, 0, most_negatives
@@ -178,12 +176,13 @@ cdef class Branch:
         cdef int k
         cdef double work
         cdef bint large
-        cdef Block *adopted = <Block *>self.adopted.data
+        cdef Block **adopted = <Block **>self.adopted.data  # the next block of each other branch
         for step in range(self.steps.shape[0]):
             k = self.steps[step]
             if k < 0:
-                (<Block *>self.blocks.data)[self.waiting] = adopted[0]
-                self.waiting, adopted = self.waiting + 1, adopted + 1
+                (<Block *>self.blocks.data)[self.waiting] = adopted[-1 - k][0]
+                adopted[-1 - k] += 1
+                self.waiting += 1
                 continue
             self._list_rows(k)
             pivots = self.front.size - self.front.border
@@ -198,8 +197,8 @@ cdef class Branch:
             left = self.blocked.eliminate(&self.front, &self.pulse) if self.front.strip else eliminate(&self.front)
             if self.front.negatives > self.front.most_negatives:
                 break
-            self._store(left)
             spend(&self.pulse, work)
+            self._store(left)
         return 0
 
     cdef inline int _list_rows(self, int k) except -1 nogil:
@@ -234,6 +233,8 @@ cdef class Branch:
         self.front.a, self.front.work = a, <double *>self.scratch.data
         self.front.coupling = <double *>self.coupling.data + self.eliminated
         memset(a, 0, room * sizeof(double))
+        if strip:
+            spend(&self.pulse, 32.0 * room)
         for q in range(self.entry_starts[k], self.entry_starts[k + 1]):
             i, j = self.rows[q], self.columns[q]
             a[row_start(self.local[j], strip) + self.local[i]] = self.values[q] * self.scale[i] * self.scale[j]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from solvers.linalg.ldl.analysis import analyse
 from solvers.linalg.ldl.memory import first_ordering
-from solvers.linalg.ldl.multifrontal import Multifrontal
+from solvers.linalg.ldl.multifrontal import BLAS_COST, Multifrontal
 from solvers.linalg.ldl.ordering import Ordering, order_unknowns, pair_up
 from solvers.problem import Indices, Pattern, Vector
 
@@ -21,13 +21,16 @@ ORDERING_COST = 3000
 """Of pairing and minimum degree, for each entry of the matrix."""
 DISSECTION_COSTS = 2e9, 1.5e5, 4000
 """Of METIS: to start it, for each node of the graph, and for each entry of the matrix."""
-BLAS_COST = 1.2e9
-"""Of loading the library."""
 GAIN = 0.4
 """The share of the work on large fronts that BLAS, or nested dissection, can be hoped to save."""
 MARGIN = 1.25
 """Work must exceed its plan by this factor before delays are blamed. Pairs may cost this much more than no pairs, since
 their solutions need less refinement."""
+LEAST_FILL = 3
+"""Dissection has little to save unless the factors have this many times the entries of the matrix."""
+PAIRED_HANDICAP = 2.5
+"""Pairs are dissected even if they now cost this many times the best: minimum degree suits them badly, and the plan
+without them often fails by as much."""
 
 
 @dataclass
@@ -99,10 +102,9 @@ class Factorization:
             node = pair_up(self._pattern, values, self._check_clock)
             if node.max() + 1 < len(node):
                 self._add(node)
+        for paired in True, False:  # pairs first: METIS has half the nodes then, and its result may settle the matter
+            self._dissect_if_worth_it(paired)
         best = min(self._candidates, key=_Candidate.cost)
-        if self._is_worth_dissecting(best):
-            self._dissected.add(best.ordering.paired)
-            best = min(best, self._add(best.node, dissected=True), key=_Candidate.cost)
         if best is not self._current or self._factors is None:
             self._factors, self._current = None, best  # the old factors go before the new ones come
             analysis = analyse(self._pattern, best.ordering, self._check_clock)
@@ -118,11 +120,19 @@ class Factorization:
         self._candidates.append(_Candidate(ordering, node, ordering.work))
         return self._candidates[-1]
 
-    def _is_worth_dissecting(self, candidate: _Candidate) -> bool:
-        ordering, (start, per_node, per_entry) = candidate.ordering, DISSECTION_COSTS
-        nodes = len(ordering.order) if candidate.node is None else int(candidate.node.max()) + 1
+    def _dissect_if_worth_it(self, paired: bool) -> None:
+        kind = [candidate for candidate in self._candidates if candidate.ordering.paired == paired]
+        if not kind or paired in self._dissected:
+            return
+        candidate, best = min(kind, key=_Candidate.cost), min(self._candidates, key=_Candidate.cost)
+        nodes = len(candidate.ordering.order) if candidate.node is None else int(candidate.node.max()) + 1
+        start, per_node, per_entry = DISSECTION_COSTS
         cost = start + per_node * nodes + per_entry * len(self._pattern[1])
-        return ordering.paired not in self._dissected and self._repays(ordering.large_work, cost)
+        may_win = candidate.cost() <= (PAIRED_HANDICAP if paired else 1) * best.cost()
+        fills = candidate.ordering.entries > LEAST_FILL * len(self._pattern[1])
+        if may_win and fills and self._repays(candidate.ordering.large_work, cost):
+            self._dissected.add(paired)
+            self._add(candidate.node, dissected=True)
 
     def _threads_for(self, work: float) -> int:
         if (useful := int(work / UNFELT)) < 2 or self._threads == 1:

@@ -19,6 +19,8 @@ MOST_GROWTH = 20
 SMALL_WORK = 1e8
 """Delayed pivots make fronts grow. Past MOST_GROWTH times the planned work, plus this amount that is never felt, any
 nonzero pivot is taken instead, and refinement judges the result."""
+BLAS_COST = 1.2e9
+"""The work that takes as long as loading BLAS does."""
 
 
 class Multifrontal:
@@ -69,29 +71,30 @@ class Multifrontal:
         finite = self._on_branches(lambda branch: branch.equilibrate(values, check_clock))
         if not (trunk.equilibrate(values, check_clock) and all(finite)):
             return None
-        with self._blas_setting():
-            for tried in dict.fromkeys([threshold, 0.0]):
-                if (counts := self._eliminate(tried, most_negatives)) is not None:
-                    negatives, eliminated = counts
-                    return negatives if negatives > most_negatives or eliminated == self._n else None
-        return None
+        most_work, counts = SMALL_WORK + MOST_GROWTH * self.planned_work, None
+        if not self.has_blas and self.planned_work + BLAS_COST < most_work:
+            counts = self._eliminate(threshold, most_negatives, self.planned_work + BLAS_COST)
+            if counts is None:
+                self.use_blas()  # delays have made large fronts that the plan did not show
+        for tried in dict.fromkeys([threshold, 0.0]):
+            counts = counts or self._eliminate(tried, most_negatives, most_work)
+        if counts is None:
+            return None
+        negatives, eliminated = counts
+        return negatives if negatives > most_negatives or eliminated == self._n else None
 
-    def _eliminate(self, threshold: float, most_negatives: int) -> tuple[int, int] | None:
-        """The numbers of negative and of all pivots. None if the fronts grow too much."""
-        most_work, check_clock = SMALL_WORK + MOST_GROWTH * self.planned_work, self._check_clock
-        self._on_branches(lambda branch: branch.factorize(threshold, most_negatives, most_work, check_clock))
-        negatives = eliminated = 0
-        for branch in *self._branches, self._trunk:
-            if branch is self._trunk:
-                branch.factorize(threshold, most_negatives - negatives, most_work, check_clock)
-            negatives, eliminated = negatives + branch.negatives, eliminated + branch.eliminated
-            most_work -= branch.work
-            self.work, self.large_work = self.work + branch.work, self.large_work + branch.large_work
-            if most_work < 0:
-                return None
-            if negatives > most_negatives:
-                break
-        return negatives, eliminated
+    def _eliminate(self, threshold: float, most_negatives: int, most_work: float) -> tuple[int, int] | None:
+        """The numbers of negative and of all pivots. None if the fronts grow past `most_work`."""
+        branches, check_clock = self._branches, self._check_clock
+        with self._blas_setting():
+            self._on_branches(lambda branch: branch.factorize(threshold, most_negatives, most_work, check_clock))
+            negatives, work = sum(branch.negatives for branch in branches), sum(branch.work for branch in branches)
+            if negatives <= most_negatives and work <= most_work:
+                self._trunk.factorize(threshold, most_negatives - negatives, most_work - work, check_clock)
+                branches = [*branches, self._trunk]
+                negatives, work = negatives + self._trunk.negatives, work + self._trunk.work
+        self.work, self.large_work = work, sum(branch.large_work for branch in branches)
+        return (negatives, sum(branch.eliminated for branch in branches)) if work <= most_work else None
 
     def solve(self, b: Vector) -> Vector:
         """Solve A x = b with the factors of the last call of `factorize`, which must have been complete."""

@@ -40,6 +40,11 @@ class Ordering:
     def work(self) -> float:
         return float(self.works.sum())
 
+    @property
+    def entries(self) -> float:
+        """Of L and D, if no pivot is delayed."""
+        return float(self.pivots @ (self.border + (self.pivots + 1) / 2))
+
     @cached_property
     def large_work(self) -> float:
         """The part of the work in fronts that BLAS can speed up."""

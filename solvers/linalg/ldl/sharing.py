@@ -1,7 +1,7 @@
 """Which thread factorises which fronts.
 
-Fronts with much work below them form the trunk. The subtrees that hang from it are independent, and each thread gets a
-run of them. The split follows from the predicted work alone, so it is the same every time.
+Fronts with much work below them form the trunk. The subtrees that hang from it are independent, and are dealt out to
+the threads, heaviest first. The split follows from the predicted work alone, so it is the same every time.
 """
 
 import numpy as np
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from solvers.linalg.ldl import _tree
 from solvers.linalg.ldl._branch import WIDE
 from solvers.linalg.ldl.ordering import Ordering
-from solvers.problem import Indices, Mask
+from solvers.problem import Indices, Mask, Vector
 
 GRAINS = 1.1 * 0.7 ** np.arange(12)
 """The limits that are tried for the work of one subtree, as parts of one thread's share."""
-SHARED_PART = 0.7
+SHARED_PART = 0.6
 """The part of a wide front's time that is matrix products, which threads share even in the trunk."""
+LOTS = 32
+"""Light subtrees are dealt out in runs, about this many for each thread."""
 
 
 def share_out(ordering: Ordering, threads: int) -> list[tuple[Indices, Indices]]:
@@ -32,9 +34,8 @@ def share_out(ordering: Ordering, threads: int) -> list[tuple[Indices, Indices]]
     def split(limit: float) -> tuple[float, NDArray[np.intp], Indices]:
         """The predicted time, the roots of the subtrees, and the thread of each."""
         roots = np.flatnonzero((below <= limit) & (above > limit))
-        loads = below[roots]
-        thread = (threads * (np.cumsum(loads) - loads / 2) / max(loads.sum(), 1)).astype(np.int32)
-        return np.bincount(thread, loads, threads).max() + in_trunk[below > limit].sum(), roots, thread
+        thread, longest = _deal(below[roots], threads)
+        return longest + in_trunk[below > limit].sum(), roots, thread
 
     limit = min(GRAINS * work.sum() / threads, key=lambda limit: split(limit)[0])
     _, roots, thread = split(limit)
@@ -42,7 +43,18 @@ def share_out(ordering: Ordering, threads: int) -> list[tuple[Indices, Indices]]
     owner = np.where(trunk, threads, np.append(thread, threads)[np.searchsorted(roots, np.arange(len(work)))])
     branches = [(np.flatnonzero(owner == k).astype(np.int32), _spans(owner == k)) for k in range(threads)]
     steps = np.flatnonzero(above > limit)
-    return [*branches, (np.where(trunk[steps], steps, -1).astype(np.int32), _spans(trunk))]
+    return [*branches, (np.where(trunk[steps], steps, -1 - owner[steps]).astype(np.int32), _spans(trunk))]
+
+
+def _deal(loads: Vector, threads: int) -> tuple[Indices, float]:
+    """The thread of each load, and the most that one thread gets. Each lot goes to the thread that has least so far."""
+    lot = (LOTS * threads * (np.cumsum(loads) - loads / 2) / max(loads.sum(), 1)).astype(np.intp)
+    weights, totals = np.bincount(lot, loads), np.zeros(threads)
+    thread = np.zeros(len(weights), dtype=np.int32)
+    for k in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]:
+        thread[k] = totals.argmin()
+        totals[thread[k]] += weights[k]
+    return thread[lot], totals.max()
 
 
 def _spans(chosen: Mask) -> Indices:
