@@ -17,6 +17,7 @@ cdef class MinimumDegree:
 
     cdef int n, remaining, lowest, tag, pool_end, fronts
     cdef double visits
+    cdef bint eager  # to absorb every element that the new one covers, which makes a sibling into a child
     cdef int[::1] lists, start, length, elements  # each variable's list, and how much of it is elements
     cdef int[::1] weight  # 0 once a variable is gone; negated while it is in the new element
     cdef int[::1] degree, head, after, before  # the variables of each degree, doubly linked
@@ -46,6 +47,7 @@ cdef class MinimumDegree:
         """
         cdef int i, k, p, degree, set_aside = 0, turn = 0
         cdef Pulse pulse = Pulse(<PyObject *>check_clock, 0)
+        self.eager = sequence is None
         for i in range(self.n):
             if self.length[i] <= dense:
                 degree = 0
@@ -174,7 +176,7 @@ cdef class MinimumDegree:
         self.visits += self.length[i]
         for k in range(begin, begin + self.elements[i]):
             j = self.lists[k]
-            if self.absorber[j] == NONE and self.outside[j] == 0:
+            if self.absorber[j] == NONE and self.outside[j] == 0 and self.eager:
                 self.absorber[j] = p
             if self.absorber[j] == NONE:
                 degree, digest, self.lists[end] = degree + self.outside[j], digest + j, j

@@ -27,18 +27,25 @@ def subtree_sums(const int[::1] parent, amounts):
     return np.asarray(sums)
 
 
-def amalgamate(const int[::1] parent, int[::1] pivots, const int[::1] border, int few_zeros, double share):
+def amalgamate(
+    const int[::1] parent, int[::1] pivots, const int[::1] border, int few_zeros, double share, int many_pivots
+):
     """Merge each front into its parent if that stores few zeros; return the front that each ends up in.
 
-    A larger front has less overhead for each pivot, and a wider choice of pivots. `pivots` is updated.
+    A larger front has less overhead for each pivot, and a wider choice of pivots. A front with `many_pivots` stays
+    apart if it has a sibling as wide. `pivots` is updated.
     """
     cdef int k, up, fronts = parent.shape[0]
     cdef double added, rows
     cdef int[::1] host = np.arange(fronts, dtype=np.int32)
     cdef double[::1] zeros = np.zeros(fronts)
+    cdef int[::1] wide_children = np.zeros(fronts, dtype=np.int32)
+    for k in range(fronts):
+        if parent[k] >= 0 and border[k] >= many_pivots:
+            wide_children[parent[k]] += 1
     for k in range(fronts):
         up = parent[k]
-        if up < 0:
+        if up < 0 or (pivots[k] >= many_pivots and wide_children[up] > 1):
             continue
         rows = pivots[up] + border[up]
         added = pivots[k] * (rows - border[k])

@@ -26,8 +26,9 @@ GAIN = 0.4
 MARGIN = 1.25
 """Work must exceed its plan by this factor before delays are blamed. Pairs may cost this much more than no pairs, since
 their solutions need less refinement."""
-LEAST_FILL = 3
-"""Dissection has little to save unless the factors have this many times the entries of the matrix."""
+LEAST_FILL = 6
+"""Unless pivots are delayed, another ordering has little to save where the factors have fewer times the entries of the
+matrix. Grids have 8 and more, and networks and dense matrices below 5."""
 PAIRED_HANDICAP = 2.5
 """Pairs are dissected even if they now cost this many times the best: minimum degree suits them badly, and the plan
 without them often fails by as much."""
@@ -90,12 +91,15 @@ class Factorization:
     def _repays(self, large_work: float, cost: float) -> bool:
         return GAIN * large_work * max(FEWEST_FACTORIZATIONS, self._count) > cost
 
+    def _fills(self, ordering: Ordering) -> bool:
+        return ordering.entries > LEAST_FILL * len(self._pattern[1])
+
     def _review(self, values: Vector) -> None:
         """Find the orderings that now seem worth it, and move to the cheapest. The work doubles between reviews."""
         self._next_review = max(self._next_review, 2 * self._spent)
         if self._current is None:
-            large_work = self._add(None).ordering.large_work
-            wants_pairs = large_work > UNFELT and self._repays(large_work, ORDERING_COST * len(values))
+            plain = self._add(None).ordering
+            wants_pairs = plain.large_work > UNFELT and self._fills(plain)
         else:
             wants_pairs = self._current.work > MARGIN * self._current.ordering.work
         if wants_pairs:
@@ -129,8 +133,7 @@ class Factorization:
         start, per_node, per_entry = DISSECTION_COSTS
         cost = start + per_node * nodes + per_entry * len(self._pattern[1])
         may_win = candidate.cost() <= (PAIRED_HANDICAP if paired else 1) * best.cost()
-        fills = candidate.ordering.entries > LEAST_FILL * len(self._pattern[1])
-        if may_win and fills and self._repays(candidate.ordering.large_work, cost):
+        if may_win and self._fills(candidate.ordering) and self._repays(candidate.ordering.large_work, cost):
             self._dissected.add(paired)
             self._add(candidate.node, dissected=True)
 

@@ -15,6 +15,8 @@ from solvers.problem import Indices, Pattern, Vector
 FEW_ZEROS = 4
 ZERO_SHARE = 0.05
 """A front joins its parent if that stores only so many more zeros, or so small a share of them."""
+MANY_PIVOTS = 200
+"""A front of so many pivots gains little by joining its parent, and could then not run beside its sibling."""
 WEAK = 0.01
 """A diagonal entry needs a partner if it is below this share of an entry of its row."""
 
@@ -91,7 +93,7 @@ def order_unknowns(
     front, parent, border = MinimumDegree(*graph, weights).tree(dense, check_clock, sequence)
     del graph
     pivots = np.bincount(front[node], minlength=len(parent)).astype(np.int32)
-    host = _tree.amalgamate(parent, pivots, border, FEW_ZEROS, ZERO_SHARE)
+    host = _tree.amalgamate(parent, pivots, border, FEW_ZEROS, ZERO_SHARE, MANY_PIVOTS)
 
     kept = host == np.arange(len(host))
     host = (np.cumsum(kept, dtype=np.int32) - 1)[host]
