@@ -245,7 +245,7 @@ cdef class Branch:
 
     cdef inline void _add_block(self, Block *block) noexcept nogil:
         """Pop a contribution block into the front. Only its delayed rows can be out of order there."""
-        cdef Py_ssize_t i, j, flat = min(block.border, FLAT)
+        cdef Py_ssize_t i, j, tiny = min(block.border, TINY)
         cdef int *unknowns = unknowns_of(block)
         cdef Py_ssize_t *place = <Py_ssize_t *>self.front.work
         cdef Py_ssize_t *start = place + block.size
@@ -254,13 +254,12 @@ cdef class Branch:
         for i in range(block.size):
             place[i] = self.local[unknowns[i]]
             start[i] = row_start(place[i], self.front.strip)
-        for i in range(triangle(flat)):
-            a[start[ROW[i]] + place[COLUMN[i]]] += entry[i]
+        add_tiny(a, entry, start, place, tiny)
         if block.border >= LARGE_FRONT and _has_long_runs(place, block.border, start + block.size):
-            for i in range(flat, block.border):
+            for i in range(tiny, block.border):
                 add_runs(a + start[i], entry + triangle(i), place, start + block.size, i + 1)
         else:
-            for i in range(flat, block.border):
+            for i in range(tiny, block.border):
                 for j in range(i + 1):
                     a[start[i] + place[j]] += entry[triangle(i) + j]
         for i in range(block.border, block.size):

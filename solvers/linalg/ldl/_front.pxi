@@ -2,8 +2,6 @@
 #
 # A front is a lower triangle packed by rows, and pivots are taken from its last row upwards. What is left is then a
 # packed triangle at the start of the same array, and the rows of L follow it, so neither needs repacking.
-# Most fronts are tiny, and the ends of short loops cost more than their arithmetic: the first rows of a triangle are
-# therefore walked in one flat loop, through tables of each entry's row and column.
 
 cdef extern from "dense.h" nogil:
     void update_two_rows(
@@ -11,18 +9,22 @@ cdef extern from "dense.h" nogil:
     ) noexcept
     void fetch_early(const double *entries, Py_ssize_t count, Py_ssize_t way) noexcept
 
+cdef extern from "tiny.h" nogil:
+    enum:
+        TINY
+    bint pivot_tiny(double *a, Py_ssize_t size, double threshold) noexcept
+    void subtract_tiny(double *a, const double *u, const double *v, Py_ssize_t size) noexcept
+    void add_tiny(
+        double *a, const double *entries, const Py_ssize_t *start, const Py_ssize_t *place, Py_ssize_t size
+    ) noexcept
+
 cdef enum:
     PANEL = 16  # in a large front, pivots are sought and applied at once only within this many rows
-    FLAT = 12  # the rows that the tables cover
-    FLAT_ENTRIES = 78
     SMALL_FRONT = 24
     FEW_PIVOTS = 2
 
 cdef double NEGLIGIBLE = 1e-150
 cdef double GOOD = 0.01  # a pivot that passes this threshold ends the search for a better one
-cdef unsigned char[FLAT_ENTRIES] ROW, COLUMN
-ROW[:] = [i for i in range(FLAT) for _ in range(i + 1)]
-COLUMN[:] = [j for i in range(FLAT) for j in range(i + 1)]
 
 
 cdef struct Front:
@@ -150,9 +152,8 @@ cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t fir
     cdef double factor
     cdef double *row
     if first == 0:
-        first = min(last, FLAT)
-        for i in range(triangle(first)):
-            a[i] -= u[ROW[i]] * v[COLUMN[i]]
+        first = min(last, TINY)
+        subtract_tiny(a, u, v, first)
     for i in range(first, last):
         row, factor = a + triangle(i), u[i]
         if factor != 0:
@@ -166,14 +167,21 @@ cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel, double thr
     cdef double *row = f.a + triangle(k)
     cdef double *work = f.work
     cdef double top = 0, inverse = 1 / row[k]
-    for i in range(k):
-        work[i], row[i], top = row[i], row[i] * inverse, max(top, fabs(row[i]))
-    if not (fabs(row[k]) > NEGLIGIBLE and fabs(row[k]) >= threshold * top):
-        memcpy(row, work, k * sizeof(double))
+    if not fabs(row[k]) > NEGLIGIBLE:
         return False
-    row[k], f.coupling[f.size - 1 - k] = inverse, 0
+    if k < TINY and panel == 0:
+        if not pivot_tiny(f.a, k + 1, threshold):
+            return False
+    else:
+        for i in range(k):
+            work[i], row[i], top = row[i], row[i] * inverse, max(top, fabs(row[i]))
+        if not fabs(row[k]) >= threshold * top:
+            memcpy(row, work, k * sizeof(double))
+            return False
+        row[k] = inverse
+        _subtract_outer(f.a, work, row, panel, k)
+    f.coupling[f.size - 1 - k] = 0
     f.negatives += inverse < 0
-    _subtract_outer(f.a, work, row, panel, k)
     return True
 
 

@@ -17,7 +17,7 @@ FEWEST_FACTORIZATIONS = 10
 """We expect as many more factorisations as there have been, but at least this many."""
 UNFELT = 1e8
 """Matrices whose work is below this are not worth a second ordering at the start, nor is it worth a thread."""
-ORDERING_COST = 3000
+ORDERING_COST = 8000
 """Of pairing and minimum degree, for each entry of the matrix."""
 DISSECTION_COSTS = 2e9, 1.5e5, 4000
 """Of METIS: to start it, for each node of the graph, and for each entry of the matrix."""
@@ -57,7 +57,7 @@ class Factorization:
         self._current: _Candidate | None = None
         self._factors: Multifrontal | None = None
         self._count, self._spent = 0, 0.0
-        self._next_review = 5 * UNFELT + ORDERING_COST * len(pattern[1])
+        self._next_review = 5 * UNFELT
         self._dissected: set[bool] = set()
         """Whether the graph with pairs, or without, has been dissected."""
 
@@ -101,7 +101,8 @@ class Factorization:
             plain = self._add(None).ordering
             wants_pairs = plain.large_work > UNFELT and self._fills(plain)
         else:
-            wants_pairs = self._current.work > MARGIN * self._current.ordering.work
+            delays = self._current.work - MARGIN * self._current.ordering.work
+            wants_pairs = delays * self._count > ORDERING_COST * len(values) or delays > self._current.ordering.work
         if wants_pairs:
             node = pair_up(self._pattern, values, self._check_clock)
             if node.max() + 1 < len(node):
