@@ -31,7 +31,7 @@ def test_version_probe_does_not_wait_for_numpy(alsolve):
 def test_small_solve_imports_nothing_heavy(alsolve, hs071):
     modules = imported_modules(alsolve(hs071, env={"PYTHONPROFILEIMPORTTIME": "1"}))
     assert "numpy" in modules
-    assert not modules & {"scipy", "importlib.metadata", "click", "json", "matplotlib"}
+    assert not modules & {"scipy", "pymetis", "threadpoolctl", "importlib.metadata", "click", "json", "matplotlib"}
 
 
 @pytest.mark.parametrize("flag", ["-?", "-h", "--help"])

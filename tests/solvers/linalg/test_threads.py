@@ -1,0 +1,109 @@
+"""Solves on several threads, and stopping the linear algebra while it works."""
+
+import multiprocessing
+import os
+import threading
+
+import numpy as np
+import pytest
+
+import alsolve
+from harness import HANG_SECONDS
+from sized_models import heated_grid
+from solvers.linalg.ldl import dissection
+from solvers.linalg.ldl.factorization import Factorization
+from solvers.linalg.ldl.ordering import order_unknowns
+from solvers.linalg.team import Team, default_threads
+
+
+@pytest.fixture(scope="module")
+def cube(tmp_path_factory):
+    path = tmp_path_factory.mktemp("cube") / "cube.nl"
+    path.write_bytes(heated_grid(14, 3).encode())
+    return path
+
+
+def solve(path, **options):
+    """The result, and how many threads it started."""
+    before, started = set(threading.enumerate()), set()
+
+    def note_threads(_):
+        started.update(set(threading.enumerate()) - before)
+
+    return alsolve.solve(alsolve.read(path), alsolve.Options(**options), note_threads), len(started)
+
+
+def test_threads_give_one_answer_every_time_and_nearly_that_of_one_thread(cube):
+    (alone, none), (first, some), (again, _) = (solve(cube, threads=threads) for threads in (1, 2, 2))
+    assert (alone.status, first.status, none, some) == ("solved", "solved", 0, 1)
+    assert np.array_equal(first.x, again.x)
+    assert first.x == pytest.approx(alone.x, abs=1e-6)
+
+
+def test_omp_num_threads_is_read_when_the_solve_runs_and_the_option_overrides_it(cube, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert [solve(cube, threads=threads, max_iter=1)[1] for threads in (0, 2)] == [0, 1]
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    assert solve(cube, max_iter=1)[1] >= min(default_threads() - 1, 1)
+
+
+@pytest.mark.parametrize("value", ["", "0", "-1", "many", "9999", "9999,1"])
+def test_a_useless_omp_num_threads_is_ignored(monkeypatch, value):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    cores = default_threads()
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    assert default_threads() == cores
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_team_works_on_after_a_fork():
+    team = Team(3, lambda: None)
+    assert team.run(lambda share: share**2) == [0, 1, 4]
+    child = multiprocessing.get_context("fork").Process(target=team.run, args=(abs,), daemon=True)
+    child.start()
+    child.join(HANG_SECONDS)
+    assert child.exitcode == 0
+
+
+class Expired(Exception):
+    pass
+
+
+def clock_that_expires(after):
+    """It must only be read from this thread."""
+    reader, reads = threading.get_ident(), iter(range(after))
+
+    def check_clock():
+        assert threading.get_ident() == reader
+        if next(reads, None) is None:
+            raise Expired
+
+    return check_clock
+
+
+def test_the_clock_stops_threads_that_outlast_the_caller():
+    team = Team(2, clock_that_expires(1))
+
+    def task(share):
+        while share:
+            team.check_clock()
+
+    with pytest.raises(Expired):
+        team.run(task)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("after", [0, 3, 6, 12])
+def test_the_clock_is_read_all_through_the_work_on_a_dense_matrix(threads, after):
+    rows, columns = np.tril_indices(1500)
+    pattern = np.searchsorted(rows, np.arange(1501)).astype(np.int32), columns.astype(np.int32)
+    with pytest.raises(Expired):
+        Factorization(pattern, clock_that_expires(after), threads).factorize(1e-4 + (rows == columns), 0.01, 0)
+
+
+def test_the_clock_ends_a_dissection(monkeypatch):
+    monkeypatch.setattr(dissection, "CHILD", f"import time; time.sleep({10 * HANG_SECONDS})")
+    path = np.arange(10, dtype=np.int32), np.arange(-1, 8, dtype=np.int32).clip(0)
+    with pytest.raises(Expired):
+        order_unknowns(path, clock_that_expires(1), dissected=True)
