@@ -14,6 +14,7 @@ from solvers.linalg.ldl import dissection
 from solvers.linalg.ldl.factorization import Factorization
 from solvers.linalg.ldl.ordering import order_unknowns
 from solvers.linalg.team import Team, default_threads
+from solvers.strategy import driver
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +31,7 @@ def solve(path, **options):
     def note_threads(_):
         started.update(set(threading.enumerate()) - before)
 
-    return alsolve.solve(alsolve.read(path), alsolve.Options(**options), note_threads), len(started)
+    return driver.solve(alsolve.read(path), alsolve.Options(**options), note_threads), len(started)
 
 
 def test_threads_give_one_answer_every_time_and_nearly_that_of_one_thread(cube):
