@@ -7,9 +7,9 @@ from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 
 cdef enum:
     LARGE_FRONT = 48  # smaller fronts do not repay the calls of BLAS
-    BLOCK = 64  # the most pivots held back; half as many below WIDE_FRONT rows
-    WIDE_FRONT = 512  # from here on, an update also repays waking other threads
-    STRIP = 5  # a strip has 2^STRIP rows, or twice as many in a wide front
+    BLOCK = 48  # the most pivots held back; two thirds as many below WIDE_FRONT rows
+    WIDE_FRONT = 384  # from here on, an update also repays waking other threads
+    STRIP = 5  # a strip has 2^STRIP rows, or twice as many from half of WIDE_FRONT on
 
 ctypedef void (*Gemm)(
     char *, char *, int *, int *, int *, double *, double *, int *, double *, int *, double *, double *, int *
@@ -78,7 +78,8 @@ cdef class Blocked:
 
         A row that fails waits next to the border. Such rows are tried again for as long as that finds pivots.
         """
-        cdef int waiting = f.border, at_last_round = f.size, block = BLOCK if f.size >= WIDE_FRONT else BLOCK // 2
+        cdef int waiting = f.border, at_last_round = f.size
+        cdef int block = BLOCK if f.size >= WIDE_FRONT else BLOCK * 2 // 3
         self.f, self.left, self.held, self.stride = f, f.size, 0, (f.size + 7) & ~7 | 8  # never a power of two
         cdef Py_ssize_t i, rows = <Py_ssize_t>(BLOCK + 1) * self.stride
         reserve(&self.space, 2 * rows * sizeof(double) + (f.size + 1) * sizeof(double *))

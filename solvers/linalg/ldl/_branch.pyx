@@ -192,7 +192,9 @@ cdef class Branch:
                 break
             large = self.front.size >= LARGE_FRONT and pivots > FEW_PIVOTS
             self.large_work += large * work
-            self.front.strip = STRIP + (self.front.size >= WIDE_FRONT) if large and self.blocked is not None else 0
+            self.front.strip = 0
+            if large and self.blocked is not None:
+                self.front.strip = STRIP + (2 * self.front.size >= WIDE_FRONT)
             self._assemble(k)
             left = self.blocked.eliminate(&self.front, &self.pulse) if self.front.strip else eliminate(&self.front)
             if self.front.negatives > self.front.most_negatives:

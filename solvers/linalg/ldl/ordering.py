@@ -91,6 +91,7 @@ def order_unknowns(
 
         sequence = dissect(graph, weights, dense, check_clock)
     front, parent, border = MinimumDegree(*graph, weights).tree(dense, check_clock, sequence)
+    set_aside = np.flatnonzero(np.diff(graph[0]) > dense)
     del graph
     pivots = np.bincount(front[node], minlength=len(parent)).astype(np.int32)
     host = _tree.amalgamate(parent, pivots, border, FEW_ZEROS, ZERO_SHARE, MANY_PIVOTS)
@@ -100,6 +101,8 @@ def order_unknowns(
     parent = np.where(parent >= 0, host[parent], -1)[kept]
     number = _tree.postorder(parent)
     order = np.argsort(number[host[front]].astype(np.int64) * len(host) + front)
+    if len(set_aside) >= MANY_PIVOTS:  # in their own order, the entries of a dense block are read in strides
+        order[-len(set_aside) :] = set_aside
     if paired := len(weights) < n:
         order = np.argsort(inverse(order)[node], kind="stable")
     old = inverse(number)
