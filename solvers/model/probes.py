@@ -22,11 +22,11 @@ def irregular(size: int, seed: int = 0) -> Vector:
 
 
 def neighbours(
-    problem: Problem, x: Vector, reach: float, seed: int = 0, units: Vector | float = 1.0
+    problem: Problem, x: Vector, reach: float, seed: int = 0, sizes: Vector | None = None
 ) -> Iterator[Vector]:
     """Two points within the bounds, on opposite sides of x. Each entry moves by about this share of its size."""
     spread = irregular(len(x), seed)
-    move = reach * np.maximum(units, np.abs(x)) * (0.25 * spread + np.copysign(0.5, spread))
+    move = reach * (np.maximum(1.0, np.abs(x)) if sizes is None else sizes) * (0.25 * spread + np.copysign(0.5, spread))
     return (clipped(x + sign * move, problem.x_lower, problem.x_upper) for sign in (1, -1))
 
 

@@ -38,10 +38,11 @@ NEARLY_SOLVED = 1e-3
 HEAVY_MU = 1e-12
 MOVE = 0.3
 """A moved start differs from the user's by up to this share of each entry."""
-DISTANT_REACHES = (4.0, 1.5, 3.0, 8.0, 2.0, 5.0, 1.0, 16.0)
-"""Distant starts come in opposite pairs, about half of these multiples of the start's size away from it."""
-SAME_MINIMUM = 1e-2
-"""Minima of the violation that agree to this share count as one."""
+DISTANT_REACHES = (4.0, 2.0, 1.5, 1.0, 3.0, 4.0, 8.0, 0.5)
+"""Distant starts come in opposite pairs, about half of these multiples away from the user's. They are multiples of its
+size and, in turn, of its distance from the best point, which knows nothing of where the origin lies."""
+SAME_MINIMUM, RIVAL_MINIMUM = 1e-2, 5.0
+"""Minima of the violation that agree to the first share are one. Those within this factor of the least are rivals."""
 POOR_UNITS, GOOD_UNITS = 8.0, 4.0
 """The first attempt is equilibrated if that takes the span of the slopes from so many powers of ten to so few."""
 
@@ -201,6 +202,8 @@ class Search:
         """A local minimum of the violation says nothing of other valleys, so look into some."""
         if not any(made.weights for made in self.made):
             yield from self._seek_feasibility("", self.best.x)
+        if any(made.stop.reason is Reason.STUCK_INFEASIBLE for made in self.made):
+            yield from self._seek_feasibility("", None)
         if not self.is_auto:
             yield from self._seek_feasibility("moved", self._moved_start())
             yield from self._seek_feasibility("plain", self._plain_start())
@@ -209,13 +212,16 @@ class Search:
         for pairs, reach in enumerate(DISTANT_REACHES):
             if pairs > self._minima_seen():
                 return
-            for side, far in enumerate(neighbours(model, x, reach, pairs, self._units())):
+            sizes = np.abs(self.best.x - x) if pairs % 2 else np.maximum(self._units(), np.abs(x))
+            for side, far in enumerate(neighbours(model, x, reach, pairs, sizes)):
                 yield from self._seek_feasibility(f"distant {pairs} {side}", far)
 
     def _minima_seen(self) -> int:
-        """Each further minimum of the violation suggests more valleys, and earns another pair of starts."""
+        """Each rival minimum of the violation suggests more valleys, and earns another pair of starts."""
         ends = [made.points[0].absolute_violation for made in self.made if made.weights and made.points]
-        return len({round(float(np.log(end)) / SAME_MINIMUM) for end in ends if end > 0}) or 1
+        return (
+            len({round(float(np.log(end)) / SAME_MINIMUM) for end in ends if 0 < end <= RIVAL_MINIMUM * min(ends)}) or 1
+        )
 
     def _seek_feasibility(self, start: str, x: Vector | None) -> Iterator[Attempt]:
         """Minimise the violation from x or the user's start, unless it is known to be zero. Resume if it ends so."""
