@@ -1,10 +1,11 @@
-"""Solve a problem whose Hessian is dense with step=cg, and report the command's peak memory.
+"""Solve a problem whose Hessian is dense without forming it, and report the command's peak memory.
 
-    python benchmarks/matrix_free.py [VARIABLES]
+    python benchmarks/matrix_free.py [VARIABLES [OPTION ...]]
 
     minimise   sum (x_i - a_i)^2 + (sum x_i)^2 / n + log(sum exp(x_i))   subject to   sum x_i^2 = n / 4,   x >= 0
 
-With the default of 100,000 variables, one triangle of the Hessian would take 40 GB.
+With the default of 100,000 variables, one triangle of the Hessian would take 40 GB. The default options
+are algorithm=linesearch step=cg. The other way is hessian_approximation=limited-memory.
 """
 
 import math
@@ -39,7 +40,8 @@ def main() -> None:
         # A child's peak memory starts from its parent's, so the model is built in a process of its own.
         subprocess.run([sys.executable, __file__, WRITE, str(n), path], check=True)
         command = Path(sysconfig.get_path("scripts"), "alsolve")
-        child = subprocess.Popen([command, path, "algorithm=linesearch", "step=cg", "outlev=1"])
+        options = sys.argv[2:] or ["algorithm=linesearch", "step=cg"]
+        child = subprocess.Popen([command, path, *options, "outlev=1"])
         peak = os.wait4(child.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"Peak memory {peak / 1e6:.0f} MB; a triangle of the Hessian would take {4e-6 * n * (n + 1):.0f} MB")
     return None

@@ -30,7 +30,7 @@ class Restartable(Reformulation):
 
     def starting_at(self, x: Vector) -> "Restartable":
         model = Restartable(self._declared, self._offer)
-        model.x_start, model.y_start, model._is_moved = x, None, True
+        model.x_start, model.y_start, model.start_is_central, model._is_moved = x, None, False, True
         return model
 
     def smoothed(self) -> Smoothed | None:

@@ -90,6 +90,11 @@ def test_every_method_searches(read, method):
     assert result.success and result.method == method and result.objective == approx(wells(LOW) + 1, abs=1e-4)
 
 
+def test_no_start_asks_for_second_derivatives_in_the_quasi_newton_mode(read):
+    result = api.solve(read(two_wells()), api.Options(multistart=6, hessian_approximation="limited-memory"))
+    assert result.objective == approx(wells(LOW) + 1) and result.counts.hessian_evaluations == 0
+
+
 def test_optima_of_a_gentle_objective_are_told_apart(read):
     result = api.solve(read(model(lambda m: 1e-9 * wells(m.x), x=free(1))), api.Options(multistart=8))
     assert [found.objective * 1e9 for found in result.optima] == approx([wells(LOW), wells(HIGH)])
