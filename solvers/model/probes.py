@@ -18,7 +18,8 @@ LINEARITY_REACHES = (1.0, 1e3, 1e9)
 def irregular(size: int, seed: int = 0) -> Vector:
     """Repeatable numbers in (-1, 1) with no symmetry for a model to share. numpy.random is slow to import."""
     k: Vector = np.arange(1.0, size + 1) + 1009 * seed
-    return 2 * (k * k * 2**0.5 % 1.0) - 1
+    k = k * k * 2**0.5
+    return 2 * (k - np.floor(k)) - 1
 
 
 def neighbours(
@@ -51,6 +52,15 @@ def _units(problem: Problem, x: Vector, sizes: Vector, slopes_at: Operator) -> V
         except ArithmeticError:
             return np.ones(len(sizes))
     return np.where(sizes > 0, np.clip(sizes / GENTLE, LEAST_UNIT, 1.0), 1.0)
+
+
+def has_curved_row(problem: Problem, x: Vector) -> bool:
+    """Whether a single probe shows it. That is enough for most nonlinear models, and costs little."""
+    try:
+        changed = problem.jacobian(x) != problem.jacobian(next(neighbours(problem, x, LINEARITY_REACHES[0])))
+    except ArithmeticError:
+        return False
+    return bool((changed & (problem.x_lower < problem.x_upper)[problem.jacobian_pattern[1]]).any())
 
 
 def linear_rows(problem: Problem, x: Vector) -> Mask:

@@ -14,7 +14,7 @@ from solvers.control.run import Run
 from solvers.control.verdict import Attempt, Outcome, judge
 from solvers.linalg.norms import clipped
 from solvers.model.equilibration import equilibrate
-from solvers.model.probes import irregular, linear_rows, neighbours
+from solvers.model.probes import has_curved_row, irregular, linear_rows, neighbours
 from solvers.model.reformulations import Reformulation, restarted
 from solvers.model.start import defined_start, pushed_inside
 from solvers.model.structure import is_square, is_system, singular_parts
@@ -123,7 +123,10 @@ class Search:
 
     def _first_model(self) -> Reformulation:
         """Equilibrated if its units are poor. Only linear rows show that: other slopes may be extreme by accident."""
-        model = self._equilibrated(self.model, only_if_poor=True) if self.model.c_lower.size else None
+        start = clipped(self.model.x_start, self.model.x_lower, self.model.x_upper)
+        if not self.model.c_lower.size or has_curved_row(self.model, start):
+            return self.model
+        model = self._equilibrated(self.model, only_if_poor=True)
         return model if model is not None and linear_rows(model, defined_start(model)).all() else self.model
 
     def _retries(self, first: Reason) -> Iterator[Attempt]:

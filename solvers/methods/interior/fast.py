@@ -61,6 +61,8 @@ class FastPhase:
         if self.length and self.convex and not (self.shortened or self.at_rest):
             self.schedule.follow(it, self.length)
         if self.tau == tau:
+            self.schedule.unjam()
+        if self.tau == tau:
             self.schedule.advance(it, self.at_rest)
         if self.tau <= self.schedule.rest and self.convergence.rows_fall_short:
             self.penalty.deepen()
@@ -80,6 +82,8 @@ class FastPhase:
         self.convergence.observe(move, self.tau, search.sub.mu)
         self.penalty.update(it.point.violation, move.iterate.point.violation, self.tau)
         self.length, self.shortened = move.length, self.shortened + 1 if move.backtracks else 0
+        cut_to = 1.0 if move.backtracks else min(move.length, move.dual_length or 1.0)
+        self.schedule.note_step(cut_to, it.point.violation)
         self.crawl.note(move.length, move.iterate.point.violation)
         return move
 

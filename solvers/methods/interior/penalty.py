@@ -3,6 +3,7 @@
 import math
 
 from solvers.control.run import Run
+from solvers.control.stalls import Streak
 from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
@@ -13,6 +14,9 @@ AIM = 0.03
 """Steering aims at this share of what it must attain, so that the next steps need not factorise twice."""
 CLASSICAL_SHARE = 0.1
 """The classical rule lowers mu unless a step leaves at most this share of the violation."""
+BLAME, BLAME_TAU = 0.01, 0.03
+"""But only if mu is to blame: if it makes the step leave the first share of the violation, or the second of tau. Where
+the rows' curvature hides the first sign, power flow models would jam on their bounds without the second."""
 NEGLIGIBLE = 1e-6
 """A violation below this times tau asks for no decrease."""
 CONTRADICTION = 0.01
@@ -20,7 +24,9 @@ CONTRADICTION = 0.01
 COMPROMISE = 0.1
 """The step may then give up this share of the attainable drop in violation, for the sake of bounded multipliers."""
 DEEPER = 1e-8
-"""A row that is scaled far down needs mu below its default floor at the end. Earlier, that only adds rounding."""
+"""Next to feasibility, mu may need to pass its default floor by up to this factor. Earlier, that only adds rounding."""
+PROBE_VIOLATION, PROBE_FALL, PROBE_GAIN = 1e-6, 1e-3, 0.1
+"""At so small a violation, the floor is multiplied by the second if that cuts what the step leaves to the third."""
 
 
 class Penalty:
@@ -33,6 +39,9 @@ class Penalty:
         self.mu = self.ceiling = options.mu0
         self.gamma_mu, self.gamma_steer = options.gamma_mu, options.gamma_steer
         self.safe_mu = options.safe_mu if options.steering else math.inf
+        self.left = 0.0
+        """The violation that the last Newton step would leave, were it taken whole and the rows linear."""
+        self.probe_wait = Streak(1)
 
     @property
     def steering_floor(self) -> float:
@@ -47,21 +56,38 @@ class Penalty:
         violation = newton.it.point.violation
         target = max(KAPPA * violation, NEGLIGIBLE * tau)
         sub, step = self._steered(newton, tau, target)
-        left = self.mu * largest(step.dy)
+        is_held_up = self.deep_floor < self.mu <= self.floor and self.left > target and violation <= PROBE_VIOLATION
+        if is_held_up and self.probe_wait.reaches(True):
+            sub, step = self._below_floor(newton, tau, target)
+        left = self.left
         if self.mu <= self.floor and left > target and left > CONTRADICTION * violation:
             # The linearised rows contradict each other. The step cannot help that, and dy grows as 1/mu.
             self.mu = max(self.floor, min(self.ceiling, left / max(1.0, largest(newton.it.y))))
             sub, step = self._steered(newton, tau, left + max(COMPROMISE * (violation - left), CONTRADICTION * left))
         return sub, step
 
+    def _below_floor(self, newton: NewtonSystem, tau: float, target: float) -> tuple[Subproblem, Step]:
+        """Try a lower floor. It helps where J is only ill-conditioned, as on a fine grid, and not where it is singular.
+
+        A failure costs two factorisations, so the wait for the next try doubles.
+        """
+        mu, left = self.mu, self.left
+        self.mu = self.floor = max(self.deep_floor, PROBE_FALL * mu)
+        found = self._steered(newton, tau, target)
+        if self.left <= PROBE_GAIN * left:
+            return found
+        self.mu = self.floor = mu
+        self.probe_wait = Streak(2 * max(2, self.probe_wait.most))
+        return self._steered(newton, tau, target)
+
     def _steered(self, newton: NewtonSystem, tau: float, target: float) -> tuple[Subproblem, Step]:
         while True:
             sub = Subproblem(tau, self.mu, newton.it.y)
             step = newton.step(sub)
-            left = self.mu * largest(step.dy)
-            if left <= target or self.mu <= self.steering_floor:
+            self.left = self.mu * largest(step.dy)
+            if self.left <= target or self.mu <= self.steering_floor:
                 return sub, step
-            self.mu = self.steered_down(self.mu, AIM * target / left)
+            self.mu = self.steered_down(self.mu, AIM * target / self.left)
 
     def steered_down(self, mu: float, factor: float) -> float:
         """Apply gamma_steer until mu has fallen by the factor, or steering shuts off.
@@ -76,5 +102,6 @@ class Penalty:
 
     def update(self, before: float, after: float, tau: float) -> None:
         """The classical rule, given the violation before and after a step. It applies while steering is off."""
-        if self.mu <= self.safe_mu and after > max(CLASSICAL_SHARE * before, NEGLIGIBLE * tau):
+        is_slow = after > max(CLASSICAL_SHARE * before, NEGLIGIBLE * tau)
+        if self.mu <= self.safe_mu and is_slow and self.left > min(BLAME * before, BLAME_TAU * tau):
             self.mu = max(self.floor, self.gamma_mu * self.mu)

@@ -34,7 +34,8 @@ STATIONARY, ROUGHLY_STATIONARY = 1e-6, 1e-4
 BALANCED, DUAL_ROUNDING = 0.1, 1e-8
 """A solved subproblem's residual is this share of the violation, and its dual error may be this share of y."""
 ENOUGH_DROP, GAMMA, TAU_DROP = 0.5, 0.1, 0.5
-"""Unless a subproblem cuts the violation to the first share, mu and tau are multiplied by the other two."""
+"""Unless a subproblem cuts the violation to the first share, mu and tau are multiplied by the other two. A gamma_mu
+that the user gives stands in for the second."""
 MULTIPLIER_BOUND = 1e12
 """The estimate is kept within this, as the convergence of a safeguarded method needs."""
 FEW_BOUNDS, SPENT_TAU = 10, 1e-20
@@ -50,6 +51,7 @@ class Safeguard:
 
     def __init__(self, kkt: KktSystem, penalty: Penalty, convergence: Convergence) -> None:
         self.kkt, self.penalty, self.convergence, self.run = kkt, penalty, convergence, convergence.run
+        self.gamma_mu = penalty.gamma_mu if "gamma_mu" in self.run.options.given else GAMMA
         self.share = FIRST_SHARE
         self.proximal = 0.0
         self.failures = 0
@@ -120,7 +122,7 @@ class Safeguard:
         if it.point.violation <= ENOUGH_DROP * reference:
             return Subproblem(LINEAR_FALL * sub.tau, sub.mu, np.clip(it.y, -MULTIPLIER_BOUND, MULTIPLIER_BOUND))
         if sub.mu > self.penalty.floor:
-            return replace(sub, mu=max(self.penalty.floor, GAMMA * sub.mu), tau=TAU_DROP * sub.tau)
+            return replace(sub, mu=max(self.penalty.floor, self.gamma_mu * sub.mu), tau=TAU_DROP * sub.tau)
         if sub.tau < SPENT_TAU:
             raise Stop(Reason.STALLED)
         return replace(sub, tau=GAMMA * sub.tau)

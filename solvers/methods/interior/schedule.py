@@ -1,5 +1,6 @@
 """How the barrier parameter tau moves in the fast phase."""
 
+from solvers.control.stalls import Streak
 from solvers.methods.interior.iterate import Iterate
 from solvers.stop import Reason, Stop
 
@@ -18,6 +19,10 @@ SLOW = 4
 """tau leads only once a barrier problem has taken this many steps. Until then, the central path finds better minima."""
 ERROR_SHARE = 1e-7
 """Ahead of the central path, tau stays above this share of the other errors, or the iterates would jam on a bound."""
+JAM_STEPS, JAM_LENGTH, JAM_VIOLATION = 8, 0.1, 1e-4
+"""The iterates have jammed if the bounds cut so many steps in a row to this length, with the rows met this well."""
+JAM_RISE, JAM_TAU, JAM_PATIENCE = 100, 0.1, 1.5
+"""tau then rises by the first factor, up to the second. The next jam must be longer by the third, lest tau cycle."""
 
 
 class Schedule:
@@ -30,6 +35,7 @@ class Schedule:
         self.has_fallen = self.may_lead = False
         self.steps = 0
         """Since tau last fell."""
+        self.jam = Streak(JAM_STEPS)
 
     def is_centred(self, it: Iterate) -> bool:
         """Whether the barrier problem for tau is solved."""
@@ -48,6 +54,15 @@ class Schedule:
             self._fall(max(self.rest, sigma * mean, ERROR_SHARE * max(it.dual_error, it.point.violation)))
         elif length < SHORT_STEP and not self.has_fallen:
             self.tau = max(self.tau, min(LARGEST_TAU, RISE * self.tau))
+
+    def note_step(self, cut_to: float, violation: float) -> None:
+        """Take in the length to which the bounds cut the last step, in w or in z."""
+        self.jam.reaches(cut_to < JAM_LENGTH and violation < JAM_VIOLATION)
+
+    def unjam(self) -> None:
+        """Where tau fell before the active bounds were found, each step finds only one. A larger tau finds many."""
+        if self.jam.length >= self.jam.most and self.has_fallen and self.tau < JAM_TAU:
+            self.tau, self.jam = min(JAM_TAU, JAM_RISE * self.tau), Streak(JAM_PATIENCE * self.jam.most)
 
     def advance(self, it: Iterate, at_rest: bool) -> None:
         """Lower tau while its barrier problem is solved: Waechter and Biegler (2006), equation (7).

@@ -121,6 +121,51 @@ def test_steering_hands_over_to_the_classical_rule_at_safe_mu(solve):
     assert solve(chain()).table[1].mu < 1e-4
 
 
+def test_safe_mu_leaves_mu_larger_than_plain_steering_does(alsolve, hs071):
+    plain, safe = (alsolve(hs071, *options).table[-1].mu for options in ([], ["safe_mu=1e-4"]))
+    assert safe > plain
+
+
+def test_the_classical_rule_spares_mu_where_curvature_is_to_blame(solve):
+    """At a double root each step leaves a quarter of the violation, whatever mu is."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=1), pyo.Var(initialize=1)
+    m.f = pyo.Objective(expr=(m.y - 2) ** 2)
+    m.c = pyo.Constraint(expr=m.x**2 == 0)
+    table = solve(m, "steering=0", "mu0=1e-8", "max_iter=4").table
+    assert [row.violation for row in table[:5]] == pytest.approx([4.0**-k for k in range(5)], rel=0.01)
+    assert {row.mu for row in table[:5]} == {1e-8}
+
+
+def test_a_beam_whose_iterates_jam_is_solved_in_one_attempt(solve):
+    """A clamped beam between two walls. Ipopt finds its least energy to be 344.876, in hundreds of iterations."""
+    m, n = pyo.ConcreteModel(), 3000
+    m.angle = pyo.Var(range(n + 1), bounds=(-1, 1), initialize=lambda _, k: 0.05 * np.cos(k / n))
+    m.height = pyo.Var(range(n + 1), bounds=(-0.05, 0.05), initialize=lambda _, k: 0.05 * np.cos(k / n))
+    m.bend, m.rows = pyo.Var(range(n + 1), initialize=0), pyo.ConstraintList()
+    for end in m.angle[0], m.angle[n], m.height[0], m.height[n]:
+        end.fix(0)
+    energy = 0
+    for ends in pairwise(range(n + 1)):
+        m.rows.add(m.height[ends[1]] - m.height[ends[0]] == sum(pyo.sin(m.angle[k]) for k in ends) / (2 * n))
+        m.rows.add(m.angle[ends[1]] - m.angle[ends[0]] == sum(m.bend[k] for k in ends) / (2 * n))
+        energy += sum(m.bend[k] ** 2 + 350 * pyo.cos(m.angle[k]) for k in ends) / (2 * n)
+    m.f = pyo.Objective(expr=energy)
+    run = solve(m)
+    assert run.sol.code == 0 and run.objective == pytest.approx(344.876, abs=1e-3)
+    assert len(run.table) < 120
+
+
+def test_mu_passes_its_default_floor_for_rows_that_are_nearly_dependent(solve):
+    """Only the difference of the rows, 1e-7 y^2, holds y."""
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z = pyo.Var(initialize=1), pyo.Var(initialize=2), pyo.Var(initialize=0)
+    m.f = pyo.Objective(expr=(m.y - 50) ** 2 + (m.z - 1) ** 2)
+    m.first, m.second = pyo.Constraint(expr=m.x == 0), pyo.Constraint(expr=m.x + 1e-7 * m.y**2 == 1e-7)
+    assert min(row.mu for row in solve(m, "algorithm=interior").table) < 1e-14
+    assert min(row.mu for row in solve(m, "algorithm=interior", "mu_min=1e-14").table) == 1e-14
+
+
 def test_a_limit_returns_a_point_without_claiming_it():
     result = alsolve.solve(alsolve.read(EXAMPLES / "hs071.nl"), alsolve.Options(max_iter=2))
     assert (result.status, result.success, result.counts.iterations) == ("iteration_limit", False, 2)
