@@ -1,5 +1,7 @@
 """How the barrier parameter tau moves in the fast phase."""
 
+import math
+
 from solvers.control.stalls import Streak
 from solvers.methods.interior.iterate import Iterate
 from solvers.stop import Reason, Stop
@@ -21,7 +23,7 @@ ERROR_SHARE = 1e-7
 """Ahead of the central path, tau stays above this share of the other errors, or the iterates would jam on a bound."""
 JAM_STEPS, JAM_LENGTH, JAM_VIOLATION = 8, 0.1, 1e-4
 """The iterates have jammed if the bounds cut so many steps in a row to this length, with the rows met this well."""
-JAM_RISE, JAM_TAU, JAM_PATIENCE = 100, 0.1, 1.5
+JAM_RISE, JAM_TAU, JAM_PATIENCE = 100, 0.1, 1.2
 """tau then rises by the first factor, up to the second. The next jam must be longer by the third, lest tau cycle."""
 
 
@@ -36,6 +38,8 @@ class Schedule:
         self.steps = 0
         """Since tau last fell."""
         self.jam = Streak(JAM_STEPS)
+        self.jammed_at = math.inf
+        """Until tau is back below this, it falls only linearly, and never ahead of the central path."""
 
     def is_centred(self, it: Iterate) -> bool:
         """Whether the barrier problem for tau is solved."""
@@ -46,7 +50,7 @@ class Schedule:
 
         A long one lets tau lead the mean of z * gap. Short ones at the outset show that tau began too small.
         """
-        if not it.z.size or self.tau <= self.rest:
+        if not it.z.size or self.tau <= self.rest or self.tau >= self.jammed_at:
             return
         if length > LONG_STEP and self.may_lead:
             mean = float(it.z @ it.gaps) / len(it.z)
@@ -62,6 +66,7 @@ class Schedule:
     def unjam(self) -> None:
         """Where tau fell before the active bounds were found, each step finds only one. A larger tau finds many."""
         if self.jam.length >= self.jam.most and self.has_fallen and self.tau < JAM_TAU:
+            self.jammed_at = self.tau
             self.tau, self.jam = min(JAM_TAU, JAM_RISE * self.tau), Streak(JAM_PATIENCE * self.jam.most)
 
     def advance(self, it: Iterate, at_rest: bool) -> None:
@@ -77,6 +82,9 @@ class Schedule:
             at_rest = False
             if self.tau <= self.rest:
                 self._fall(self.tau if self.tau < first else max(LEAST_TAU, self.tau / LATE_FALL))
+                return
+            if self.tau >= self.jammed_at:
+                self._fall(max(self.rest, LINEAR_FALL * self.tau))
                 return
             self._fall(max(self.rest, min(LINEAR_FALL * self.tau, self.tau**SUPERLINEAR_FALL)))
 

@@ -139,7 +139,7 @@ def test_the_classical_rule_spares_mu_where_curvature_is_to_blame(solve):
 
 def test_a_beam_whose_iterates_jam_is_solved_in_one_attempt(solve):
     """A clamped beam between two walls. Ipopt finds its least energy to be 344.876, in hundreds of iterations."""
-    m, n = pyo.ConcreteModel(), 3000
+    m, n = pyo.ConcreteModel(), 4000
     m.angle = pyo.Var(range(n + 1), bounds=(-1, 1), initialize=lambda _, k: 0.05 * np.cos(k / n))
     m.height = pyo.Var(range(n + 1), bounds=(-0.05, 0.05), initialize=lambda _, k: 0.05 * np.cos(k / n))
     m.bend, m.rows = pyo.Var(range(n + 1), initialize=0), pyo.ConstraintList()
