@@ -30,7 +30,12 @@ from al_cli.report.table import table_text
 
 LARGEST = 1000
 FINISHED = (*SOLVED, "infeasible")
-RULES = {"BAL-{}": {"steering": False}, "AAL-{}": {}, "AAL-{}-safe": {"safe_mu": 1e-4}}
+RULES = {
+    "BAL-{}-textbook": {"steering": False, "basic_rule": "textbook"},
+    "BAL-{}": {"steering": False},
+    "AAL-{}": {},
+    "AAL-{}-safe": {"safe_mu": 1e-4},
+}
 VARIANTS = {
     name.format(kind): {"algorithm": algorithm, **rule}
     for kind, algorithm in (("LS", "linesearch"), ("TR", "trustregion"))
@@ -52,10 +57,10 @@ def is_eligible(path: Path) -> bool:
     return 1 <= len(problem.c_lower) <= LARGEST and len(problem.x_lower) <= LARGEST
 
 
-def collect(folder: Path, out: str, common: dict[str, object], jobs: int) -> list[Record]:
+def collect(folder: Path, out: str, common: dict[str, object], jobs: int, limit: float) -> list[Record]:
     paths = [str(path) for path in sorted(folder.glob("*.nl")) if is_eligible(path)]
     configs = [Config(name, options | common) for name, options in VARIANTS.items()]
-    return run_batch(paths, configs, out, lambda: Local(jobs), note, limits=Limits())
+    return run_batch(paths, configs, out, lambda: Local(jobs), note, limits=Limits(limit))
 
 
 def tables(records: list[Record]) -> str:
@@ -86,8 +91,8 @@ def main() -> None:
     parser.add_argument("--extended", action="store_true", help="with the extensions and the preconditioner")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
-    common = {"max_cpu_time": arguments.limit} | dict.fromkeys(["extensions", "precondition"], arguments.extended)
-    records = collect(arguments.folder, f"{arguments.out}.jsonl", common, arguments.jobs)
+    common = {"extensions": False, "precondition": False}
+    records = collect(arguments.folder, f"{arguments.out}.jsonl", common, arguments.jobs, arguments.limit)
     finished = {record["problem"] for record in records if record["status"] in FINISHED}
     print(f"{len(records) // len(VARIANTS)} problems; some variant finishes {len(finished)}\n")
     if compared := [record for record in records if record["problem"] in finished]:

@@ -144,6 +144,11 @@ class Options(CommandOptions):
         "Add safeguards to the paper's method. With 0, five departures remain: see docs/adaptive.md",
         used_by=ADAPTIVE,
     )
+    basic_rule = Choice(
+        ("target", "textbook"),
+        "With steering=0, update y or mu once the subproblem meets a falling target, or is solved to opt_tol (textbook)",
+        used_by=ADAPTIVE,
+    )
     model = Choice(
         ("lagrangian", "newton"),
         "Compute steps with the Hessian at the multipliers y (lagrangian) or at y - c/mu (newton)",

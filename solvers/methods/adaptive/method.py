@@ -53,7 +53,7 @@ def algorithm_3(run: Run, local: LocalModels, solver: SubproblemSolver, mu: floa
         local = extensions.models_after(local, trial, taken)
         reason = stopping.after_step(local, mu, taken)
 
-        update = targets.adaptive_update if steering.is_on(mu) else targets.basic_update
+        update = targets.adaptive_update if options.steering else targets.basic_update
         y, mu = update(local, mu, taken.stationary)
         local = local.with_estimate(y)
     return reason

@@ -26,9 +26,8 @@ class Steering:
         self.search = CauchySearch(options, run.budget.check_clock)
         self.line_search, self.newton = options.method == "linesearch", options.model == "newton"
         self.share, self.margin = options.steer_share * options.feas_step_share, options.target_margin
-
-    def is_on(self, mu: float) -> bool:
-        return self.options.steering and mu > self.options.safe_mu
+        self.floor = max(options.mu_min, options.safe_mu)
+        """At or below this mu, the loop at line 21 is skipped. That is all that sets the safe variants apart."""
 
     def steer(self, local: LocalModels, mu: float, delta: float, target: float) -> Steered:
         """Lower mu until the Cauchy step keeps its share of the attainable drop in violation: condition (13c).
@@ -45,7 +44,7 @@ class Steering:
             model = local.quadratic(mu, local.hessian, convexified=self.line_search and not self.newton)
             radius = big_gamma * delta * largest(local.f_al(mu))  # (11)
             cauchy = self.search.lagrangian(model, local.box, radius, epsilon)
-            may_steer = self.is_on(mu) and mu > self.options.mu_min and decreases < self.options.max_steer
+            may_steer = self.options.steering and mu > self.floor and decreases < self.options.max_steer
             if not may_steer or local.q_v.decrease(cauchy.step) >= required:
                 break
             mu, decreases = max(self.options.mu_min, self.options.gamma_steer * mu), decreases + 1

@@ -53,8 +53,10 @@ class Targets:
         return local.y, mu
 
     def basic_update(self, local: LocalModels, mu: float, stationary: bool) -> tuple[Vector, float]:
-        """The classical rule, which waits until the subproblem is solved."""
-        if not (stationary or length(local.f_al(mu)) <= self.optimality):
+        """The classical rule, which waits until the subproblem is solved: to T_j, or by the textbook to opt_tol."""
+        f_al = local.f_al(mu)
+        is_accurate = self.options.basic_rule != "textbook" or largest(f_al) <= self.options.opt_tol
+        if not (stationary or (is_accurate and length(f_al) <= self.optimality)):
             return local.y, mu
         if length(local.point.c) <= self.violation:
             return self._advance(local.y, local.pi(mu), mu), mu
