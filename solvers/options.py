@@ -139,14 +139,19 @@ class Options(CommandOptions):
         ("cg", "direct"), "Find steps by matrix-free conjugate gradients, or by factorising", used_by=ADAPTIVE
     )
     precondition = Switch(True, "Precondition the conjugate gradients of step=cg", used_by=ADAPTIVE)
+    preconditioner = Choice(
+        ("auto", "diagonal", "jacobian"),
+        "jacobian factorises, though not the Hessian. auto turns to it if diagonal is slow and the factor is small",
+        used_by=ADAPTIVE,
+    )
     extensions = Switch(
         True,
-        "Add safeguards to the paper's method. With 0, five departures remain: see docs/adaptive.md",
+        "Add safeguards to the paper's method. With 0, some departures remain: see docs/adaptive.md",
         used_by=ADAPTIVE,
     )
     basic_rule = Choice(
         ("target", "textbook"),
-        "With steering=0, update y or mu once the subproblem meets a falling target, or is solved to opt_tol (textbook)",
+        "With steering=0, update y or mu once the subproblem meets a falling target, or also opt_tol (textbook)",
         used_by=ADAPTIVE,
     )
     model = Choice(
@@ -178,7 +183,7 @@ class Options(CommandOptions):
         used_by=ADAPTIVE,
     )
     step_shrink = Fraction(
-        0.5, "Each backtrack of the line search multiplies the step by this (gamma_alpha)", used_by=("linesearch",)
+        0.5, "Each backtrack of the line search multiplies the step by this (gamma_alpha)", used_by=ADAPTIVE
     )
     accept_ratio = Fraction(
         1e-4, "A step is accepted if it attains this share of its predicted decrease (eta_s)", used_by=ADAPTIVE

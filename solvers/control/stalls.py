@@ -70,6 +70,22 @@ class Stagnation:
         return self.idle
 
 
+class FutilePenalty:
+    """Sees mu fall by a factor while a violation that is not small fails to halve."""
+
+    def __init__(self, fall: float, small: float) -> None:
+        self.fall, self.small = fall, small
+        self.mu = self.violation = math.inf
+        """mu when the violation last halved, and the largest violation since."""
+
+    def is_seen(self, mu: float, violation: float) -> bool:
+        """Take in an iterate."""
+        if violation < 0.5 * self.violation or violation <= self.small:
+            self.mu, self.violation = mu, violation
+        self.violation = max(self.violation, violation)
+        return mu < self.fall * self.mu
+
+
 class Crawl:
     """Sees so many short steps in a row that together leave more than a share of the violation."""
 

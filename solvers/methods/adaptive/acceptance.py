@@ -1,5 +1,6 @@
 """The two ways to accept a step, and how each moves the radius factor delta."""
 
+import math
 from typing import NamedTuple
 
 from solvers.linalg.norms import largest
@@ -15,6 +16,8 @@ SHRINKAGE = 1 / 2
 LARGEST_DELTA = 1e30
 POOR = 0.25
 """A step that attains less than this share of the predicted decrease is worth correcting."""
+MOST_BACKTRACKS = 10
+"""Along a rejected trust-region step. A direction that needs more is not worth keeping."""
 
 
 class Taken(NamedTuple):
@@ -42,21 +45,22 @@ def next_delta(delta: float, taken: Taken) -> float:
 
 def line_search(local: LocalModels, trial: Trial, options: Options) -> Taken:
     """Backtrack until L falls by a share of what its model predicts: condition (14)."""
-    alpha = 1.0
     point, decrease, bend = _full_step(local, trial, options)
-    while not (point and decrease >= options.accept_ratio * alpha * trial.predicted and point.is_differentiable()):
-        alpha *= options.step_shrink
-        if is_negligible(alpha * trial.step, local.point):
-            return Taken(local.point, 0.0, SHRINKAGE, stationary=True)
-        point, decrease = _try(local, trial.mu, alpha * trial.step + alpha**2 * bend, options)
-    return Taken(point, alpha, GROWTH if alpha == 1 else SHRINKAGE)
+    if point and _is_acceptable(point, decrease, trial.predicted, options):
+        return Taken(point, 1.0, GROWTH)
+    return _backtrack(local, trial, bend, options) or Taken(local.point, 0.0, SHRINKAGE, stationary=True)
 
 
 def trust_region(local: LocalModels, trial: Trial, options: Options) -> Taken:
-    """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one."""
-    point, decrease, _ = _full_step(local, trial, options)
-    if point and decrease >= options.accept_ratio * trial.predicted and point.is_differentiable():
+    """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one.
+
+    The extensions backtrack along a rejected step: a smaller box would send most variables to its corners.
+    """
+    point, decrease, bend = _full_step(local, trial, options)
+    if point and _is_acceptable(point, decrease, trial.predicted, options):
         return Taken(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
+    if options.extensions and (shorter := _backtrack(local, trial, bend, options, MOST_BACKTRACKS)):
+        return shorter
     factor = SHRINKAGE
     while factor * trial.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
         factor *= SHRINKAGE
@@ -66,6 +70,23 @@ def trust_region(local: LocalModels, trial: Trial, options: Options) -> Taken:
 def is_negligible(step: Vector, point: Point) -> bool:
     """Whether the step is lost in the rounding of the point."""
     return not (abs(step) > EPSILON * abs(point.w) + 1e-30).any()
+
+
+def _is_acceptable(point: Point, decrease: float, predicted: float, options: Options) -> bool:
+    return decrease >= options.accept_ratio * predicted and point.is_differentiable()
+
+
+def _backtrack(
+    local: LocalModels, trial: Trial, bend: Vector | float, options: Options, most: float = math.inf
+) -> Taken | None:
+    """The first of ever shorter steps that meets (14); None after `most` of them, or once they are lost in rounding."""
+    alpha = options.step_shrink
+    while most > 0 and not is_negligible(alpha * trial.step, local.point):
+        point, decrease = _try(local, trial.mu, alpha * trial.step + alpha**2 * bend, options)
+        if point and _is_acceptable(point, decrease, alpha * trial.predicted, options):
+            return Taken(point, alpha, SHRINKAGE)
+        alpha, most = options.step_shrink * alpha, most - 1
+    return None
 
 
 def _full_step(local: LocalModels, trial: Trial, options: Options) -> tuple[Point | None, float, Vector | float]:

@@ -2,7 +2,7 @@
 
 from solvers.control.infeasibility import is_stationary
 from solvers.control.run import Run
-from solvers.control.stalls import Streak
+from solvers.control.stalls import FutilePenalty, Streak
 from solvers.control.verdict import grade_point
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.acceptance import Taken
@@ -13,13 +13,17 @@ from solvers.stop import Reason
 
 MOST_NULL_STEPS = 31
 """The run has stalled after this many steps in a row that are lost in rounding. mu has reached its floor by then."""
+TRAPPED_FALL, TRAPPED_VIOLATION = 2e-3, 1e-2
+"""A run that can begin again does so once mu has fallen by this factor without halving a violation above this. A
+smaller violation can wait for large multipliers, and is no sign of a trap."""
 
 
 class StoppingTests:
     """Each test gives the reason to stop, or None to go on."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, may_give_up: bool) -> None:
         self.run, self.idle = run, Streak(MOST_NULL_STEPS)
+        self.trap = FutilePenalty(TRAPPED_FALL, TRAPPED_VIOLATION) if may_give_up else None
 
     def at_start(self, local: LocalModels, mu: float, length: float | None = None, note: str = "") -> Reason | None:
         point, options = local.point, self.run.options
@@ -34,4 +38,5 @@ class StoppingTests:
     def after_step(self, local: LocalModels, mu: float, taken: Taken) -> Reason | None:
         reason = self.at_start(local, mu, taken.length or None, "" if taken.length else "no move")
         self.run.check_divergence(local.point)
-        return reason or (Reason.STALLED if self.idle.reaches(taken.stationary) else None)
+        trapped = self.trap is not None and self.trap.is_seen(mu, local.point.violation)
+        return reason or (Reason.STALLED if self.idle.reaches(taken.stationary) or trapped else None)

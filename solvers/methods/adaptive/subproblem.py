@@ -4,6 +4,7 @@ The solvers keep a working set of entries held on their bounds, and move on the 
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class BoxQp:
 
     model: Quadratic
     box: Box
+    radius: float
     tolerance: float
     """On the projected gradient."""
     point: Point
@@ -74,6 +76,26 @@ class BoxQp:
         return best, best_gradient
 
 
+class SubproblemSolver(Protocol):
+    def improve(self, sub: BoxQp, s: Vector) -> Vector:
+        """A step in the box at which the model is no higher than at s."""
+
+    def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
+        """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
+
+
+class HessianProbes:
+    """A few fixed vectors of signs."""
+
+    def __init__(self, variables: int) -> None:
+        self.signs = [np.sign(irregular(variables, seed)) for seed in range(PROBES)]
+
+    def row_sizes(self, hessian: Operator) -> Vector:
+        """The length of each row of H, estimated from its products with these. It is exact for a diagonal H."""
+        sizes: Vector = np.sqrt(sum(hessian(signs) ** 2 for signs in self.signs) / PROBES)
+        return sizes
+
+
 class ProjectedCg:
     """Conjugate gradients, restarted whenever the working set changes. No matrix is formed."""
 
@@ -82,14 +104,16 @@ class ProjectedCg:
         self.extended = run.options.extensions
         """Whether negative curvature is followed to the box, and a step past many bounds gets a longer search."""
         self.budget = PRODUCTS_PER_UNKNOWN * form.size + 50
-        self.probes = [np.sign(irregular(form.variables, seed)) for seed in range(PROBES)]
+        self.probes = HessianProbes(form.variables)
 
     def improve(self, sub: BoxQp, s: Vector) -> Vector:
-        """A step in the box at which the model is no higher than at s."""
+        return self.improve_within(sub, s, self.budget)[0]
+
+    def improve_within(self, sub: BoxQp, s: Vector, budget: int) -> tuple[Vector, bool]:
+        """Spend at most about so many products. Also says whether they ran out."""
         s, gradient, box = s.copy(), sub.gradient_at(s), sub.box
         held = (s <= box.lower) | (s >= box.upper)
         diagonal = self._hessian_scale(sub) if self.precondition else None
-        budget = self.budget
         while budget > 0:
             self.check_clock()
             ending, spent, direction, alpha = sub.model.matrix.conjugate_gradients(
@@ -100,7 +124,7 @@ class ProjectedCg:
             if ending == CgEnding.NEGATIVE_CURVATURE and self.extended:
                 further = sub.projected_move(s, gradient, direction, alpha, tries=1)[0]
                 undoes_steering = sub.violation(further) > DRIFT * max(sub.most_violation, sub.violation(s))
-                return s if undoes_steering else further
+                return s if undoes_steering else further, False
             if ending == CgEnding.BLOCKED:
                 many = self.extended and np.count_nonzero(box.breakpoints(s, direction) < alpha) >= MANY_BOUNDS
                 s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=8 if many else 1)
@@ -108,11 +132,10 @@ class ProjectedCg:
             elif ending == CgEnding.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
                 held = kept
             else:
-                break
-        return s
+                return s, ending == CgEnding.EXHAUSTED
+        return s, True
 
     def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
-        """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
         free = (sub.box.lower < s) & (s < sub.box.upper)
         gradient, bend, far = sub.point.jacobian.transposed_times(missed), np.zeros(len(s)), np.full(len(s), np.inf)
         diagonal = self._hessian_scale(sub) if self.precondition else None
@@ -131,8 +154,8 @@ class ProjectedCg:
         return bend
 
     def _hessian_scale(self, sub: BoxQp) -> Vector:
-        """The size of each row of H, from its products with a few vectors of signs. It is exact for a diagonal H."""
+        """A positive diagonal that stands in for H."""
         if sub.hessian is None:
             return np.ones(len(sub.point.x))
-        sizes: Vector = np.sqrt(sum(sub.hessian(probe) ** 2 for probe in self.probes) / PROBES)
+        sizes = self.probes.row_sizes(sub.hessian)
         return sizes + 1e-8 * (largest(sizes) or 1.0) + 1e-3 * float(sizes.min(where=sizes > 0, initial=1.0))

@@ -5,15 +5,12 @@ from functools import partial
 from typing import NamedTuple
 
 from solvers.linalg.norms import largest
-from solvers.methods.adaptive.direct import ProjectedNewton
 from solvers.methods.adaptive.models import LocalModels, hessian_operator
 from solvers.methods.adaptive.steering import Steered
-from solvers.methods.adaptive.subproblem import BoxQp, ProjectedCg
+from solvers.methods.adaptive.subproblem import BoxQp, SubproblemSolver
 from solvers.methods.adaptive.updates import better_estimate
 from solvers.options import Options
 from solvers.problem import Vector
-
-SubproblemSolver = ProjectedCg | ProjectedNewton
 
 FORCING = 1e-2
 """A subproblem is solved to this share of the optimality error."""
@@ -44,7 +41,9 @@ def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, o
         multipliers = pi if newton else local.y
         hessian = hessian_operator(local.point, multipliers) if newton else local.hessian
         quadratic = local.quadratic(mu, hessian)
-        sub = BoxQp(quadratic, box, tolerance, local.point, multipliers, hessian, steered.most_violation)
+        sub = BoxQp(
+            quadratic, box, steered.radius, tolerance, local.point, multipliers, hessian, steered.most_violation
+        )
         step = solver.improve(sub, cauchy.step)
         if (predicted := model.decrease(step)) >= options.step_share * cauchy.decrease:
             correction = partial(solver.correction, sub, step) if options.extensions else None

@@ -47,7 +47,7 @@ class Targets:
             if stationary or min(length(f_l), f_al) <= self.optimality:
                 return self._advance(local.y, estimate, mu), mu
         elif stationary or (mu <= self.options.mu_min and length(local.f_al(mu)) <= mu * self.optimality):
-            return self._penalise(local, mu)
+            return self.penalise(local, mu)
         elif self.extended and length(better_estimate(local, mu)[1]) < EARLY_SHARE * length(local.f_l):
             return self._update_early(local, mu)
         return local.y, mu
@@ -60,7 +60,7 @@ class Targets:
             return local.y, mu
         if length(local.point.c) <= self.violation:
             return self._advance(local.y, local.pi(mu), mu), mu
-        return self._penalise(local, mu)
+        return self.penalise(local, mu)
 
     def _update_early(self, local: LocalModels, mu: float) -> tuple[Vector, float]:
         """Take a good estimate though the violation is above its target. Unless that is falling fast, lower mu too."""
@@ -68,7 +68,7 @@ class Targets:
         y = self._bounded(local.y, better_estimate(local, mu)[0])
         return y, max(self.options.mu_min, self.options.gamma_steer * mu) if slow else mu
 
-    def _penalise(self, local: LocalModels, mu: float) -> tuple[Vector, float]:
+    def penalise(self, local: LocalModels, mu: float) -> tuple[Vector, float]:
         """Lower mu. At its floor, only the multipliers can still bring the violation down."""
         if mu > self.options.mu_min:
             return local.y, max(self.options.mu_min, self.options.gamma_mu * mu)

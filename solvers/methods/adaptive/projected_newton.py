@@ -1,14 +1,13 @@
-"""step=direct: minimise the quadratic model over its box by projected Newton steps from the shared KKT solver."""
+"""Minimise the quadratic model over its box by a few Newton steps, each of which costs a factorisation."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from solvers.control.run import Run
 from solvers.linalg.kkt import FROZEN
 from solvers.linalg.norms import largest, step_to_boundary
+from solvers.methods.adaptive.newton_steps import FactorisedSteps, PreconditionedSteps
 from solvers.methods.adaptive.subproblem import BoxQp
-from solvers.model.form import Form
 from solvers.problem import Mask, Vector
 
 MOST_PATH_STEPS = 25
@@ -18,6 +17,8 @@ MARGIN = 0.1
 """The path starts this share of the box inside it."""
 PROXIMAL = 3e-4
 """Steps are damped by this multiple of F_AL or mu, or they would roam where the model is flat."""
+FADING = 1e-2
+"""The damping is at most this multiple of F_AL over the radius, so that it fades as good steps widen the radius."""
 
 
 class ProjectedNewton:
@@ -26,16 +27,14 @@ class ProjectedNewton:
     Changing the face a bound at a time takes hundreds of factorisations on a power flow model.
     """
 
-    def __init__(self, form: Form, run: Run) -> None:
-        self.kkt = form.newton_system(run.budget)
-        self.no_rows = np.zeros(form.rows)
+    def __init__(self, steps: FactorisedSteps | PreconditionedSteps) -> None:
+        self.steps = steps
 
     def improve(self, sub: BoxQp, s: Vector) -> Vector:
-        if sub.hessian is None:
-            self.kkt.load(None, sub.point.jacobian.values)
-        else:
-            sub.point.load_into(self.kkt, sub.hessian_multipliers)
-        sub = replace(sub, proximal=PROXIMAL * min(sub.model.matrix.mu, largest(sub.box.project(-sub.model.gradient))))
+        self.steps.load(sub)
+        f_al = largest(sub.box.project(-sub.model.gradient))
+        share = PROXIMAL if PROXIMAL * sub.radius <= FADING else FADING / sub.radius
+        sub = replace(sub, proximal=min(PROXIMAL * sub.model.matrix.mu, share * f_al))
         gradient = sub.gradient_at(s)
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
         s, gradient = found[0]
@@ -46,7 +45,7 @@ class ProjectedNewton:
         return min(found, key=lambda pair: sub.value(*pair))[0]
 
     def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
-        solution = self.kkt.solve(np.zeros(len(s)), -missed)
+        solution = self.steps.kkt.solve(np.zeros(len(s)), -missed)
         return np.zeros(len(s)) if solution is None else solution[0]
 
     def _on_face(self, sub: BoxQp, s: Vector, gradient: Vector, held: Mask) -> tuple[Vector, Vector]:
@@ -76,5 +75,4 @@ class ProjectedNewton:
         return s, (dgaps / gaps < dz / z - 0.3).reshape(2, n).any(axis=0)  # a gap that falls faster than its z
 
     def _newton_step(self, sub: BoxQp, gradient: Vector, diagonal: Vector) -> Vector:
-        mu = sub.model.matrix.mu
-        return self.kkt.solve_convexified((diagonal + sub.proximal) / mu, mu, -gradient / mu, self.no_rows)[0]
+        return self.steps.solve(sub, gradient, diagonal + sub.proximal)
