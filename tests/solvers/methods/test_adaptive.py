@@ -9,9 +9,12 @@ import pytest
 
 import alsolve as api
 from harness import EXAMPLES, write_nl
-from solvers.methods.adaptive import acceptance, method
+from sized_models import heated_grid, pendulum
+from solvers.control.stalls import FutilePenalty
+from solvers.methods.adaptive import acceptance, method, newton_steps
 from solvers.methods.adaptive.cauchy import CauchySearch
 from solvers.methods.adaptive.steering import Steering
+from solvers.methods.adaptive.updates import Targets
 
 HS071 = [1.0, 4.74299963, 3.82114998, 1.37940829]
 VARIANTS = {
@@ -55,7 +58,16 @@ def test_each_variant_is_named_and_solves(alsolve, hs071, variant):
 
 @pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
 @pytest.mark.parametrize(
-    "options", ["step=direct", "precondition=0 extensions=0", "model=newton cauchy=exact", "model=newton"]
+    "options",
+    [
+        "step=direct",
+        "preconditioner=jacobian",
+        "preconditioner=jacobian hessian_approximation=limited-memory",
+        "precondition=0 extensions=0",
+        "steering=0 basic_rule=textbook",
+        "model=newton cauchy=exact",
+        "model=newton",
+    ],
 )
 def test_step_options(alsolve, hs071, algorithm, options):
     run = alsolve(hs071.name, f"algorithm={algorithm}", *options.split(), sol="hs071.sol")
@@ -63,17 +75,63 @@ def test_step_options(alsolve, hs071, algorithm, options):
     assert run.sol.primals == pytest.approx(HS071, abs=1e-4)
 
 
-def test_cg_never_asks_for_the_hessian():
+@pytest.mark.parametrize("preconditioner", ["auto", "diagonal", "jacobian"])
+def test_cg_never_asks_for_the_hessian(preconditioner):
     problem = api.read(EXAMPLES / "hs071.nl")
 
     class MatrixFree:
+        def hessian(self, *_):
+            pytest.fail("the Hessian was formed")
+
         def __getattr__(self, name):
-            assert name not in ("hessian", "hessian_pattern")
+            assert name != "hessian_pattern"
             return getattr(problem, name)
 
-    result = api.solve(MatrixFree(), api.Options(algorithm="linesearch"))
-    assert (result.status, result.variant, result.counts.factorizations) == ("solved", "AAL-LS", 0)
+    result = api.solve(MatrixFree(), api.Options(algorithm="linesearch", preconditioner=preconditioner))
+    assert (result.status, result.variant) == ("solved", "AAL-LS")
+    assert (result.counts.factorizations > 0) == (preconditioner == "jacobian")
     assert result.counts.hessian_products > result.counts.iterations > 0
+
+
+def read(model, folder):
+    (folder / "m.nl").write_bytes(model.encode())
+    return api.read(folder / "m.nl")
+
+
+@pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
+def test_a_hard_model_turns_to_the_jacobians_preconditioner(tmp_path, algorithm):
+    problem = read(pendulum(300), tmp_path)
+    auto, diagonal = (
+        api.solve(problem, api.Options(algorithm=algorithm, preconditioner=kind, tol=1e-7))
+        for kind in ("auto", "diagonal")
+    )
+    assert auto.status == diagonal.status == "solved"
+    assert auto.objective == pytest.approx(api.solve(problem).objective, rel=1e-3)
+    assert auto.counts.hessian_evaluations == diagonal.counts.factorizations == 0
+    assert auto.counts.factorizations > 0
+    assert auto.counts.hessian_products < diagonal.counts.hessian_products / 3
+
+
+def test_the_jacobians_preconditioner_serves_a_quasi_newton_model(tmp_path):
+    problem = read(pendulum(300), tmp_path)
+    result = api.solve(problem, api.Options(algorithm="linesearch", hessian_approximation="limited-memory", tol=1e-7))
+    assert (result.status, result.counts.hessian_evaluations, result.counts.hessian_products) == ("solved", 0, 0)
+    assert result.counts.factorizations > 0
+    assert result.objective == pytest.approx(api.solve(problem).objective, rel=1e-3)
+
+
+def test_nothing_is_factorised_if_the_factor_is_large_or_unwanted(monkeypatch, tmp_path):
+    problem = read(heated_grid(20), tmp_path)
+
+    def factorizations(**options):
+        return api.solve(problem, api.Options(algorithm="linesearch", max_iter=10, **options)).counts.factorizations
+
+    assert factorizations() > 0
+    assert factorizations(precondition=0) == factorizations(precondition=0, preconditioner="jacobian") == 0
+    monkeypatch.setattr(newton_steps, "SMALL_ENTRIES", 0)
+    assert factorizations() > 0
+    monkeypatch.setattr(newton_steps, "SMALL_FILL", 1)
+    assert factorizations() == 0
 
 
 @pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
@@ -119,6 +177,49 @@ def test_max_steer_and_safe_mu_limit_steering(solve):
     table = solve(wavy(), "algorithm=linesearch", "safe_mu=0.3").table
     assert any(row.steered for row in table)
     assert not any(now.steered for before, now in pairwise(table) if before.mu <= 0.3)
+
+
+def test_safe_mu_only_skips_the_steering_loop(solve):
+    def table(option):
+        return solve(wavy(), "algorithm=linesearch", "extensions=0", "max_iter=40", option).table[1:]
+
+    assert table("safe_mu=1") == table("max_steer=0") != table("steering=0")
+
+
+@pytest.mark.parametrize(("rule", "solves_first"), [("textbook", True), ("target", False)])
+def test_the_textbook_rule_solves_each_subproblem_before_it_updates(monkeypatch, rule, solves_first):
+    calls = record(monkeypatch, Targets, "basic_update")
+    options = api.Options(algorithm="linesearch", steering=0, extensions=0, basic_rule=rule)
+    assert api.solve(api.read(EXAMPLES / "hs071.nl"), options).status == "solved"
+    errors = [
+        Dense(local).stationarity(Dense(local).al_gradient(mu))
+        for (_, local, mu, _), (y, new_mu) in calls
+        if y is not local.y or new_mu < mu
+    ]
+    assert len(errors) > 2
+    assert (max(errors) <= 1e-5) == solves_first
+
+
+@pytest.mark.parametrize("extensions", [0, 1])
+def test_only_the_extensions_shorten_a_trust_region_step(monkeypatch, extensions):
+    calls = record(monkeypatch, acceptance, "trust_region")
+    result = api.solve(
+        api.read(EXAMPLES / "rosenbrock.nl"), api.Options(algorithm="trustregion", extensions=extensions)
+    )
+    assert result.status == "solved"
+    spoilt = [taken.length for _, taken in calls if taken.length < 1]
+    assert spoilt
+    assert any(spoilt) == bool(extensions)
+
+
+@pytest.mark.parametrize(
+    ("violations", "is_futile"),
+    [([1, 0.9, 0.8, 0.7], True), ([1, 0.9, 0.4, 0.3], False), ([1, 9, 4, 3], False), ([1e-3] * 4, False)],
+)
+def test_a_penalty_is_futile_if_a_large_violation_does_not_halve(violations, is_futile):
+    penalty = FutilePenalty(fall=2e-3, small=1e-2)
+    seen = [penalty.is_seen(0.1**k, violation) for k, violation in enumerate(violations)]
+    assert seen == [False, False, False, is_futile]
 
 
 def test_multiplier_max_bounds_the_estimate(monkeypatch, tmp_path):
@@ -179,7 +280,9 @@ def at_least(left, right):
     return left >= right - 1e-7 * abs(right) - 1e-18
 
 
-@pytest.mark.parametrize("options", [{}, {"step": "direct"}, {"extensions": 0, "precondition": 0}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"step": "direct"}, {"preconditioner": "jacobian"}, {"extensions": 0, "precondition": 0}], ids=str
+)
 @pytest.mark.parametrize("model", ["hs071", "wavy", "drifting"])
 def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path, model, options):
     path = EXAMPLES / "hs071.nl"
