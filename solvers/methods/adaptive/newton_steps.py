@@ -23,6 +23,8 @@ RESIDUAL_SHARE = 0.1
 """Of the residual that the first iteration leaves. That one removes the part due to J'J, which would hide the rest."""
 MOST_PRODUCTS = 100
 """For one Newton step. The next starts from the true gradient, and so makes up for what is left."""
+PIVOT_THRESHOLD = 1e-4
+"""The preconditioner's solutions are not refined, so its pivots must be safer than those of the factorised system."""
 SMALL_FILL, SMALL_ENTRIES = 20, 1e6
 """A factor is small if it has at most this many times the entries of its matrix, or at most this many."""
 
@@ -72,6 +74,7 @@ class PreconditionedSteps:
         mu, free = sub.model.matrix.mu, diagonal < FROZEN
 
         def attempt(shift: float) -> tuple[Vector] | None:
+            self.kkt.matrix.threshold = PIVOT_THRESHOLD
             shifted = diagonal + mu * shift
             if not self.kkt.factorize(self.stand_in + shifted / mu, mu):
                 return None
