@@ -54,11 +54,16 @@ def _gains(at: Linearisation, sense: float, y: Vector, tolerance: float, allowed
     size, own = np.abs(z), np.abs(at.gradient)
     terms = own + at.magnitudes.transposed_times(np.abs(y))
     small = size <= tolerance * np.maximum(1.0, terms)
-    cancelled = small & (size <= tolerance**0.5 * terms) & ((own == 0) | (size <= OWN_SLOPE * own))
+    balanced = size <= tolerance**0.5 * terms
+    cancelled = small & balanced & ((own == 0) | (size <= OWN_SLOPE * own))
     z[cancelled | (size <= ROUNDING * terms)] = 0.0
     gains = np.abs(z) * at.room(z)
     if gains.sum() > allowed and (residual := (gains > 0) & (small | (gains > allowed))).any():
         curbed = curbed_gains(z, *at.bend(sense, y, z, residual, allowed / size))
+        if (plain := residual & ~balanced).any() and (residual & balanced).any():
+            # The long moves of nearly balanced variables must not lend their curvature to these.
+            alone = curbed_gains(z, *at.bend(sense, y, z, plain, allowed / size))
+            curbed = np.where(plain, np.maximum(curbed, alone), curbed)
         z[curbed < gains] = 0.0
         gains = np.fmin(gains, curbed)
     return z, gains, small

@@ -4,13 +4,13 @@ docs/statuses.md says what each status guarantees.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from solvers.control.divergence import find_ray, is_ordinary
+from solvers.control.divergence import find_ray, is_firmly_feasible, is_ordinary
 from solvers.control.infeasibility import Conflict, find_conflict
 from solvers.control.measures import MOST_NOISE, Quality, Tolerances, measure
 from solvers.control.run import Run
@@ -140,7 +140,7 @@ def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
 
     feasible = [point for attempt in attempts for point in attempt.feasible]
     run, best = min(found, key=lambda pair: _rank(*pair)) if found else _start_of(attempts[0].run)
-    if outcome := _unbounded(attempts, feasible) if feasible else _infeasible(attempts, stop):
+    if outcome := (_unbounded(attempts) if feasible else None) or _infeasible(attempts, stop):
         return outcome
     seen = stop.detail or _what_was_seen(attempts, bool(feasible)) or _absolute_miss(run, best)
     return Outcome(BY_FORCE.get(stop.reason, Status.STALLED), best, run, seen)
@@ -236,13 +236,26 @@ def same_optimum(outcome: Outcome) -> Callable[[float, float], bool]:
     return lambda f, g: math.isclose(f, g, rel_tol=tolerance, abs_tol=tolerance * unit)
 
 
-def _unbounded(attempts: Sequence[Attempt], feasible: list[Quality]) -> Outcome | None:
+def has_feasible_point(attempts: Sequence[Attempt]) -> bool:
+    """Once some attempt has run away, only a point from which a ray may start counts."""
+    if any(attempt.stop.reason is Reason.RAN_AWAY for attempt in attempts):
+        return any(_anchors(attempts))
+    return any(attempt.feasible for attempt in attempts)
+
+
+def _anchors(attempts: Sequence[Attempt]) -> Iterator[Quality]:
+    """The feasible points from which a ray may start. Only the first attempt's start tells what size is ordinary."""
+    model, tolerance = attempts[0].run.model, attempts[0].run.tolerances.feasibility
+    return (point for made in attempts for point in made.feasible if is_firmly_feasible(model, point.x, tolerance))
+
+
+def _unbounded(attempts: Sequence[Attempt]) -> Outcome | None:
     """A feasible point of ordinary size, and a ray from it towards where some attempt ran away."""
     for attempt in attempts:
         model, far = attempt.run.model, attempt.points[0] if attempt.points else None
         if far is not None and attempt.run.escape is not None:
             first, last = attempt.run.escape
-            for anchor in feasible:
+            for anchor in _anchors(attempts):
                 for move in last - first, last - anchor.x:
                     if (ray := find_ray(model, anchor.x, move)) is not None:
                         return Outcome(Status.UNBOUNDED, far, attempt.run, ray=ray, anchor=anchor)
@@ -250,12 +263,19 @@ def _unbounded(attempts: Sequence[Attempt], feasible: list[Quality]) -> Outcome 
 
 
 def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
-    """A conflict among linear rows, or one among others on which attempts from several starts agree."""
+    """A conflict among linear rows, or one among others on which attempts from several starts agree.
+
+    A feasible point rules out both, but one that was only reached by running away does not outweigh a proof.
+    """
+    if has_feasible_point(attempts):
+        return None
     checked = [attempt for attempt in attempts if attempt.conflict is not None]
     for attempt in checked:
         if attempt.conflict and attempt.conflict.is_linear:
             return Outcome(Status.INFEASIBLE, attempt.points[0], attempts[0].run, conflict=attempt.conflict)
-    if not checked or stop.reason in BY_FORCE:  # the attempts that were cut off might have found another valley
+    if not checked or any(attempt.feasible for attempt in attempts):
+        return None
+    if stop.reason in BY_FORCE:  # the attempts that were cut off might have found another valley
         return None
     violations = [point.violation for attempt in attempts for point in attempt.points]
     most = SAME_VIOLATION * np.nanmin(violations)

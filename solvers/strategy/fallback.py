@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.control.measures import Quality
 from solvers.control.run import Run
-from solvers.control.verdict import Attempt, Outcome, judge
+from solvers.control.verdict import Attempt, Outcome, has_feasible_point, judge
 from solvers.linalg.norms import clipped
 from solvers.model.equilibration import equilibrate
 from solvers.model.probes import has_curved_row, irregular, linear_rows, neighbours
@@ -116,7 +116,7 @@ class Search:
         later_doubt = any(made.is_stuck or made.stop.reason is Reason.RAN_AWAY for made in self.made)
         if later_doubt and reason is not Reason.STUCK_INFEASIBLE:
             yield from self._test_other_starts()
-        if self.is_auto and (reason is not Reason.STUCK_INFEASIBLE or self._has_feasible_point()):
+        if self.is_auto and (reason is not Reason.STUCK_INFEASIBLE or has_feasible_point(self.made)):
             # For a run that was only slow: it gets all that is left, however little headway it makes.
             name, model = "interior from the best point", restarted(self.model, self.best.x, self.best.y)
             yield attempt(run.fork(f"next: {name}", model=model), name)
@@ -228,7 +228,7 @@ class Search:
 
     def _seek_feasibility(self, start: str, x: Vector | None) -> Iterator[Attempt]:
         """Minimise the violation from x or the user's start, unless it is known to be zero. Resume if it ends so."""
-        if self._has_feasible_point():
+        if has_feasible_point(self.made):
             return
         model = self.model if self.model is not self.run.model else self._equilibrated(self.model, True) or self.model
         name = f"least violation from a {start.split()[0]} start" if start else "least violation"
@@ -236,9 +236,6 @@ class Search:
         if made.points and made.points[0].within(NEARLY_SOLVED, np.inf) and made.conflict is None:
             method = self.run.options.method
             yield self._retry(f"{method} from that point", restarted(self.model, made.points[0].x), start)
-
-    def _has_feasible_point(self) -> bool:
-        return any(made.feasible for made in self.made)
 
     def _equilibrated(self, model: Reformulation, only_if_poor: bool = False) -> Reformulation | None:
         """The model with factors that balance its slopes at the start. The user's own factors go before these."""

@@ -26,6 +26,9 @@ SLACK_ROOM, LOOSEST_ROOM = 0.1, 1e-8
 """A slack may pass its bound by this share of feas_tol, or of the second if that is less."""
 DAMPING = 1e-5
 """The slope added to a one-sided barrier, which would otherwise push its variable away for ever."""
+FAR_BOUND, FAR_RATIO = 1e6, 100
+"""A barrier counts as one-sided if the other bound is this large, and so many times its own. A flat direction would
+otherwise lead to the middle, where the objective is lost in rounding."""
 WARM_WIDTH = 0.25
 """A warm start moves a variable off its bound by at most this share of its interval."""
 
@@ -50,7 +53,8 @@ def barrier_of(form: Form, feas_tol: float) -> Barrier:
     below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
     index = np.concatenate([below, above]).astype(np.int32)
     sign, bound = np.repeat([1.0, -1.0], [len(below), len(above)]), np.concatenate([lower[below], upper[above]])
-    damping = np.where(np.isfinite(upper - lower)[index], 0.0, DAMPING)
+    opposite = np.concatenate([upper[below], lower[above]])
+    damping = np.where(np.abs(opposite) >= np.maximum(FAR_BOUND, FAR_RATIO * np.abs(bound)), DAMPING, 0.0)
     return Barrier(index, sign, bound, damping, np.nextafter(lower, np.inf), np.nextafter(upper, -np.inf))
 
 

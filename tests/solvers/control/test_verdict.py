@@ -185,6 +185,12 @@ def test_nor_any_other(method):
     assert [seed for seed in range(18) if assess(seed, algorithm=method, max_iter=200)[2] == "false"] == []
 
 
+@pytest.mark.parametrize("seed", [3117, 3892, 5601, 6537, 8697, 12747, 12994, 14817])
+def test_rare_disguises_that_tempt_a_false_claim(seed):
+    """Gentle rows that seem met far along a ray, a slope beside stiff variables, and a flat direction in a huge box."""
+    assert assess(seed, max_iter=300)[2] in ("right", "weaker")
+
+
 def test_evidence_survives_a_pickle():
     result = pickle.loads(pickle.dumps(alsolve.solve(alsolve.read(EXAMPLES / "infeasible.nl"))))
     assert np.count_nonzero(result.evidence.conflict) == 2
