@@ -86,14 +86,15 @@ def test_the_answers_are_those_of_the_formulas(printed):
         return 2 * 1000 / height + 2 * sqrt(pi * 1000 * height)
 
     [first] = outputs_of("alsolve can.nl outlev=0 wantsol=6", printed)
-    infeasible, mended = outputs_of("alsolve can.nl outlev=0 wantsol=2", printed)
+    [mended] = outputs_of("alsolve can.nl outlev=0 wantsol=2", printed)
     for output, height in (first, 10), (mended, 8):
         found = [value(name, output) for name in ("radius", "height", "objective")]
         assert found == approx([radius(height), height, metal(height)], rel=1e-6)
         assert f"{metal(height):.2f} cm²" in PAGE
     assert value("volume", first) == approx(2 / 10 + sqrt(pi * 10 / 1000), rel=1e-6)
     assert value("shelf", first) == approx(-2 * 1000 / 10**2 + sqrt(pi * 1000 / 10), rel=1e-6)
-    assert value("radius", infeasible) == approx(6, rel=1e-5)
+    [infeasible] = outputs_of("alsolve can.nl outlev=1", printed)
+    assert value("Objective", infeasible) == approx(metal(1000 / (pi * 6**2)), rel=1e-5)
 
 
 def test_the_logs_bear_out_the_prose(printed):

@@ -232,6 +232,7 @@ class Search:
             return
         model = self.model if self.model is not self.run.model else self._equilibrated(self.model, True) or self.model
         name = f"least violation from a {start.split()[0]} start" if start else "least violation"
+        name += " from the start" * (x is None)
         yield (made := minimise_violation(self._fork(name, model if x is None else restarted(model, x)), name, start))
         if made.points and made.points[0].within(NEARLY_SOLVED, np.inf) and made.conflict is None:
             method = self.run.options.method

@@ -27,7 +27,7 @@ def run_with_fault(target, fault, *arguments):
     module, name = target.rsplit(".", 1)
     script = (
         f"import signal, sys, time, al_cli.solve.command, {module} as module\n"
-        f"def faulty(*arguments, real=module.{name}):\n    {fault}\n    return real(*arguments)\n"
+        f"def faulty(*arguments, real=module.{name}, **named):\n    {fault}\n    return real(*arguments, **named)\n"
         f"module.{name} = faulty\n"
         "sys.exit(al_cli.solve.command.main())"
     )

@@ -30,7 +30,7 @@ def strict(text):
 
 
 def test_model_in_and_one_line_of_json_out(piped, tmp_path):
-    done = piped(HS071, "steering=1", "json=-", "tol=?", "max_time=inf", "mu_init=1")
+    done = piped(HS071, "steering=1", "json=-", "tol=?", "max_time=inf", "mu_strategy=adaptive")
     assert (done.returncode, done.stdout.count(b"\n"), list(tmp_path.iterdir())) == (0, 1, [])
     record = strict(done.stdout)
     assert " ".join(record) == (
@@ -46,7 +46,7 @@ def test_model_in_and_one_line_of_json_out(piped, tmp_path):
     assert record["size"] == {"variables": 4, "constraints": 2, "jacobian_nonzeros": 8}
     assert record["options"] == {"steering": True, "json": "-", "max_time": None}
     assert record["objective"] == approx(17.0140173)
-    assert record["warnings"] == ["these options of Ipopt have no effect: mu_init"]
+    assert record["warnings"] == ["these options of Ipopt have no effect: mu_strategy"]
     assert done.stderr.count(b"\nk=") == record["counts"]["iterations"] + 1
     seconds = record["seconds"]
     assert seconds["total"] == approx(seconds["read"] + seconds["solve"])
