@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.control.local import ROUNDING, Linearisation, curbed_gains, distance_to_bound
+from solvers.control.local import PROBE_REACHES, ROUNDING, Linearisation, curbed_gains, distance_to_bound
 from solvers.problem import Mask, Vector
 
 OWN_SLOPE = 1e-2
@@ -54,16 +54,16 @@ def _gains(at: Linearisation, sense: float, y: Vector, tolerance: float, allowed
     size, own = np.abs(z), np.abs(at.gradient)
     terms = own + at.magnitudes.transposed_times(np.abs(y))
     small = size <= tolerance * np.maximum(1.0, terms)
-    balanced = size <= tolerance**0.5 * terms
-    cancelled = small & balanced & ((own == 0) | (size <= OWN_SLOPE * own))
+    cancelled = small & (size <= tolerance**0.5 * terms) & ((own == 0) | (size <= OWN_SLOPE * own))
     z[cancelled | (size <= ROUNDING * terms)] = 0.0
     gains = np.abs(z) * at.room(z)
     if gains.sum() > allowed and (residual := (gains > 0) & (small | (gains > allowed))).any():
         curbed = curbed_gains(z, *at.bend(sense, y, z, residual, allowed / size))
-        if (plain := residual & ~balanced).any() and (residual & balanced).any():
-            # The long moves of nearly balanced variables must not lend their curvature to these.
-            alone = curbed_gains(z, *at.bend(sense, y, z, plain, allowed / size))
-            curbed = np.where(plain, np.maximum(curbed, alone), curbed)
+        weighty = residual & (size * np.minimum(at.room(z), PROBE_REACHES[0] * np.maximum(1.0, np.abs(at.x))) > allowed)
+        if weighty.any() and (residual & ~weighty).any():
+            # These slopes matter within a short way. The others' moves are long, and must not lend them curvature.
+            alone = curbed_gains(z, *at.bend(sense, y, z, weighty, allowed / size))
+            curbed = np.where(weighty, np.maximum(curbed, alone), curbed)
         z[curbed < gains] = 0.0
         gains = np.fmin(gains, curbed)
     return z, gains, small

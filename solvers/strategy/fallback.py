@@ -92,9 +92,8 @@ class Search:
     def attempts_to_make(self) -> Iterator[Attempt]:
         run = self.run
         if self.is_auto and is_system(self.model):
-            newton = run.fork(run.note, most_iterations=max(NEWTON_ITERATIONS, run.options.max_iter / 30))
-            newton.method, note = NEWTON, "next: interior"
-            yield attempt(newton)
+            note = "next: interior"
+            yield self._newton(run.note)
         else:
             note = run.note
         if self.is_auto:
@@ -120,6 +119,11 @@ class Search:
             # For a run that was only slow: it gets all that is left, however little headway it makes.
             name, model = "interior from the best point", restarted(self.model, self.best.x, self.best.y)
             yield attempt(run.fork(f"next: {name}", model=model), name)
+
+    def _newton(self, note: str) -> Attempt:
+        newton = self.run.fork(note, most_iterations=max(NEWTON_ITERATIONS, self.run.options.max_iter / 30))
+        newton.method = NEWTON
+        return attempt(newton)
 
     def _first_model(self) -> Reformulation:
         """Equilibrated if its units are poor. Only linear rows show that: other slopes may be extreme by accident."""
@@ -208,6 +212,8 @@ class Search:
         if any(made.stop.reason is Reason.STUCK_INFEASIBLE for made in self.made):
             yield from self._seek_feasibility("", None)
         if not self.is_auto:
+            if is_system(self.model) and not has_feasible_point(self.made):
+                yield self._newton(f"next: {NEWTON}")  # its long steps cross ridges that hold a descent method
             yield from self._seek_feasibility("moved", self._moved_start())
             yield from self._seek_feasibility("plain", self._plain_start())
         model = self.model

@@ -191,6 +191,11 @@ def test_rare_disguises_that_tempt_a_false_claim(seed):
     assert assess(seed, max_iter=300)[2] in ("right", "weaker")
 
 
+@pytest.mark.parametrize(("seed", "method"), [(532, "pdsqp"), (923, "algencan")])
+def test_rare_disguises_with_other_methods(seed, method):
+    assert assess(seed, algorithm=method)[2] == "right"
+
+
 def test_evidence_survives_a_pickle():
     result = pickle.loads(pickle.dumps(alsolve.solve(alsolve.read(EXAMPLES / "infeasible.nl"))))
     assert np.count_nonzero(result.evidence.conflict) == 2
