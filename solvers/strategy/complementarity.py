@@ -41,7 +41,7 @@ def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
     relaxed = None
     for t in TIGHTENING:
         note = f"{run.note if relaxed is None else ''} relaxed to {t:g}"
-        relaxed = _solve_relaxation(run, Relaxation(pairs, t), relaxed, note)
+        relaxed = _solve_relaxation(run, pairs, t, relaxed, note)
         point = carried_over(relaxed, run, covers=True, lies_within=False)
         if _must_end(run, relaxed) or relaxed.status is Status.INFEASIBLE:
             break
@@ -72,13 +72,13 @@ def _solved_start(run: Run) -> Outcome | None:
     return outcome if outcome.status is Status.SOLVED else None
 
 
-def _solve_relaxation(run: Run, relaxation: Relaxation, previous: Outcome | None, note: str) -> Outcome:
+def _solve_relaxation(run: Run, pairs: Pairs, t: float, previous: Outcome | None, note: str) -> Outcome:
     """Only the first gets all the retries of auto. The others start next to their solutions."""
+    relaxation = Relaxation(pairs, t)
     if previous is not None and previous.status is not Status.UNBOUNDED:
         relaxation.x_start, relaxation.y_start = previous.quality.x, previous.quality.y if previous.success else None
-    options = run.options.replace(
-        feas_tol=max(run.options.feas_tol, 1e-8), opt_tol=max(run.options.opt_tol, RELAXED_TOL)
-    )
+    feas_tol = min(max(run.options.feas_tol, 1e-8), t / 10)  # a bound below the tolerance would tighten nothing
+    options = run.options.replace(feas_tol=feas_tol, opt_tol=max(run.options.opt_tol, RELAXED_TOL))
     options = options if previous is None else options.replace(algorithm=options.method)
     return best_attempt(run.fork(note, model=relaxation, options=options, tolerances=Tolerances.of(options)))
 
