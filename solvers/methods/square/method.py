@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solvers.control.local import ROUNDING
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
 from solvers.control.verdict import grade_point
@@ -73,8 +74,10 @@ def _report(run: Run, point: Point, y: Vector | None, move: NewtonMove | None) -
 
 
 def _is_resolved(point: Point, run: Run) -> bool:
-    """Whether the equations also hold under the user's scaling factors, and each beside its own terms."""
-    if run.model.scaling_factors is not None and point.violation > run.options.feas_tol:
-        return False
+    """Whether each equation also holds beside its own terms, and as scaled, however large its right side is.
+
+    Callers of Ipopt count on the second: IDAES checks absolute residuals after a solve.
+    """
     terms = point.jacobian.magnitudes().times(np.abs(point.x)) + np.abs(point.form.right_side)
-    return bool((np.abs(point.c) <= RESOLVED * terms + EPSILON * point.jacobian.row_maxima()).all())
+    beside_terms = RESOLVED * terms + EPSILON * point.jacobian.row_maxima()
+    return bool((np.abs(point.c) <= np.minimum(beside_terms, np.maximum(run.options.feas_tol, ROUNDING * terms))).all())
