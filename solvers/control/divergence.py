@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.control.local import Linearisation
+from solvers.control.local import ORDINARY, Linearisation
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import GENTLE, linear_rows
@@ -24,8 +24,6 @@ OVERFLOWING = 1e60
 """If the model cannot be evaluated beyond an objective this low, the cause is taken to be overflow."""
 STEADY = 0.5
 """Over the last stretch, the objective falls by at least this share of its fall over the one before."""
-ORDINARY = 1e9
-"""At an ordinary point, no row's terms exceed its bound and its terms at the start by more than this factor."""
 FIRM = 1e-5
 """A ray starts from a point that meets each row to this share of its bound, however small that is."""
 
@@ -121,7 +119,7 @@ def is_ordinary(model: Reformulation, x: Vector) -> bool:
         at = Linearisation(model, x)
     except ArithmeticError:
         return False
-    return bool((at.row_terms <= ORDINARY * np.maximum(at.row_sizes, _first_terms(at))).all())
+    return bool((at.row_terms <= ORDINARY * np.maximum(at.row_sizes, at.first_terms())).all())
 
 
 def is_firmly_feasible(model: Reformulation, x: Vector, feas_tol: float) -> bool:
@@ -130,14 +128,8 @@ def is_firmly_feasible(model: Reformulation, x: Vector, feas_tol: float) -> bool
     There a row's terms grow. They hide that it is gentle, and their rounding can pass for its bound.
     """
     at = Linearisation(model, x)
-    below, above, first = model.c_lower - at.c, at.c - model.c_upper, _first_terms(at)
+    below, above, first = model.c_lower - at.c, at.c - model.c_upper, at.first_terms()
     bound = np.abs(np.where(below > above, model.c_lower, model.c_upper))
     unit = np.where(first > 0, np.minimum(1.0, first / GENTLE), 1.0)
     allowed = np.where(bound > 0, max(FIRM, feas_tol) * bound, feas_tol * unit)
     return bool((np.maximum(below, above) + EPSILON * at.row_terms <= np.maximum(allowed, ALONG * first)).all())
-
-
-def _first_terms(at: Linearisation) -> Vector:
-    """Each row's terms, were the variables as large as at the start and at least 1."""
-    model = at.model
-    return at.magnitudes.times(np.maximum(1.0, np.abs(clipped(model.x_start, model.x_lower, model.x_upper))))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.lazy import lazy
-from solvers.linalg.norms import clipped
+from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import Bounds
 from solvers.model.probes import irregular, row_units
@@ -14,6 +14,10 @@ ROUNDING = 8 * EPSILON
 """The error of a computed sum, relative to the magnitudes of its terms."""
 MOST_ROUNDING = 5e-7
 """No more than this, relative to what it is measured against, is ever put down to rounding."""
+ORDINARY = 1e9
+"""At an ordinary point, no row's terms exceed its bound and its terms at the start by more than this factor."""
+SWALLOWED = 1e-2
+"""Beyond that, a row whose rounding is this share of its size cannot be seen to hold."""
 PROBE_REACHES = (0.1, 1e-5)
 """Curvature is measured over this share of each variable's size; over the second, if the model is undefined there."""
 
@@ -49,6 +53,24 @@ class Linearisation:
     def row_rounding(self) -> Vector:
         """In each row's own units."""
         return np.minimum(ROUNDING * self.row_terms, MOST_ROUNDING * self.row_sizes)
+
+    def first_terms(self) -> Vector:
+        """Each row's terms, were the variables as large as at the start and at least 1."""
+        model = self.model
+        return self.magnitudes.times(np.maximum(1.0, np.abs(clipped(model.x_start, model.x_lower, model.x_upper))))
+
+    def hidden_violation(self) -> Vector | float:
+        """What rounding may hide in rows whose terms have grown until they swallow the rest of the row.
+
+        Added in another order, such a row has another value. Two terms that cancel swallow nothing.
+        """
+        if EPSILON * largest(self.row_terms) <= SWALLOWED:
+            return 0.0
+        noise, (_, _, lower, upper) = EPSILON * self.row_terms, self.bounds
+        addends = np.diff(self.jacobian.pattern[0]) + (clipped(self.c, lower, upper) != 0)
+        has_grown = (noise > SWALLOWED * self.row_sizes) & (self.row_terms > ORDINARY * self.first_terms())
+        room = np.maximum(np.minimum(self.c - lower, upper - self.c), 0.0)
+        return np.where(has_grown & (addends > 2), np.maximum(noise - room, 0.0), 0.0)
 
     def room(self, slopes: Vector) -> Vector:
         """How far each variable can move downhill."""

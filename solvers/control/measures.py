@@ -141,7 +141,7 @@ def excess(values: Vector, lower: Vector, upper: Vector) -> Vector:
 
 def _violations(at: Linearisation) -> tuple[float, float, float]:
     """The relative violation, the absolute one, and the absolute one beyond rounding."""
-    off = np.abs(at.c - clipped(at.c, at.bounds.c_lower, at.bounds.c_upper))
+    off = np.abs(at.c - clipped(at.c, at.bounds.c_lower, at.bounds.c_upper)) + at.hidden_violation()
     outside = largest(excess(at.x, at.bounds.x_lower, at.bounds.x_upper))
     if not off.any():
         return outside, 0.0, 0.0

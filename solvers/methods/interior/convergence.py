@@ -1,8 +1,8 @@
 """Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
 
+from solvers.control import verdict
 from solvers.control.run import Run
 from solvers.control.stalls import Stagnation, Streak
-from solvers.control.verdict import grade_point
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Iterate
@@ -36,7 +36,7 @@ class Convergence:
         self.only_feasibility = not start.point.gradient.any() and has_no_objective(run.model)
         """Then any point that meets the rows is a solution, whatever the duals and the barrier are."""
         self.rows_fall_short = False
-        """Whether the last iterate met the scaled tolerances, but was no solution of the user's model."""
+        """Whether the last iterate met the scaled tolerances, but not the user's rows."""
         self.solved, self.acceptable = map(Streak, GRADED_STREAKS.values())
 
     def observe(self, move: Move, tau: float, mu: float) -> None:
@@ -59,10 +59,10 @@ class Convergence:
         optimality = 0.0 if self.only_feasibility else optimality
         near = point.violation <= self.worth_checking * max(1.0, largest(point.x))
         near = near and optimality <= self.worth_checking * max(1.0, largest(point.gradient))
-        grade = grade_point(self.run, point, it.y) if near else None
-        self.rows_fall_short = (
-            grade is not Status.SOLVED and 0 < point.violation <= options.feas_tol and optimality <= options.opt_tol
-        )
+        quality = self.run.quality(point.form.problem, point.x, it.y) if near else None
+        grade = None if quality is None else verdict.grade(quality, self.run.tolerances)
+        is_solved_as_scaled = 0 < point.violation <= options.feas_tol and optimality <= options.opt_tol
+        self.rows_fall_short = is_solved_as_scaled and not (quality and self.run.tolerances.hold_rows(quality))
         as_scaled = self.run.model.scaling_factors is None or point.violation <= options.feas_tol
         if grade is Status.SOLVED and optimality <= options.opt_tol and as_scaled:
             return True

@@ -52,3 +52,14 @@ def test_one_huge_slope_does_not_hide_another_variable(tmp_path):
     write_nl(m, tmp_path / "m.nl")
     model = Reformulation(alsolve.read(tmp_path / "m.nl"))
     assert measure(model, np.zeros(2), np.zeros(0), Tolerances.of(Options())).optimality == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("size", "holds"), [(1e3, True), (1e20, False)])
+def test_huge_terms_cannot_swallow_the_rest_of_a_row(tmp_path, size, holds):
+    """At 1e20, size + 1 rounds to size, and the row is off by 1. Summed in order, it still gives 0."""
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z = pyo.Var(), pyo.Var(), pyo.Var()
+    m.c = pyo.Constraint(expr=m.x + m.y - m.z == 0)
+    write_nl(m, tmp_path / "m.nl")
+    model, tolerances = Reformulation(alsolve.read(tmp_path / "m.nl")), Tolerances.of(Options())
+    assert tolerances.hold_rows(measure(model, np.array([1, size, size + 1]), np.zeros(1), tolerances)) == holds
