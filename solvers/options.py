@@ -265,6 +265,11 @@ def option_named(name: str) -> Option[Any]:
     return OPTIONS[name]
 
 
+def forms_hessian(options: Options) -> bool:
+    """Whether the method asks for the Hessian's entries, as opposed to its products or none of it."""
+    return quasi_newton_history(options) is None and not (options.method in ADAPTIVE and options.step == "cg")
+
+
 def quasi_newton_history(options: Options) -> int | None:
     """The length of the history, or None if the Hessian is exact."""
     return options.limited_memory_max_history if options.hessian_approximation == LIMITED_MEMORY else None

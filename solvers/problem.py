@@ -40,7 +40,8 @@ class Problem(Protocol):
                            the name of a part that is curved at these close points and does not say how, or None
         row_name(i)        the names for messages
         variable_name(j)
-        smoothed()         None, or a Smoothed problem to solve in this one's place
+        smoothed(lift_sums)
+                           None, or a Smoothed problem to solve in this one's place
         polling(poll)      a context in which long work, such as setting up the Hessian, calls poll() now and then
     """
 

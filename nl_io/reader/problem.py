@@ -93,7 +93,7 @@ class NlProblem:
                     return f"the imported function {name}"
         return None
 
-    def smoothed(self) -> "SmoothedProblem | None":
+    def smoothed(self, lift_sums: bool = True) -> "SmoothedProblem | None":
         """An equivalent problem with new variables for convex kinks and very long sums, or None if there are none.
 
         Its first variables and rows are this problem's. It is built from the present bounds and start.
@@ -102,7 +102,7 @@ class NlProblem:
             return None
         from nl_io.reader.smoothed import smoothed
 
-        return smoothed(self, self._statement, self._expressions, self._failed_folds, self._poll)
+        return smoothed(self, self._statement, self._expressions, self._failed_folds, self._poll, lift_sums)
 
     @contextmanager
     def polling(self, poll: Poll) -> Iterator[None]:

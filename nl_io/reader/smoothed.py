@@ -35,7 +35,7 @@ class SmoothedProblem(NlProblem):
 
 
 def smoothed(
-    problem: NlProblem, statement: Statement, expressions: Expressions, folds: Folds, poll: Poll
+    problem: NlProblem, statement: Statement, expressions: Expressions, folds: Folds, poll: Poll, lift_sums: bool
 ) -> SmoothedProblem | None:
     """None if there is nothing to lift, or if the result would pass the reader's limits."""
     graph, listed, callees = expressions
@@ -49,7 +49,7 @@ def smoothed(
     if kinks := len(nodes.variables):
         statement, graph = _extended(statement, nodes, callees), nodes.graph()
     poll()
-    if sums := long_sums(graph, n + kinks):
+    if sums := long_sums(graph, n + kinks) if lift_sums else []:
         nodes = Nodes(graph, n + kinks)
         for node in sums:
             nodes.replace_sum(node)

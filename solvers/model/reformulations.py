@@ -44,10 +44,10 @@ class Reformulation:
             inner, "polling", nullcontext
         )
 
-    def smoothed(self) -> Smoothed | None:
+    def smoothed(self, lift_sums: bool) -> Smoothed | None:
         """What the user's problem offers in its own place. It would not stand for a problem that has been changed."""
         offer = None if isinstance(self.inner, Reformulation) else getattr(self.inner, "smoothed", None)
-        return None if offer is None else offer()
+        return None if offer is None else offer(lift_sums)
 
     def lacking_curvature(self, points: Iterable[Vector]) -> str | None:
         """What the user's problem says of points in its own variables."""

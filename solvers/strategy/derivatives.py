@@ -7,7 +7,7 @@ from solvers.control.verdict import Attempt, Outcome, judge
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import pushed_inside
-from solvers.options import ADAPTIVE, LIMITED_MEMORY, QUASI_NEWTON
+from solvers.options import LIMITED_MEMORY, QUASI_NEWTON, forms_hessian
 from solvers.problem import Vector
 from solvers.stop import Reason, Stop
 
@@ -37,9 +37,8 @@ def _choose_hessian(run: Run) -> list[str]:
     can_approximate = options.method in QUASI_NEWTON
     if can_approximate and options.hessian_approximation == LIMITED_MEMORY:
         return []
-    is_matrix_free = options.method in ADAPTIVE and options.step == "cg"
     cannot = f"algorithm={options.algorithm} cannot use hessian_approximation={LIMITED_MEMORY}"
-    if model.offers("hessian") or (is_matrix_free and model.offers("hessian_operator")):
+    if model.offers("hessian") or (not forms_hessian(options) and model.offers("hessian_operator")):
         if (part := _part_without_curvature(model)) is None:
             return []
         cause = f"{part} gives no second derivatives"

@@ -24,7 +24,7 @@ PATIENCE = 150
 class Restartable(Reformulation):
     """The user's model from any start. The smooth problem that it offers in its place is built only once."""
 
-    def __init__(self, inner: Reformulation, offer: Callable[[], Smoothed | None] | None = None) -> None:
+    def __init__(self, inner: Reformulation, offer: Callable[[bool], Smoothed | None] | None = None) -> None:
         super().__init__(inner)
         self._declared, self._offer, self._is_moved = inner, offer or cache(inner.smoothed), False
 
@@ -33,8 +33,8 @@ class Restartable(Reformulation):
         model.x_start, model.y_start, model.start_is_central, model._is_moved = x, None, False, True
         return model
 
-    def smoothed(self) -> Smoothed | None:
-        smooth = self._offer()
+    def smoothed(self, lift_sums: bool) -> Smoothed | None:
+        smooth = self._offer(lift_sums)
         return _MovedSmooth(smooth, self.x_start) if smooth is not None and self._is_moved else smooth
 
 

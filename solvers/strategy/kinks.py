@@ -6,6 +6,7 @@ from dataclasses import replace
 from solvers.control.run import Run
 from solvers.control.verdict import Attempt, Outcome, best_of, judge, judge_smoothed
 from solvers.model.reformulations import as_declared, restarted
+from solvers.options import forms_hessian
 from solvers.result import Status
 from solvers.stop import Stop
 
@@ -18,7 +19,7 @@ def solve_without_kinks(run: Run, strategy: Callable[[Run], Outcome]) -> Outcome
     """The strategy's outcome on the smooth problem, judged on the user's model; or on that model, if there is none."""
     try:
         with run.model.polling(run.budget.check_clock):
-            problem = run.model.smoothed()
+            problem = run.model.smoothed(lift_sums=forms_hessian(run.options))
         if problem is None:
             return strategy(run)
         from solvers.strategy.kink_duals import starting_duals

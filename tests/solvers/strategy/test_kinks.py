@@ -190,6 +190,15 @@ def test_the_square_of_a_long_sum_is_solved_without_its_dense_hessian(run_nl):
     assert run.sol.primals == approx([0.5] * n)
 
 
+@pytest.mark.parametrize("option", ["algorithm=linesearch", "hessian_approximation=limited-memory"])
+def test_a_method_that_forms_no_hessian_keeps_a_long_sum(run_nl, option):
+    n = 3000
+    total, squares = (SUM, *map(v, range(n)), -n), (SUM, *[(POWER, v(j), 2) for j in range(n)])
+    run = run_nl(Model(n, [(ADD, (POWER, total, 2), (TIMES, n, squares))]), option)
+    assert (run.sol.code, "reformulated" in run.stdout) == (0, False)
+    assert run.sol.primals == approx([0.5] * n)
+
+
 def test_a_long_nonlinear_sum_and_one_of_kinks(run_nl):
     """With n equal terms, the optima are those of (n x)^2 + n (x - 2)^2, and of -n x with sqrt(n x^2) = 1."""
     n = 6400
