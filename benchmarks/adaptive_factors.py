@@ -76,7 +76,8 @@ def main() -> None:
         parser.error(f"{arguments.cops} holds no COPS problem, such as camshape100.nl")
     for name, paths in sets.items():
         if paths:
-            records = run_variants(paths, VARIANTS, {"extensions": not arguments.strict}, arguments, FORMS)
+            common = {"extensions": not arguments.strict}
+            records = run_variants(paths, VARIANTS, common, arguments, arguments.limit, FORMS)
             report(records, f"{arguments.out}-{name}.png")
 
 

@@ -6,7 +6,8 @@ It runs the six variants, and the textbook basic method with each kind of step, 
 constraint and at most 1000 variables and constraints. Each run may take the paper's 10,000 iterations. It prints their
 failures, Table 2, and the cost of steering against both basic rules, and draws the profiles of Figures 1 to 4 in
 OUT.png. As in the paper, ending by (19) counts as finishing, and only problems that some variant finishes are compared.
-The methods follow the paper strictly unless --extended is given.
+The methods follow the paper strictly unless --extended is given. Most of the time goes to problems that no variant
+finishes, which --screen drops early.
 
 The runs are kept in OUT.jsonl, which alsolve-report reads. A second call makes only those that are missing, or that a
 lower --limit ended.
@@ -44,6 +45,11 @@ def is_eligible(path: Path) -> bool:
     return 1 <= len(problem.c_lower) <= LARGEST and len(problem.x_lower) <= LARGEST
 
 
+def of_finished_problems(records: list[Record]) -> list[Record]:
+    finished = {record["problem"] for record in records if record["status"] in FINISHED}
+    return [record for record in records if record["problem"] in finished]
+
+
 def outcome_table(records: list[Record]) -> str:
     failures = Counter(record["config"] for record in records if record["status"] not in FINISHED)
     out_of_time = Counter(record["config"] for record in records if record["status"] == TIME_LIMIT)
@@ -72,17 +78,18 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=Path("study"))
     parser.add_argument("--limit", type=float, default=math.inf, help="seconds for each run; by default no limit")
+    parser.add_argument("--screen", type=float, help="drop the problems that no variant finishes in so many seconds")
     parser.add_argument("--extended", action="store_true", help="with the extensions and the preconditioners")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     paths = [path for path in sorted(arguments.folder.glob("*.nl")) if is_eligible(path)]
     common = dict.fromkeys(["extensions", "precondition"], arguments.extended)
-    records = run_variants(paths, VARIANTS, common, arguments)
-    finished = {record["problem"] for record in records if record["status"] in FINISHED}
-    out_of_time = sum(record["status"] == TIME_LIMIT for record in records)
-    print(f"{len(paths)} problems; some variant finishes {len(finished)}")
-    print(f"{out_of_time} of {len(records)} runs ran out of time\n")
-    if compared := [record for record in records if record["problem"] in finished]:
+    print(f"{len(paths)} problems")
+    if arguments.screen:
+        screened = of_finished_problems(run_variants(paths, VARIANTS, common, arguments, arguments.screen))
+        paths = sorted({Path(record["file"]["path"]) for record in screened})
+    if compared := of_finished_problems(run_variants(paths, VARIANTS, common, arguments, arguments.limit)):
+        print(f"Some variant finishes {len(compared) // len(VARIANTS)}\n")
         print(outcome_table(compared), factor_table(compared, ["BAL-{}", "BAL-{}-textbook"]), sep="\n\n")
         draw(compared, arguments.out)
 

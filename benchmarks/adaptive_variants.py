@@ -45,11 +45,12 @@ def run_variants(
     chosen: Mapping[str, Settings],
     common: Mapping[str, object],
     arguments: argparse.Namespace,
+    limit: float,
     forms: Sequence[str] = (DEFAULT_FORM,),
 ) -> list[Record]:
-    """Make the runs that OUT.jsonl lacks, by the arguments `out`, `jobs` and `limit`, and return all."""
+    """Make the runs that OUT.jsonl lacks, by the arguments `out` and `jobs`, in `limit` seconds each. Return all."""
     configs = [Config(name, {**options, **common}) for name, options in chosen.items()]
-    out, backend, limits = f"{arguments.out}.jsonl", partial(Local, arguments.jobs), Limits(arguments.limit)
+    out, backend, limits = f"{arguments.out}.jsonl", partial(Local, arguments.jobs), Limits(limit)
     return run_batch(list(map(str, paths)), configs, out, backend, note, limits=limits, forms=forms)
 
 

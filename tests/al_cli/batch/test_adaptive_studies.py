@@ -19,13 +19,15 @@ def test_the_study_follows_the_paper_and_reports_against_both_basic_rules(folder
     folder.models("set/hs071.nl")
     shutil.copy(EXAMPLES / "rosenbrock.nl", folder.path / "set")  # which has no rows
     printed = run(folder, "adaptive_study.py", "set")
-    assert "1 problems; some variant finishes 1\n0 of 8 runs ran out of time" in printed
+    assert "1 problems\nSome variant finishes 1\n" in printed
     assert "AAL-TR over BAL-TR " in printed
     assert "AAL-TR over BAL-TR-textbook " in printed
     for record in folder.records():
         assert (record["options"]["extensions"], record["options"]["precondition"]) == (False, False)
         assert record["limits"]["seconds"] is None
     assert (folder.path / "runs.png").exists()
+    assert run(folder, "adaptive_study.py", "set", "--screen", "60") == printed
+    assert len(folder.records()) == 8
 
 
 def test_factors_are_drawn_for_cops_and_for_power_flow(folder):
