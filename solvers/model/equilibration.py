@@ -17,6 +17,9 @@ NEAR_QUARTILE = 0.25
 """Of the distances to the bounds, this quantile sets the size of a step: the larger ones may stand for no bound."""
 LEAST_STEP = 1e-2
 """A step is at least this share of the start, which may already meet its rows all but exactly."""
+RESIDUE = 1e-10
+"""A row that is off by less than this share of the worst row counts as met. Computed data leave 1e-16 where they mean
+zero, often in most rows, and a step of that size would put the others out of reach."""
 LARGEST_EXPONENT = 100
 """Factors are powers of 2 up to this."""
 
@@ -62,6 +65,7 @@ def _log_of_step(problem: Problem, x: Vector, row_logs: Vector, column_logs: Vec
     c = problem.constraints(x)
     from_rows = np.log2(np.minimum(np.abs(c - problem.c_lower), np.abs(c - problem.c_upper))) + row_logs
     violated = from_rows[((c < problem.c_lower) | (c > problem.c_upper)) & np.isfinite(from_rows)]
+    violated = violated[violated >= violated.max(initial=-np.inf) + np.log2(RESIDUE)]
     from_bounds = np.log2(np.minimum(x - problem.x_lower, problem.x_upper - x)) - column_logs
     sizes = np.log2(np.abs(x)) - column_logs
     distances = violated if violated.size else np.concatenate([from_rows, from_bounds])

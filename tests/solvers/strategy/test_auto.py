@@ -88,3 +88,18 @@ def test_a_start_too_far_out_for_any_method_is_replaced(solve):
     run = solve(m)
     assert (run.sol.code, sorted(run.sol.primals)) == (0, pytest.approx([1, 3]))
     assert "a start near 1" in attempts(run)[-1]
+
+
+def test_right_hand_sides_that_are_rounding_do_not_pass_for_poor_units(solve):
+    """One unit flows along a chain of pairs of arcs, of costs 1 and 2. Each inner node is balanced but for rounding."""
+    links = 12
+    m = pyo.ConcreteModel()
+    m.flow = pyo.Var(range(links), [1, 2], bounds=(0, None))
+    m.cost = pyo.Objective(expr=sum(cost * flow for (_, cost), flow in m.flow.items()))
+    total = [m.flow[link, 1] + m.flow[link, 2] for link in range(links)]
+    m.source = pyo.Constraint(expr=total[0] == 1)
+    m.node = pyo.Constraint(range(1, links), rule=lambda _, link: total[link] - total[link - 1] == 0.1 + 0.2 - 0.3)
+    run = solve(m)
+    assert (run.sol.code, [run.primal[m.flow[link, 1]] for link in range(links)]) == (0, pytest.approx([1] * links))
+    assert not attempts(run)
+    assert len(run.table) < 20
