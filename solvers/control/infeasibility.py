@@ -3,6 +3,7 @@
 `is_stationary` is a method's cue to stop. `find_conflict` is the evidence that the verdict asks for.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ MOST_FALL = 1e-2
 """To first order, the weighted violation may be able to fall by this share."""
 NOISE_SHARES = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
 """Weights whose part is below one of these shares of the largest may be only a barrier's pull on a slack row."""
+MOST_SWEEPS = 50
+"""Pruning moves in from the edge of a network by one row a sweep. One that goes on longer is eating true weights."""
 
 
 def is_stationary(point: Point, tolerance: float, unit: float | None = None) -> bool:
@@ -51,11 +54,34 @@ def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tol
     except ArithmeticError:
         return None
     y = np.where(np.isfinite(np.where(y > 0, model.c_lower, model.c_upper)), y, 0.0)
-    for share in reversed(NOISE_SHARES):
-        weights = np.where(parts > share * largest(parts), y, 0.0)
+    for weights in _without_noise(at, y, parts):
         if _is_conflict(at, weights, tolerances):
             return Conflict(weights, bool(linear_rows(model, x)[weights != 0].all()))
     return None
+
+
+def _without_noise(at: Linearisation, y: Vector, parts: Vector) -> Iterator[Vector]:
+    """Guesses at the true weights, those with the fewest rows first. Each guess must still pass the whole test.
+
+    In a meshed network the true weights fade with distance, and no threshold parts them from the noise. The last guess
+    therefore drops a small weight only where it leaves a slope along a variable that nothing stops.
+    """
+    for share in reversed(NOISE_SHARES):
+        yield np.where(parts > share * largest(parts), y, 0.0)
+    is_small = parts <= NOISE_SHARES[-1] * largest(parts)
+    for _ in range(MOST_SWEEPS):
+        is_loose = np.isinf(at.room(_uncancelled_slopes(at, y)))
+        is_noise = is_small & (y != 0) & (at.magnitudes.times(is_loose.astype(float)) > 0)
+        if not is_noise.any():
+            break
+        y = np.where(is_noise, 0.0, y)
+    yield y
+
+
+def _uncancelled_slopes(at: Linearisation, y: Vector) -> Vector:
+    """The gradient of the weighted violation, with zeros where the rows' slopes cancel."""
+    slopes = -at.jacobian.transposed_times(y)
+    return np.where(np.abs(slopes) <= CANCELLED * at.magnitudes.transposed_times(np.abs(y)), 0.0, slopes)
 
 
 def _is_conflict(at: Linearisation, y: Vector, tolerances: Tolerances) -> bool:
@@ -65,8 +91,7 @@ def _is_conflict(at: Linearisation, y: Vector, tolerances: Tolerances) -> bool:
     allowed = WELL_ABOVE * np.minimum(tolerances.feasibility * at.row_sizes, tolerances.absolute)
     if not violation > float(np.abs(y) @ (allowed + ROUNDING * at.row_terms)):
         return False
-    slopes = -at.jacobian.transposed_times(y)
-    slopes[np.abs(slopes) <= CANCELLED * at.magnitudes.transposed_times(np.abs(y))] = 0.0
+    slopes = _uncancelled_slopes(at, y)
     gains, enough = np.abs(slopes) * at.room(slopes), MOST_FALL * violation
     if gains.sum() > enough:
         step, change = at.bend(0.0, y, slopes, gains > enough / len(gains), enough / np.abs(slopes))

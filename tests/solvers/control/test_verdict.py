@@ -114,6 +114,19 @@ def test_infeasible_with_a_free_ray(record, method):
     assert "the rows in conflict are linear" in run.stdout
 
 
+@pytest.mark.parametrize("length", [32, 36, 40])
+def test_a_conflict_whose_weights_fade_along_a_ladder(record, length):
+    """Each node of a leaky ladder has under half the potential of the one before, so the second cannot reach 0.9."""
+    m = pyo.ConcreteModel()
+    m.v = pyo.Var(range(length + 1))
+    m.v[0].bounds, m.v[1].bounds, m.v[length].bounds = (0, 1), (0.9, None), (0, 0)
+    m.node = pyo.Constraint(range(1, length), rule=lambda m, k: m.v[k - 1] - 3 * m.v[k] + m.v[k + 1] == 0)
+    m.cost = pyo.Objective(expr=m.v[0])
+    run, _ = record(m)
+    assert run.sol.code == 200
+    assert "the rows in conflict are linear" in run.stdout
+
+
 # unbounded
 
 
