@@ -4,13 +4,14 @@ import re
 
 CONTINUED = "\r"
 """Stands for `...` and its line break: a blank to the parser, and a line to whoever counts lines."""
-STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\""""
-UNSIGNED = r"(?:[0-9]++(?:\.(?![*/^'])[0-9]*+)?+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?+"
+# A group under a possessive repeat is atomic, (?>...): before Python 3.11.5, a plain one keeps what a failed try read.
+STRING = r"""'(?>[^'\n]|'')*+'|"(?>[^"\n]|"")*+\""""
+UNSIGNED = r"(?:[0-9]++(?>\.(?![*/^'])[0-9]*+)?+|\.[0-9]++)(?>[eEdD][-+]?[0-9]++)?+"
 NUMERAL = rf"[-+]?(?:{UNSIGNED}|(?i:inf|nan))"
 
 _BLOCK_COMMENT_EDGE = re.compile(r"%([{}])[ \t]*$", re.MULTILINE)
 # An apostrophe straight after a value transposes it, and opens no string.
-_STRING_OR_COMMENT = re.compile(rf"'(?<=[\w\])}}.']')|{STRING}|%.*(?:\n%.*)*+|#.*|\.\.\..*\n?")
+_STRING_OR_COMMENT = re.compile(rf"'(?<=[\w\])}}.']')|{STRING}|%.*(?>\n%.*)*+|#.*|\.\.\..*\n?")
 
 
 class CaseError(ValueError):

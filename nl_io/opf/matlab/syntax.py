@@ -20,7 +20,7 @@ _BLANKS, _GAP, _LIST_GAP = (re.compile(f"[{characters}]*") for characters in (r"
 _FUNCTION = re.compile(rf"function\b\s*+(?:({_NAME})|\[([\w\s,]*+)\])\s*+=\s*+{_NAME}(?:[ \t]*+\([\w\s,]*+\))?")
 _UNPACKING = re.compile(rf"\[([\w \t\r,~]*+)\][ \t\r]*+=[ \t\r]*+({_NAME})(?:[ \t]*+\([ \t]*+\))?")
 _KEYWORD = re.compile(r"(?:if|elseif|else|end|endif|endfunction|return|define_constants)\b(?!\.)")
-_DOTTED_NAME = re.compile(rf"{_NAME}(?:\.{_NAME})*+")
+_DOTTED_NAME = re.compile(rf"{_NAME}(?>\.{_NAME})*+")
 _NUMBER, _STRING = re.compile(rf"{UNSIGNED}(?![\w])"), re.compile(STRING)
 _SIGN, _TRANSPOSE, _EQUALS = re.compile(r"[-+]|[~!](?!=)"), re.compile(r"\.?'"), re.compile(r"=(?!=)")
 _LONE_COLON = re.compile(r":(?=[ \t\r]*+[,)])")
@@ -164,7 +164,7 @@ class _Parser:
             self._count_word()
             self._at = plain[1]
             return tree.Literal(plain[0])
-        if re.compile(r"\{[^}]*+\Z|\[(?:[<>~!=]=|[^\]=])*+(?:=|\Z)").match(self._text, start):
+        if re.compile(r"\{[^}]*+\Z|\[(?>[<>~!=]=|[^\]=])*+(?:=|\Z)").match(self._text, start):
             raise self._source.error(start, f"{self._target or 'a table'} is never closed; is the file cut short?")
         if is_cells:
             raise self._unknown()

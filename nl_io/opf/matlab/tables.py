@@ -11,8 +11,8 @@ from nl_io.opf.matlab.values import Cells, Matrix, Refusal, of_rows
 
 _PLAIN_TABLE = re.compile(r"\[([-+0-9.eEdDiInNfFaA\s,;]*+)\]")
 _ROW = re.compile(r"[^\s,;][^;\n]*+")
-_NUMERALS = re.compile(rf"(?:{NUMERAL}(?:[\s,]++|\Z))++")
-_CELLS = re.compile(rf"\{{(?:[\s,;\[\]]++|(?<![\w.\]'\"])(?:{STRING}|{NUMERAL}))*+\}}")
+_NUMERALS = re.compile(rf"(?>{NUMERAL}(?:[\s,]++|\Z))++")
+_CELLS = re.compile(rf"\{{(?>[\s,;\[\]]++|(?<![\w.\]'\"])(?:{STRING}|{NUMERAL}))*+\}}")
 _MOST_FILLING = 10
 """Short rows are filled to the longest. This many numbers for each character of the table bounds their memory."""
 
