@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import time
 
@@ -12,6 +13,11 @@ from harness import COMMAND, EXAMPLES, HANG_SECONDS, ROOT
 
 HS071 = 17.0140173
 """Hock and Schittkowski's optimum."""
+
+
+def heed_sigint():
+    """For `preexec_fn`: tests that a shell starts with & ignore SIGINT, and their children would inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def eventually(condition):

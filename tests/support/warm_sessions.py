@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from batches import eventually
+from batches import eventually, heed_sigint
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, ROOT
 
 WARM = COMMAND.with_name("alsolve-warm")
@@ -26,7 +26,8 @@ def watched_environment():
 class Session:
     def __init__(self, *flags, **variables):
         command = [WARM, *flags, sys.executable, "-c", _WAIT]
-        self.process = subprocess.Popen(command, env=watched_environment() | variables, **PIPES)
+        env = watched_environment() | variables
+        self.process = subprocess.Popen(command, env=env, preexec_fn=heed_sigint, **PIPES)  # noqa: PLW1509
         self.command, self.env = json.loads(self.process.stdout.readline())
         self.socket = Path(self.env.get("ALSOLVE_WARM", ""))
 

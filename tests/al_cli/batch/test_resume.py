@@ -10,13 +10,13 @@ from al_cli.batch.store import open_store
 from al_cli.batch.task import Limits, failure
 from al_cli.errors import CommandError
 from al_cli.output.record import record_line
-from batches import eventually, is_gone
+from batches import eventually, heed_sigint, is_gone
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
 def test_resume_after_a_signal(folder, stop):
     names = folder.models("a.nl", "held.nl", "b.nl")
-    batch = folder.start_batch(*names, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    batch = folder.start_batch(*names, preexec_fn=heed_sigint)
     worker = folder.await_run("held.nl")
     eventually(folder.records)
     batch.send_signal(stop)
