@@ -85,6 +85,8 @@ class Progress:
     backtracks: int | None = None
     note: str = ""
     """A word or two on anything unusual, such as the phase."""
+    x: Vector | None = None
+    """A copy of the iterate, in the user's variables."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,6 +154,8 @@ class Result:
     """With multistart, how the solve from each start ended."""
     optima: tuple[Optimum, ...] = ()
     """And the distinct local optima that they reached, the best first."""
+    exception: BaseException | None = None
+    """What was raised, with its traceback, if the status is `error`."""
 
     @property
     def success(self) -> bool:

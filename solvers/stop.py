@@ -22,6 +22,6 @@ class Reason(StrEnum):
 class Stop(Exception):
     """Ends a method from any depth."""
 
-    def __init__(self, reason: Reason, detail: str = "") -> None:
+    def __init__(self, reason: Reason, detail: str = "", exception: BaseException | None = None) -> None:
         super().__init__(reason, detail)
-        self.reason, self.detail = reason, detail
+        self.reason, self.detail, self.exception = reason, detail, exception

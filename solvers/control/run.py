@@ -95,7 +95,7 @@ class Run:
         if self.callback is not None:
             columns |= {"steered": counts.steering_decreases - self._steered, "note": f"{self.note} {note}".strip()}
             columns |= {"objective": objective, "violation": violation, "optimality": optimality, "mu": mu}
-            self.callback(Progress(iteration=counts.iterations, **columns))
+            self.callback(Progress(iteration=counts.iterations, x=problem.to_user(point.x, y)[0].copy(), **columns))
         self.note, self._steered = "", counts.steering_decreases
 
     def check_divergence(self, point: Point) -> None:

@@ -96,6 +96,7 @@ class Outcome:
     """The feasible point that the ray starts from."""
     conflict: Conflict | None = None
     agreeing: tuple[str, ...] = ()
+    exception: BaseException | None = None
 
     @property
     def success(self) -> bool:
@@ -143,7 +144,7 @@ def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
     if outcome := (_unbounded(attempts) if feasible else None) or _infeasible(attempts, stop):
         return outcome
     seen = stop.detail or _what_was_seen(attempts, bool(feasible)) or _absolute_miss(run, best)
-    return Outcome(BY_FORCE.get(stop.reason, Status.STALLED), best, run, seen)
+    return Outcome(BY_FORCE.get(stop.reason, Status.STALLED), best, run, seen, exception=stop.exception)
 
 
 def judge_bounds(run: Run) -> Outcome | None:

@@ -65,10 +65,10 @@ def _run_method(run: Run) -> Stop:
     except Stop as stop:
         return stop.with_traceback(None)
     except MemoryError as error:
-        return Stop(Reason.ERROR, f"out of memory: {error}")
+        return Stop(Reason.ERROR, f"out of memory: {error}", error)
     except Undefined as error:
         return Stop(Reason.EVALUATION_ERROR, str(error))
     except ArithmeticError as error:
         return Stop(Reason.STALLED, f"the method's own arithmetic failed: {error}")
     except Exception as error:  # the user still gets the best point
-        return Stop(Reason.ERROR, f"{type(error).__name__}: {error}")
+        return Stop(Reason.ERROR, f"{type(error).__name__}: {error}", error)

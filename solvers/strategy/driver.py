@@ -78,6 +78,7 @@ def solve(
         evidence=_evidence(outcome),
         starts=starts,
         optima=optima,
+        exception=outcome.exception,
     )
 
 
