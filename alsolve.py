@@ -21,7 +21,7 @@ from solvers.command_options import COMMAND_OPTIONS
 from solvers.options import Options
 from solvers.problem import Problem
 from solvers.result import Result, Status
-from solvers.strategy import driver
+from solvers.strategy.solver import Solver
 
 __all__ = ["Options", "Problem", "Result", "Status", "read", "solve"]
 
@@ -41,6 +41,6 @@ def read(path: str | os.PathLike[str], *, objno: int = 1) -> Problem:
 def solve(problem: Problem, options: Options | None = None) -> Result:
     """Look for a local solution. Prints and writes nothing; a failure is a `Result.status`, not an exception."""
     options = options or Options()
-    result = driver.solve(problem, options)
+    result = Solver(problem, options).solve()
     unused = [f"option {name} has no effect in alsolve.solve" for name in COMMAND_OPTIONS if name in options.given]
     return dataclasses.replace(result, warnings=(*result.warnings, *unused))

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -39,8 +40,10 @@ class BuildWithClient(build_ext):
 
 
 sources = sorted(path for package in ("nl_io", "solvers") for path in Path(package).rglob("*.pyx"))
+with_numpy = {"include_dirs": [np.get_include()], "define_macros": [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]}
 extensions = [
-    Extension(".".join(path.with_suffix("").parts), [path.as_posix()], extra_compile_args=FLAGS) for path in sources
+    Extension(".".join(path.with_suffix("").parts), [path.as_posix()], extra_compile_args=FLAGS, **with_numpy)
+    for path in sources
 ]
 setup(
     ext_modules=cythonize(extensions, build_dir="build", compiler_directives=DIRECTIVES)

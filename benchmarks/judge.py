@@ -15,7 +15,8 @@ import numpy as np
 
 from al_cli.output.record import Record
 from nl_io.sol.reading import SavedPoint
-from solvers.control.measures import Quality, Tolerances, measure
+from solvers.control.measures import measure
+from solvers.control.tolerances import Quality, Tolerances
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 from solvers.problem import Problem

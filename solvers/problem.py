@@ -1,7 +1,7 @@
 """What a method may ask of a model."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,8 +40,8 @@ class Problem(Protocol):
                            the name of a part that is curved at these close points and does not say how, or None
         row_name(i)        the names for messages
         variable_name(j)
-        smoothed(lift_sums)
-                           None, or a Smoothed problem to solve in this one's place
+        smoothed(lift_sums, stated)
+                           None, or a Smoothed problem to solve in this one's place, with the bounds of `stated`
         polling(poll)      a context in which long work, such as setting up the Hessian, calls poll() now and then
     """
 
@@ -92,3 +92,9 @@ class Smoothed(Problem, Protocol):
     @property
     def summary(self) -> str:
         """What was replaced, for the log."""
+
+    def serves(self, stated: Problem) -> bool:
+        """Whether the user's problem with these bounds would offer the same."""
+
+    def data_for(self, stated: Problem) -> dict[str, Any]:
+        """The bounds, start and scaling factors that go with the user's, by the names of the members."""

@@ -1,10 +1,13 @@
 """What a solve reports: progress on the way, and the result."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from typing import NamedTuple, TypeVar
 
 from solvers.problem import Vector
+
+T = TypeVar("T")
 
 
 class Status(StrEnum):
@@ -116,6 +119,15 @@ class Optimum:
     """Their numbers. The user's start is 1."""
 
 
+class PathPoint(NamedTuple):
+    """A point of the central path on the way to an answer, in the units of the model that `interior` ran on."""
+
+    x: Vector
+    y: Vector
+    tau: float
+    """What each multiplier times its distance from its bound is near to."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Result:
     """The best point found, measured on the user's unscaled model.
@@ -156,11 +168,23 @@ class Result:
     """And the distinct local optima that they reached, the best first."""
     exception: BaseException | None = None
     """What was raised, with its traceback, if the status is `error`."""
+    _path: tuple[bytes, PathPoint] | None = field(default=None, repr=False, compare=False)
+    """For warm starts: a point of the central path, after the bytes of the x that it led to."""
 
     @property
     def success(self) -> bool:
         """Whether the point passed the optimality check."""
         return self.status in (Status.SOLVED, Status.ACCEPTABLE)
+
+
+def portable(value: T) -> T | RuntimeError:
+    """The value, unless it is an exception that would not survive pickling. Its words stand in for that."""
+    import pickle
+
+    try:
+        return pickle.loads(pickle.dumps(value)) if isinstance(value, BaseException) else value
+    except Exception:
+        return RuntimeError(f"{type(value).__name__}: {value}")
 
 
 def _unpickle(result: Result, values: list[object]) -> None:
@@ -169,4 +193,9 @@ def _unpickle(result: Result, values: list[object]) -> None:
         object.__setattr__(result, entry.name, values[k] if k < len(values) else entry.default)
 
 
+def _pickle(result: Result) -> list[object]:
+    return [portable(getattr(result, entry.name)) for entry in fields(result)]
+
+
+Result.__getstate__ = _pickle  # type: ignore[assignment]
 Result.__setstate__ = _unpickle  # type: ignore[attr-defined]

@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from solvers.result import portable
+
 
 class Reason(StrEnum):
     """The values are words for the log."""
@@ -25,3 +27,6 @@ class Stop(Exception):
     def __init__(self, reason: Reason, detail: str = "", exception: BaseException | None = None) -> None:
         super().__init__(reason, detail)
         self.reason, self.detail, self.exception = reason, detail, exception
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Stop, (self.reason, self.detail, portable(self.exception))

@@ -26,7 +26,7 @@ from al_cli.solve.preload import preload
 from nl_io.derivatives.imported import FunctionError
 from solvers.options import Options
 from solvers.result import Status
-from solvers.strategy.driver import solve
+from solvers.strategy.solver import Solver
 
 _LEAST_SECONDS = 1e-9
 _FAULTS_OF_THE_MACHINE = ("out of memory", "ImportError", "ModuleNotFoundError", "OSError", "PermissionError")
@@ -55,7 +55,7 @@ def run_task(task: Task) -> Answer:
         return failure(task.problem, BAD_INPUT, str(error), time.perf_counter() - started)
     read_seconds = time.perf_counter() - started
     seconds_left = max(task.limits.seconds - read_seconds, _LEAST_SECONDS)
-    result = solve(problem, options.replace(max_time=min(options.max_time, seconds_left)))
+    result = Solver(problem, options).solve(seconds=seconds_left)
     record = make_record(
         task.problem, problem, options, result, read_seconds=read_seconds, with_solution=options.json_solution
     )

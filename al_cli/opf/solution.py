@@ -9,7 +9,7 @@ from nl_io.sol.reading import read_point
 from solvers.control.measures import excess
 from solvers.options import Options
 from solvers.result import Status
-from solvers.strategy import driver
+from solvers.strategy.solver import Solver
 
 _FIRST_FAILURE_CODE = 200
 _INFEASIBLE_CODES = (range(200, 300), range(550, 560))
@@ -33,7 +33,7 @@ def may_be_infeasible(code: int) -> bool:
 
 def solution(flow: PowerFlow) -> Solved:
     """With the default options."""
-    result = driver.solve(flow.problem, Options())
+    result = Solver(flow.problem, Options()).solve()
     if not result.success:
         # The solver's advice is about rows and starts, which the user of a case does not see.
         cause = "no feasible point was found" if result.status is Status.INFEASIBLE else result.message

@@ -8,7 +8,7 @@ from al_cli import VERSION
 from nl_io import NlProblem
 from nl_io.sol.writing import SolFile, Suffix, write_sol
 from solvers.problem import Vector
-from solvers.result import Counts, Result, Status, result_code
+from solvers.result import Result, Status, result_code
 
 _SUFFIXES_WANTED = 1
 """The bit of the .nl header's flags by which the modelling tool asks for suffixes in the .sol file."""
@@ -51,24 +51,3 @@ def _of_finite_bounds(multipliers: Vector, bounds: Vector) -> Suffix:
     """Scripts look up the multiplier of any bound, so zeros are listed too."""
     indices = np.flatnonzero(np.isfinite(bounds) | (multipliers != 0))
     return Suffix(indices, multipliers[indices])
-
-
-def failed_result(problem: NlProblem, method: str, cause: str, seconds: float) -> Result:
-    """Stands in when the solver itself raised: the start, with no claim on it. Nothing is evaluated."""
-    none = np.zeros(problem.x_start.size)
-    return Result(
-        status=Status.ERROR,
-        code=result_code(Status.ERROR, feasible=False),
-        message=f"{cause}; try another algorithm, and please report this",
-        method=method,
-        x=np.nan_to_num(problem.x_start),
-        y=np.zeros(problem.c_lower.size),
-        z_lower=none,
-        z_upper=none,
-        objective=math.nan,
-        violation=math.nan,
-        optimality=math.nan,
-        mu=math.nan,
-        counts=Counts(),
-        seconds=seconds,
-    )

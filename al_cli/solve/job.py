@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from al_cli import STDIO
@@ -14,7 +14,7 @@ from al_cli.interrupt import Interrupts
 from al_cli.options.sources import GatheredOptions, gather
 from al_cli.output.ipopt_style import IpoptLog
 from al_cli.output.log import Log, Outlet, print_error
-from al_cli.output.sol_file import failed_result, final_message, write_answer
+from al_cli.output.sol_file import final_message, write_answer
 from al_cli.solve.loading import await_model, load, model_name
 from al_cli.solve.paths import Want, check_outputs, locate, sol_path, wanted
 from al_cli.solve.request import Request
@@ -22,7 +22,7 @@ from nl_io import NlProblem
 from nl_io.whole_file import is_stream, whole_file
 from solvers.options import Options, unused_option_warnings
 from solvers.result import Progress, Result, Status
-from solvers.strategy.driver import solve
+from solvers.strategy.solver import Solver, failed_result
 
 
 def run(request: Request, interrupts: Interrupts) -> ExitStatus:
@@ -90,14 +90,15 @@ class _LoadedModel:
     def solve(self, options: Options) -> Result:
         started, limit = time.perf_counter(), self.settings.largest_violation
         try:
-            return solve(self.problem, options, self._progress, self.interrupts.received, limit, may_fork=True)
+            solver = Solver(self.problem, options, limit, may_fork=True)
+            return solver.solve(callback=self._progress, interrupted=self.interrupts.received)
         except Exception as error:
-            return failed_result(self.problem, options.method, describe(error), time.perf_counter() - started)
+            return failed_result(self.problem, options, describe(error), time.perf_counter() - started)
 
     def _progress(self, progress: Progress) -> None:
         self.log.iteration(progress)
         if self.settings.options.plot:
-            self.history.append(progress)
+            self.history.append(replace(progress, x=None))
 
     def deliver(self, result: Result, sol: str, *, ampl: bool) -> ExitStatus:
         options = self.settings.options

@@ -11,9 +11,7 @@ from al_cli.interrupt import Interrupts
 from nl_io import NlError, NlProblem, parse, read
 from nl_io.contents import MAX_FILE_BYTES
 from nl_io.whole_file import is_stream
-
-_CODES_WITH_DUALS = (range(200), range(400, 500))
-"""Solved, or stopped on the way. The duals of a run that failed are no estimate of a solution's."""
+from solvers.strategy.warm import Start
 
 
 def model_name(path: str) -> str:
@@ -71,5 +69,4 @@ def _start_from(path: str, problem: NlProblem) -> None:
     from nl_io.sol.reading import read_point
 
     point = read_point(path, problem.x_lower.size, problem.c_lower.size)
-    sound = point.code is None or any(point.code in codes for codes in _CODES_WITH_DUALS)
-    problem.x_start, problem.y_start = point.primals, point.duals if sound else None
+    problem.x_start, problem.y_start, _ = Start.saved(point.primals, point.duals, point.code)

@@ -7,6 +7,6 @@ from solvers.options import METHODS
 
 
 def preload(methods: Iterable[str]) -> None:
-    """The reader, the driver and these methods. What only large models need is left until one comes."""
-    for module in "nl_io.reader.nl_file", "solvers.strategy.driver", *(METHODS[method] for method in methods):
+    """The reader, the solver and these methods. What only large models need is left until one comes."""
+    for module in "nl_io.reader.nl_file", "solvers.strategy.solver", *(METHODS[method] for method in methods):
         import_module(module)

@@ -18,6 +18,8 @@ class FirstOrder:
 
     def __init__(self, layout: Layout, listed: Terms) -> None:
         self._layout = layout
+        self.latest: Vector | None = None
+        """The partials at the point on the tape, if they are known. Copies of a problem share both."""
         n, inner, m = layout.n, layout.inner, layout.m
         constant = concatenate(listed._replace(rows=listed.rows + inner), layout.linear)
         varying, sources = _varying_partials(layout)

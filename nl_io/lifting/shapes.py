@@ -52,6 +52,10 @@ class Shapes:
                 self._ranges[node] = self._combined(node, terms)
         return self._scaled(term)
 
+    def consulted(self) -> list[int]:
+        """The variables whose bounds have had a say so far."""
+        return [node for node in self._ranges if 0 <= node < self._nodes.n]
+
     def _scaled(self, term: Term) -> Range:
         (lower, upper), scale = self._ranges[term[0]], term[1]
         if not 0 < abs(scale) < math.inf:

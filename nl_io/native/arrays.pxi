@@ -1,9 +1,12 @@
 # Growing arrays, and the counting sorts from which sparse patterns are built.
 
 cimport cython
+cimport numpy as cnp
 from libc.limits cimport INT_MAX
 
 import numpy as np
+
+cnp.import_array()
 
 
 class TooLarge(Exception):
@@ -117,10 +120,20 @@ def compress(const int[::1] rows, const int[::1] columns, int height, int width)
     return indptr.base, indices.base, place.base
 
 
-def all_finite(const double[::1] values):
+cdef inline double* reals(object vector, Py_ssize_t size) except NULL:
+    """A checked pointer. A typed memoryview takes ten times as long to get, which a small model feels."""
+    if not (cnp.PyArray_Check(vector) and cnp.PyArray_ISCARRAY_RO(vector) and cnp.PyArray_TYPE(vector) == cnp.NPY_DOUBLE):
+        raise TypeError("expected a contiguous array of float64")
+    if size >= 0 and cnp.PyArray_SIZE(vector) != size:
+        raise ValueError(f"the vector has {vector.size} entries for {size} variables")
+    return <double*>cnp.PyArray_DATA(vector)
+
+
+def all_finite(vector):
     """Whether no value is infinite or NaN; on short arrays far cheaper than numpy's test."""
     cdef double even = 0, odd = 0
-    cdef Py_ssize_t k, size = values.shape[0]
+    cdef Py_ssize_t k, size = len(vector)
+    cdef double* values = reals(vector, size)
     for k in range(0, size - 1, 2):
         even += 0 * values[k]
         odd += 0 * values[k + 1]

@@ -281,12 +281,14 @@ cdef class Elements:
             self.calls.list_hessians(rows, columns)
         return rows.array(), columns.array()
 
-    def add_hessians(self, double[::1] out, const int[::1] places, const double[::1] weights):
+    def add_hessians(self, target, const int[::1] places, element_weights):
         """Add each element's weighted Hessian to out[places]. An element of weight zero may be undefined.
 
         Calls must have been differentiated at this point.
         """
         cdef const Block* block
+        cdef double* out = reals(target, -1)
+        cdef double* weights = reals(element_weights, -1)
         cdef const double* second
         cdef const double* weight
         cdef int[MAX_SLOTS] slots

@@ -27,15 +27,15 @@ cdef class ForwardSweep:
         self.term_start, self.terms, self.term_scales = terms
         self.product_start, self.left, self.right, self.product_scales = products
 
-    def move_to(self, const double[::1] x):
+    def move_to(self, point):
         """Evaluate at x unless the tape is already there, and say whether it moved."""
         cdef double* tape = &self.elements.values[0]
         cdef int stage
-        if x.shape[0] != self.n:
-            raise ValueError(f"x has {x.shape[0]} entries for {self.n} variables")
-        if self.has_point and memcmp(tape, &x[0], self.n * sizeof(double)) == 0:
+        point = cnp.PyArray_FROM_OTF(point, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST)
+        cdef double* x = reals(point, self.n)
+        if self.has_point and memcmp(tape, x, self.n * sizeof(double)) == 0:
             return False
-        memcpy(tape, &x[0], self.n * sizeof(double))
+        memcpy(tape, x, self.n * sizeof(double))
         for stage in range(self.sum_stages.shape[0] - 1):
             self.elements.evaluate(self.block_stages[stage], self.block_stages[stage + 1])
             self.add_up(tape, self.sum_stages[stage], self.sum_stages[stage + 1])
@@ -64,8 +64,10 @@ cdef class Scatter:
     def __init__(self, targets, sources, scales):
         self.targets, self.sources, self.scales = targets, sources, scales
 
-    def add(self, double[::1] out, const double[::1] values):
-        """out += matrix @ values"""
+    def add(self, target, vector):
+        """target += matrix @ vector"""
+        cdef double* out = reals(target, -1)
+        cdef double* values = reals(vector, -1)
         cdef Py_ssize_t k
         for k in range(self.targets.shape[0]):
             out[self.targets[k]] += self.scales[k] * values[self.sources[k]]
@@ -90,13 +92,15 @@ cdef class Chain:
             for k in range(self.indptr[row], self.indptr[row + 1]):
                 adjoints[self.indices[k]] += adjoint * partials[k]
 
-    def pull_back(self, const double[::1] partials, double[::1] adjoints, int first, int last):
+    def pull_back(self, entries, weights, int first, int last):
         """Sweep in reverse over the sums `first` to `last` - 1, and then over all intermediates."""
+        cdef double* partials = reals(entries, -1)
+        cdef double* adjoints = reals(weights, -1)
         cdef int row
         for row in range(first, last):
-            self.pull_row(row, &partials[0], &adjoints[0])
+            self.pull_row(row, partials, adjoints)
         for row in range(self.inner - 1, -1, -1):
-            self.pull_row(row, &partials[0], &adjoints[0])
+            self.pull_row(row, partials, adjoints)
 
     def effective_partials(self, const double[::1] partials, const double[::1] adjoints):
         """A copy of the intermediates' rows of D, with zero for what is undefined but has no effect."""

@@ -18,10 +18,9 @@ class Variations:
 
     def __init__(self, base: PowerFlow) -> None:
         self.base = base
-        self._bounds = base.problem.c_lower, base.problem.c_upper
 
     def of(self, case: Case) -> PowerFlow:
-        """The model of a copy of the case with other loads or statuses. It holds only until the next call."""
+        """The model of a copy of the case with other loads or statuses."""
         base, old = self.base, self.base.network
         is_same = case.gen is old.case.gen and case.branch is old.case.branch
         # A part without a generator is in the model only while it has a load.
@@ -34,7 +33,8 @@ class Variations:
                 shift[base.nl.row_places[power.balance_rows]] = part
         flow = copy.copy(base)
         flow.network = replace(old, case=case, buses=replace(old.buses, load=load))
-        flow.problem.c_lower, flow.problem.c_upper = (bound + shift for bound in self._bounds)
+        flow.problem = copy.copy(base.problem)
+        flow.problem.c_lower, flow.problem.c_upper = base.problem.c_lower + shift, base.problem.c_upper + shift
         return flow
 
     def splinter(self, flow: PowerFlow) -> PowerFlow | None:

@@ -1,8 +1,9 @@
 """A model that has been read: its data, and its values and derivatives at any point."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -17,9 +18,11 @@ from nl_io.errors import EvaluationError
 from nl_io.reader.statement import Statement
 
 if TYPE_CHECKING:
-    from nl_io.reader.smoothed import SmoothedProblem
+    from nl_io.reader.smoothed import SmoothedProblem, Stated
 
 _NO_PARTIALS = np.empty(0)
+_POLL: ContextVar[Poll] = ContextVar("poll", default=lambda: None)
+"""Each thread has its own clock to watch."""
 _SLOPE_NOISE = 1e-12
 """Slopes that agree to this share may be those of a linear function."""
 
@@ -37,7 +40,7 @@ class NlProblem:
 
     f is as the user stated it, whatever the sense. Methods may be called in any order: work at the latest x is
     kept and shared. Each returns a fresh array, and raises EvaluationError if its own result is not finite.
-    One problem must not be evaluated from two threads at once.
+    Threads that share a problem take turns.
     """
 
     def __init__(
@@ -62,14 +65,15 @@ class NlProblem:
 
         self._layout, self._first_order, self._names = layout, first_order, statement.names
         self._failed_folds, self._statement, self._expressions = failed_folds, statement, expressions
-        self._poll: Poll = _carry_on
+        self._lock = threading.RLock()
         self._rows = layout.elements.tape[layout.n + layout.inner : layout.n + layout.sums]
-        self._partials: Vector | None = None
+        self._constraints = self._rows[:-1]
 
     @property
     def hessian_pattern(self) -> Pattern:
         """The lower triangle by rows. It is built on first use, and raises MemoryError if it is too large."""
-        return self._assembly.pattern
+        with self._lock:
+            return self._assembly.pattern
 
     @property
     def nonlinear_variables(self) -> Mask:
@@ -80,12 +84,13 @@ class NlProblem:
         """An imported function whose slopes differ at some close points, and which gives no second derivative there."""
         if not (elements := self._layout.elements).has_calls:
             return None
-        order, seen = ask_calls_for(elements, 2), []
-        for x in points:
-            self._move_to(x)
-            self._partials = self._first_order.partials()
-            seen.append(uncurved_calls(elements))
-        ask_calls_for(elements, order)
+        with self._lock:
+            order, seen = ask_calls_for(elements, 2), []
+            for x in points:
+                self._move_to(x)
+                self._first_order.latest = self._first_order.partials()
+                seen.append(uncurved_calls(elements))
+            ask_calls_for(elements, order)
         for name in seen[0]:
             if all(name in at for at in seen):
                 slopes = np.array([at[name] for at in seen])
@@ -93,25 +98,20 @@ class NlProblem:
                     return f"the imported function {name}"
         return None
 
-    def smoothed(self, lift_sums: bool = True) -> "SmoothedProblem | None":
+    def smoothed(self, lift_sums: bool = True, stated: "Stated | None" = None) -> "SmoothedProblem | None":
         """An equivalent problem with new variables for convex kinks and very long sums, or None if there are none.
 
-        Its first variables and rows are this problem's. It is built from the present bounds and start.
+        Its first variables and rows are this problem's. It is built from the bounds and start of `stated`, or else these.
         """
         if self._expressions is None:
             return None
         from nl_io.reader.smoothed import smoothed
 
-        return smoothed(self, self._statement, self._expressions, self._failed_folds, self._poll, lift_sums)
+        return smoothed(stated or self, self._statement, self._expressions, self._failed_folds, _POLL.get(), lift_sums)
 
-    @contextmanager
-    def polling(self, poll: Poll) -> Iterator[None]:
+    def polling(self, poll: Poll) -> "_Polling":
         """Within this context, long work calls `poll` now and then. If that raises, the problem remains usable."""
-        before, self._poll = self._poll, poll
-        try:
-            yield
-        finally:
-            self._poll = before
+        return _Polling(poll)
 
     def row_name(self, i: int) -> str:
         """A constraint's name, safe to print. If STUB.row is unusable, the first call adds to `warnings`."""
@@ -123,39 +123,48 @@ class NlProblem:
 
     def objective(self, x: Vector) -> float:
         """The objective f(x), with the sign that the user gave it."""
-        self._move_to(x)
-        value = float(self._rows[-1])
-        if not math.isfinite(value):
-            raise self._failure(0, 1.0, 0.0)
-        return value
+        with self._lock:
+            self._move_to(x)
+            return self._objective()
 
     def constraints(self, x: Vector) -> Vector:
         """The value c(x) of each row, in the file's order, with no bound subtracted."""
-        self._move_to(x)
-        return self._finite(self._rows[:-1].copy(), 0, 0.0, 1.0)
+        with self._lock:
+            self._move_to(x)
+            return self._finite(self._constraints.copy(), 0, 0.0, 1.0)
 
     def gradient(self, x: Vector) -> Vector:
         """The gradient of f, dense."""
-        self.objective(x)
-        return self._finite(self._first_order.gradient(self._current_partials()), 1, 1.0, 0.0)
+        with self._lock:
+            self._move_to(x)
+            self._objective()
+            return self._finite(self._first_order.gradient(self._current_partials()), 1, 1.0, 0.0)
 
     def jacobian(self, x: Vector) -> Vector:
         """The Jacobian of c, in the order of `jacobian_pattern`."""
-        self._move_to(x)
-        self._finite(self._rows[:-1], 0, 0.0, 1.0)
-        return self._finite(self._first_order.jacobian(self._current_partials()), 1, 0.0, 1.0)
+        with self._lock:
+            self._move_to(x)
+            self._finite(self._constraints, 0, 0.0, 1.0)
+            return self._finite(self._first_order.jacobian(self._current_partials()), 1, 0.0, 1.0)
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         """The Hessian of objective_weight * f + row_weights @ c, in the order of `hessian_pattern`."""
-        values = self._assembly.values(*self._factors(x, objective_weight, row_weights), self._poll)
-        return self._finite(values, 2, objective_weight, row_weights)
+        with self._lock:
+            values = self._assembly.values(*self._factors(x, objective_weight, row_weights), _POLL.get())
+            return self._finite(values, 2, objective_weight, row_weights)
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Callable[[Vector], Vector]:
         """The map v -> H v for the same Hessian, which is not formed. Later evaluations do not affect it."""
-        partials, curvature = self._factors(x, objective_weight, row_weights)
-        for values in (partials, curvature):
-            self._finite(values, 2, objective_weight, row_weights)
-        return HessianProduct(self._first_order.chain, partials, *self._curvature.pattern, curvature)
+        with self._lock:
+            partials, curvature = self._factors(x, objective_weight, row_weights)
+            for values in (partials, curvature):
+                self._finite(values, 2, objective_weight, row_weights)
+            return HessianProduct(self._first_order.chain, partials, *self._curvature.pattern, curvature)
+
+    def _objective(self) -> float:
+        if not math.isfinite(value := self._rows.item(-1)):
+            raise self._failure(0, 1.0, 0.0)
+        return value
 
     @cached_property
     def _curvature(self) -> Curvature:
@@ -164,22 +173,22 @@ class NlProblem:
 
     @cached_property
     def _assembly(self) -> Assembly:
-        return Assembly(self._layout, self._first_order, self._curvature.pattern, self._poll)
+        return Assembly(self._layout, self._first_order, self._curvature.pattern, _POLL.get())
 
     def _move_to(self, x: Vector) -> None:
-        if self._layout.forward.move_to(np.ascontiguousarray(x, np.float64)):
-            self._partials = None
+        if self._layout.forward.move_to(x):
+            self._first_order.latest = None
 
     def _current_partials(self) -> Vector:
-        if self._partials is None:
-            self._partials = self._first_order.partials()
-        return self._partials
+        if self._first_order.latest is None:
+            self._first_order.latest = self._first_order.partials()
+        return self._first_order.latest
 
     def _factors(self, x: Vector, objective_weight: float, row_weights: Vector) -> tuple[Vector, Vector]:
         """Fresh copies of what the Hessian is made from: the intermediates' rows of D, and W."""
         self._move_to(x)
         if ask_calls_for(self._layout.elements, 2) < 2:
-            self._partials = None
+            self._first_order.latest = None
         partials = self._current_partials() if self._layout.inner or self._layout.elements.has_calls else _NO_PARTIALS
         adjoints = self._curvature.adjoints(partials, objective_weight, row_weights)
         if not all_finite(self._rows):
@@ -201,15 +210,22 @@ class NlProblem:
         def explain() -> str:
             from nl_io.reader.failures import Diagnosis
 
-            self._move_to(x)
-            self._partials = None  # the diagnosis may call imported functions again
-            diagnosis = Diagnosis(
-                self._layout, self._first_order, self._names, self._failed_folds, self.objective_index
-            )
-            return diagnosis.explain(order, np.append(np.broadcast_to(weights, self._layout.m), objective_weight))
+            with self._lock:
+                self._move_to(x)
+                self._first_order.latest = None  # the diagnosis may call imported functions again
+                parts = self._layout, self._first_order, self._names, self._failed_folds, self.objective_index
+                all_weights = np.append(np.broadcast_to(weights, self._layout.m), objective_weight)
+                return Diagnosis(*parts).explain(order, all_weights)
 
         return EvaluationError(explain)
 
 
-def _carry_on() -> None:
-    """The poll of a problem that no one is timing."""
+class _Polling:
+    def __init__(self, poll: Poll) -> None:
+        self._poll = poll
+
+    def __enter__(self) -> None:
+        self._token = _POLL.set(self._poll)
+
+    def __exit__(self, *_: object) -> None:
+        _POLL.reset(self._token)

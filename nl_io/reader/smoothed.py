@@ -1,15 +1,15 @@
 """The problem that results from lifting: the user's variables and rows, followed by new ones."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nl_io._native import Callee, Splitter, TooLarge
-from nl_io.arrays import Poll, Vector
+from nl_io.arrays import Indices, Poll, Vector
 from nl_io.derivatives.first_order import FirstOrder
-from nl_io.derivatives.layout import Folds, Layout, Terms, lay_out
+from nl_io.derivatives.layout import Folds, Terms, lay_out
 from nl_io.lifting.epigraphs import Epigraphs
 from nl_io.lifting.long_sums import long_sums
 from nl_io.lifting.nodes import Nodes
@@ -25,40 +25,72 @@ LARGE_KINK = 10.0
 T = TypeVar("T", bound=np.generic)
 
 
+class Stated(Protocol):
+    """The data of a problem, which a program may have changed since it was read."""
+
+    x_lower: Vector
+    x_upper: Vector
+    c_lower: Vector
+    c_upper: Vector
+    x_start: Vector
+    y_start: Vector | None
+    maximize: bool
+    complements: Indices | None
+    scaling_factors: tuple[float, Vector, Vector] | None
+
+
 class SmoothedProblem(NlProblem):
     """It has the same local minimisers, values and duals as the problem that it was made from."""
 
-    def __init__(self, statement: Statement, layout: Layout, listed: Terms, folds: Folds, summary: str) -> None:
-        super().__init__(statement, layout, FirstOrder(layout, listed), folds)
-        self.summary = summary
-        """What was replaced, for the log."""
+    summary: str
+    """What was replaced, for the log."""
+    _user: Statement
+    _stages: list["_Stage"]
+    _premises: tuple[NDArray[np.intp], NDArray[np.intp], bytes]
+    """The variables and the rows whose bounds the lifting rests on, and what it saw of them."""
+
+    def serves(self, stated: Stated) -> bool:
+        """Whether the same would be lifted for these bounds."""
+        variables, rows, seen = self._premises
+        return _what_matters(stated, variables, rows) == seen
+
+    def data_for(self, stated: Stated) -> dict[str, Any]:
+        """The bounds, start and scaling factors that go with the user's, by the names of the members."""
+        made = _as_it_stands(self._user, stated)
+        for stage in self._stages:
+            made = stage.extended(made)
+        bounds = zip(("x_lower", "x_upper", "c_lower", "c_upper"), (*made.x_bounds, *made.c_bounds), strict=True)
+        return dict(bounds, x_start=made.x_start, y_start=made.y_start, scaling_factors=made.scaling_factors)
 
 
 def smoothed(
-    problem: NlProblem, statement: Statement, expressions: Expressions, folds: Folds, poll: Poll, lift_sums: bool
+    stated: Stated, user: Statement, expressions: Expressions, folds: Folds, poll: Poll, lift_sums: bool
 ) -> SmoothedProblem | None:
     """None if there is nothing to lift, or if the result would pass the reader's limits."""
     graph, listed, callees = expressions
-    n, m = len(problem.x_lower), len(problem.c_lower)
+    n, m = len(stated.x_lower), len(stated.c_lower)
     listed = Terms(*(field[listed.scales != 0] for field in listed))  # zeros mark variables that may now be gone
-    statement = _as_it_stands(statement, problem)
+    statement, stages = _as_it_stands(user, stated), []
 
     nodes = Nodes(graph, n)
-    shapes = Shapes(nodes, problem.x_lower, problem.x_upper)
-    Epigraphs(nodes, shapes, poll).lift(_pushes(problem, nodes, shapes, listed))
+    shapes = Shapes(nodes, stated.x_lower, stated.x_upper)
+    kinked_rows = np.flatnonzero([nodes.has_kink(root) for root, _ in nodes.roots[:m]])
+    Epigraphs(nodes, shapes, poll).lift(_pushes(stated, nodes, shapes, listed))
     if kinks := len(nodes.variables):
-        statement, graph = _extended(statement, nodes, callees), nodes.graph()
+        stages, graph = [_Stage(nodes, callees)], nodes.graph()
     poll()
     if sums := long_sums(graph, n + kinks) if lift_sums else []:
         nodes = Nodes(graph, n + kinks)
         for node in sums:
             nodes.replace_sum(node)
-        statement, graph = _extended(statement, nodes, callees), nodes.graph()
+        stages, graph = [*stages, _Stage(nodes, callees)], nodes.graph()
     counts = {"kink": kinks, "long sum": len(sums)}
     summary = " and ".join(f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
     if not summary:
         return None
 
+    for stage in stages:
+        statement = stage.extended(statement)
     added = statement.c_bounds.shape[1] - m
     listed = listed._replace(rows=np.where(listed.rows == m, m + added, listed.rows))
     folds = {expression + added * (expression >= m): fold for expression, fold in folds.items()}
@@ -66,26 +98,37 @@ def smoothed(
         with np.errstate(all="ignore"):
             layout = lay_out(Splitter(graph), len(statement.x_start), listed, callees)
             poll()
-            return SmoothedProblem(statement, layout, listed, folds, f"{summary} reformulated")
+            problem = SmoothedProblem(statement, layout, FirstOrder(layout, listed), folds)
     except TooLarge:
         return None
+    consulted = np.array(shapes.consulted(), np.intp)
+    problem.summary, problem._user, problem._stages = f"{summary} reformulated", user, stages
+    problem._premises = consulted, kinked_rows, _what_matters(stated, consulted, kinked_rows)
+    return problem
 
 
-def _as_it_stands(statement: Statement, problem: NlProblem) -> Statement:
-    """A program may have changed the problem since it was read."""
+def _what_matters(stated: Stated, variables: NDArray[np.intp], rows: NDArray[np.intp]) -> bytes:
+    """The signs of the variables' bounds. Of a row, which bounds it has, and their values if it has both."""
+    sides = np.array([stated.c_lower[rows], stated.c_upper[rows]])
+    has = np.abs(sides) < NO_BOUND
+    parts = stated.x_lower[variables] >= 0, stated.x_upper[variables] <= 0, has, np.where(has.all(axis=0), sides, 0.0)
+    return b"".join(part.tobytes() for part in parts)
+
+
+def _as_it_stands(statement: Statement, stated: Stated) -> Statement:
     return replace(
         statement,
-        x_bounds=np.array([problem.x_lower, problem.x_upper], np.float64),
-        c_bounds=np.array([problem.c_lower, problem.c_upper], np.float64),
-        x_start=problem.x_start,
-        y_start=problem.y_start,
-        maximize=problem.maximize,
-        complements=problem.complements,
-        scaling_factors=problem.scaling_factors,
+        x_bounds=np.array([stated.x_lower, stated.x_upper], np.float64),
+        c_bounds=np.array([stated.c_lower, stated.c_upper], np.float64),
+        x_start=stated.x_start,
+        y_start=stated.y_start,
+        maximize=stated.maximize,
+        complements=stated.complements,
+        scaling_factors=stated.scaling_factors,
     )
 
 
-def _pushes(problem: NlProblem, nodes: Nodes, shapes: Shapes, listed: Terms) -> dict[int, int]:
+def _pushes(problem: Stated, nodes: Nodes, shapes: Shapes, listed: Terms) -> dict[int, int]:
     """The push of the objective, and of each row with a kink and only one bound that it can cross."""
     m = len(problem.c_lower)
     has_linear_part = np.bincount(listed.rows, minlength=m) > 0
@@ -102,46 +145,52 @@ def _pushes(problem: NlProblem, nodes: Nodes, shapes: Shapes, listed: Terms) -> 
     return pushes
 
 
-def _extended(statement: Statement, nodes: Nodes, callees: list[Callee]) -> Statement:
-    """New rows have no dual at the start, and complement nothing."""
-    rows, start = len(nodes.rows), _values_at_start(statement, nodes, callees)
-    x_bounds = [[variable.lower for variable in nodes.variables], [variable.upper for variable in nodes.variables]]
-    c_bounds = [[0.0 if row.is_equation else -np.inf for row in nodes.rows], [0.0] * rows]
-    return replace(
-        statement,
-        x_bounds=np.hstack([statement.x_bounds, x_bounds]),
-        c_bounds=np.hstack([statement.c_bounds, c_bounds]),
-        x_start=np.concatenate([statement.x_start, start]),
-        y_start=None if statement.y_start is None else _padded(statement.y_start, rows, 0),
-        complements=None if statement.complements is None else _padded(statement.complements, rows, -1),
-        scaling_factors=_scaling_factors(statement, nodes, start),
-        suffixes={},
-        names=_LiftedNames(statement, nodes),
-    )
+class _Stage:
+    """One round of new variables and rows, and the means to give them starts."""
 
+    def __init__(self, nodes: Nodes, callees: list[Callee]) -> None:
+        self._nodes, no_terms = nodes, Terms(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+        self._replaced = lay_out(Splitter(nodes.graph_of_replaced()), nodes.n, no_terms, callees)
+        self._x_bounds = np.array([(variable.lower, variable.upper) for variable in nodes.variables]).T
+        self._c_bounds = np.array([(0.0 if row.is_equation else -np.inf, 0.0) for row in nodes.rows]).reshape(-1, 2).T
+        self._owners = np.array([-1 if variable.owner is None else variable.owner for variable in nodes.variables]) + 1
+        self._variable_of_row = np.array([row.variable for row in nodes.rows], np.intp)
 
-def _values_at_start(statement: Statement, nodes: Nodes, callees: list[Callee]) -> Vector:
-    """The value of what each new variable stands for, or 1 where that is undefined."""
-    no_terms = Terms(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-    layout = lay_out(Splitter(nodes.graph_of_replaced()), nodes.n, no_terms, callees)
-    layout.forward.move_to(np.clip(statement.x_start, *statement.x_bounds))
-    values = layout.elements.tape[layout.n + layout.inner :][: layout.m]
-    return np.where(np.isfinite(values), values, 1.0)
+    def extended(self, statement: Statement) -> Statement:
+        """New rows have no dual at the start, and complement nothing."""
+        rows, start = len(self._nodes.rows), self._values_at_start(statement)
+        return replace(
+            statement,
+            x_bounds=np.ascontiguousarray(np.hstack([statement.x_bounds, self._x_bounds])),
+            c_bounds=np.ascontiguousarray(np.hstack([statement.c_bounds, self._c_bounds])),
+            x_start=np.concatenate([statement.x_start, start]),
+            y_start=None if statement.y_start is None else _padded(statement.y_start, rows, 0),
+            complements=None if statement.complements is None else _padded(statement.complements, rows, -1),
+            scaling_factors=self._scaling_factors(statement, start),
+            suffixes={},
+            names=_LiftedNames(statement, self._nodes),
+        )
 
+    def _values_at_start(self, statement: Statement) -> Vector:
+        """The value of what each new variable stands for, or 1 where that is undefined."""
+        layout = self._replaced
+        layout.forward.move_to(np.clip(statement.x_start, *statement.x_bounds))
+        values = layout.elements.tape[layout.n + layout.inner :][: layout.m]
+        return np.where(np.isfinite(values), values, 1.0)
 
-def _scaling_factors(statement: Statement, nodes: Nodes, start: Vector) -> tuple[float, Vector, Vector] | None:
-    """The kinks of one row, and their pieces, are measured in units of their mean size if that is large.
+    def _scaling_factors(self, statement: Statement, start: Vector) -> tuple[float, Vector, Vector] | None:
+        """The kinks of one row, and their pieces, are measured in units of their mean size if that is large.
 
-    Half of the pieces are active at the start. A barrier method moves off them by a fixed distance, which must not be
-    negligible beside the others' slack.
-    """
-    owners = np.array([-1 if variable.owner is None else variable.owner for variable in nodes.variables]) + 1
-    means = np.bincount(owners, np.abs(start))[owners] / np.bincount(owners)[owners]
-    factors = np.where((owners > 0) & (means > LARGE_KINK), 1 / np.maximum(means, 1.0), 1.0)
-    if statement.scaling_factors is None and np.all(factors == 1):
-        return None
-    objective, rows, variables = statement.scaling_factors or (1.0, np.ones(len(nodes.roots) - 1), np.ones(nodes.n))
-    return objective, np.append(rows, factors[[row.variable for row in nodes.rows]]), np.append(variables, factors)
+        Half of the pieces are active at the start. A barrier method moves off them by a fixed distance, which must not
+        be negligible beside the others' slack.
+        """
+        owners, nodes = self._owners, self._nodes
+        means = np.bincount(owners, np.abs(start))[owners] / np.bincount(owners)[owners]
+        factors = np.where((owners > 0) & (means > LARGE_KINK), 1 / np.maximum(means, 1.0), 1.0)
+        if statement.scaling_factors is None and np.all(factors == 1):
+            return None
+        objective, rows, variables = statement.scaling_factors or (1.0, np.ones(len(nodes.roots) - 1), np.ones(nodes.n))
+        return objective, np.append(rows, factors[self._variable_of_row]), np.append(variables, factors)
 
 
 def _padded(values: NDArray[T], count: int, value: int) -> NDArray[T]:

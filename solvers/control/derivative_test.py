@@ -10,7 +10,7 @@ import numpy as np
 from solvers.control.budget import Budget
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import neighbours
-from solvers.model.reformulations import Reformulation, restarted
+from solvers.model.reformulations import Reformulation
 from solvers.model.start import PUSH, defined_start
 from solvers.options import Options
 from solvers.problem import EPSILON, Mask, Operator, Vector
@@ -60,7 +60,7 @@ def check_derivatives(model: Reformulation, options: Options, budget: Budget) ->
     has_second = options.hessian_approximation == "exact" and any(map(model.offers, ("hessian", "hessian_operator")))
     try:
         x = next(neighbours(model, defined_start(model, PUSH), ASIDE))
-        test = _Test(model, defined_start(restarted(model, x), PUSH), budget)
+        test = _Test(model, defined_start(model.restarted(x), PUSH), budget)
         if which != "only-second-order":
             lines += test.first_order().lines("first")
         if which != "first-order":

@@ -28,7 +28,6 @@ FIRM = 1e-5
 """A ray starts from a point that meets each row to this share of its bound, however small that is."""
 
 
-@np.errstate(all="ignore")
 def find_ray(model: Reformulation, near: Vector, move: Vector) -> Vector | None:
     """A direction from `near` in which the objective falls without limit, with no bound or row in the way; or None.
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.control.local import PROBE_REACHES, ROUNDING, Linearisation, curbed_gains, distance_to_bound
+from solvers.control._measures import distance_to_bound, uncancelled_gains
+from solvers.control.local import PROBE_REACHES, Linearisation, curbed_gains
+from solvers.linalg.norms import largest, total
 from solvers.problem import Mask, Vector
 
-OWN_SLOPE = 1e-2
-"""A slope counts as cancelled only if it is this share of the objective's own slope in that variable, or less."""
 NOISE_LEVEL = 1e3
 """Duals within this factor of a stray slope are taken for the noise that made it."""
 MOST_CLEANINGS = 3
@@ -26,20 +26,24 @@ class Gap(NamedTuple):
     z: Vector
 
 
-def remaining_gap(at: Linearisation, sense: float, y: Vector, tolerance: float, allowed: float) -> Gap:
+def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float) -> Gap:
     """The gap for the duals y, or for a cleaner choice of them. `allowed` is the gap that would be good enough.
 
     Any duals give a valid bound, so those that could gain too much, the wrong signs among them, are set to zero.
     """
-    row_gaps = np.abs(y) * distance_to_bound(at.c, y, at.bounds.c_lower, at.bounds.c_upper)
-    y = np.where(row_gaps > allowed, 0.0, y)
-    best = None
+    row_gaps = abs(y) * distance_to_bound(at.c, y, at.bounds.c_lower, at.bounds.c_upper)
+    y, best = y if largest(row_gaps) <= allowed else np.where(row_gaps > allowed, 0.0, y), None
     for cleanings in range(MOST_CLEANINGS + 1):
-        z, gains, small = _gains(at, sense, y, tolerance, allowed)
+        z, terms = at.multipliers(y)
+        gains = uncancelled_gains(at, z, terms, tolerance)
+        if (value := total(gains) + total(row_gaps[y != 0])) <= allowed:
+            return Gap(value, y, z)
+        small = abs(z) <= tolerance * np.maximum(1.0, terms)
+        gains = _curbed(at, y, z, gains, small, allowed)
         stray = small & (gains > allowed) & (at.gradient == 0)
         if cleanings == MOST_CLEANINGS:
             z[stray] = gains[stray] = 0.0
-        gap = Gap(float(gains.sum() + row_gaps[y != 0].sum()), y, z)
+        gap = Gap(total(gains) + total(row_gaps[y != 0]), y, z)
         best = gap if best is None or gap.value < best.value else best
         if gap.value <= allowed or not stray.any():
             break
@@ -48,16 +52,10 @@ def remaining_gap(at: Linearisation, sense: float, y: Vector, tolerance: float, 
     return best
 
 
-def _gains(at: Linearisation, sense: float, y: Vector, tolerance: float, allowed: float) -> tuple[Vector, Vector, Mask]:
-    """The bound multipliers, what each could gain, and which are within the tolerance."""
-    z = sense * at.gradient - at.jacobian.transposed_times(y)
-    size, own = np.abs(z), np.abs(at.gradient)
-    terms = own + at.magnitudes.transposed_times(np.abs(y))
-    small = size <= tolerance * np.maximum(1.0, terms)
-    cancelled = small & (size <= tolerance**0.5 * terms) & ((own == 0) | (size <= OWN_SLOPE * own))
-    z[cancelled | (size <= ROUNDING * terms)] = 0.0
-    gains = np.abs(z) * at.room(z)
-    if gains.sum() > allowed and (residual := (gains > 0) & (small | (gains > allowed))).any():
+def _curbed(at: Linearisation, y: Vector, z: Vector, gains: Vector, small: Mask, allowed: float) -> Vector:
+    """The gains, as far as measured curvature allows them. The multipliers of those that it limits are set to zero."""
+    size, sense = abs(z), at.sense
+    if total(gains) > allowed and (residual := (gains > 0) & (small | (gains > allowed))).any():
         curbed = curbed_gains(z, *at.bend(sense, y, z, residual, allowed / size))
         weighty = residual & (size * np.minimum(at.room(z), PROBE_REACHES[0] * np.maximum(1.0, np.abs(at.x))) > allowed)
         if weighty.any() and (residual & ~weighty).any():
@@ -66,7 +64,7 @@ def _gains(at: Linearisation, sense: float, y: Vector, tolerance: float, allowed
             curbed = np.where(weighty, np.maximum(curbed, alone), curbed)
         z[curbed < gains] = 0.0
         gains = np.fmin(gains, curbed)
-    return z, gains, small
+    return gains
 
 
 def _without_noise(at: Linearisation, y: Vector, z: Vector, stray: Mask, tolerance: float) -> Vector:

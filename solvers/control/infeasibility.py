@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.control.local import ROUNDING, Linearisation, curbed_gains
-from solvers.control.measures import Tolerances
+from solvers.control.local import Linearisation, curbed_gains
+from solvers.control.tolerances import ROUNDING, Tolerances
 from solvers.linalg.norms import largest
 from solvers.model.point import Point
 from solvers.model.probes import linear_rows
@@ -46,7 +46,6 @@ class Conflict(NamedTuple):
     """If so, this is Farkas's proof that no point at all satisfies them."""
 
 
-@np.errstate(all="ignore")
 def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tolerances: Tolerances) -> Conflict | None:
     """The conflict that the weights y show at x, with as few rows as will do. `parts` compares their importance."""
     try:

@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from solvers.lazy import lazy
+from solvers.control._measures import distance_to_bound
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
-from solvers.model.branches import Bounds
 from solvers.model.probes import irregular, row_units
-from solvers.model.reformulations import Reformulation
+from solvers.model.reformulations import Bounds, Reformulation, Values
 from solvers.problem import EPSILON, Mask, Vector
 
-ROUNDING = 8 * EPSILON
-"""The error of a computed sum, relative to the magnitudes of its terms."""
-MOST_ROUNDING = 5e-7
-"""No more than this, relative to what it is measured against, is ever put down to rounding."""
 ORDINARY = 1e9
 """At an ordinary point, no row's terms exceed its bound and its terms at the start by more than this factor."""
 SWALLOWED = 1e-2
@@ -25,47 +20,39 @@ PROBE_REACHES = (0.1, 1e-5)
 class Linearisation:
     """Values and first derivatives at x. Creating one raises ArithmeticError where they are undefined."""
 
-    def __init__(self, model: Reformulation, x: Vector) -> None:
-        self.model, self.x = model, x
-        self.f, self.c, self.gradient = model.objective(x), model.constraints(x), model.gradient(x)
-        self.jacobian = SparseMatrix(model.jacobian_pattern, model.jacobian(x), len(x))
-        self.magnitudes = self.jacobian.magnitudes()
-        self.bounds = Bounds(model.x_lower, model.x_upper, model.c_lower, model.c_upper)
-        """With complementarity, those of a branch are put here."""
-
-    @lazy
-    def row_terms(self) -> Vector:
+    def __init__(self, model: Reformulation, x: Vector, values: Values | None = None) -> None:
+        values, self.sense = values or Values(model, x), -1.0 if model.maximize else 1.0
+        self.model, self.x, self.f, self.c, self.gradient = model, x, values.f, values.c, values.slopes[0]
+        self.jacobian = SparseMatrix(model.jacobian_pattern, values.slopes[1], len(x))
+        self.magnitudes, self.row_slopes = self.jacobian.magnitudes(), self.jacobian.row_maxima()
+        self.row_terms = self.magnitudes.times(abs(x))
         """For each row, the sum of the magnitudes of its linearised terms."""
-        return self.magnitudes.times(np.abs(self.x))
+        self.set_bounds(model.bounds)
 
-    @lazy
-    def row_slopes(self) -> Vector:
-        return self.jacobian.row_maxima()
-
-    @lazy
-    def row_sizes(self) -> Vector:
-        """What each row's violation is relative to: the bound nearest to it, or else its unit, which is mostly 1."""
-        bound = np.abs(clipped(self.c, self.bounds.c_lower, self.bounds.c_upper))
+    def set_bounds(self, bounds: Bounds) -> None:
+        """With complementarity, those of a branch are put here."""
+        bound = abs(clipped(self.c, bounds.c_lower, bounds.c_upper))
         sizes = np.maximum(np.maximum(self.row_slopes, self.row_terms), bound)
-        return np.maximum(bound, row_units(self.model, self.x, sizes))
+        self.bounds, self.row_sizes = bounds, np.maximum(bound, row_units(self.model, self.x, sizes))
+        """What each row's violation is relative to: the bound nearest to it, or else its unit, which is mostly 1."""
 
-    @lazy
-    def row_rounding(self) -> Vector:
-        """In each row's own units."""
-        return np.minimum(ROUNDING * self.row_terms, MOST_ROUNDING * self.row_sizes)
+    def multipliers(self, y: Vector) -> tuple[Vector, Vector]:
+        """What the duals y of the minimisation leave of the gradient, and the magnitudes of the terms of that sum."""
+        z = self.sense * self.gradient - self.jacobian.transposed_times(y)
+        return z, abs(self.gradient) + self.magnitudes.transposed_times(abs(y))
 
     def first_terms(self) -> Vector:
         """Each row's terms, were the variables as large as at the start and at least 1."""
         model = self.model
         return self.magnitudes.times(np.maximum(1.0, np.abs(clipped(model.x_start, model.x_lower, model.x_upper))))
 
-    def hidden_violation(self) -> Vector | float:
+    def hidden_violation(self) -> Vector | None:
         """What rounding may hide in rows whose terms have grown until they swallow the rest of the row.
 
         Added in another order, such a row has another value. Two terms that cancel swallow nothing.
         """
         if EPSILON * largest(self.row_terms) <= SWALLOWED:
-            return 0.0
+            return None
         noise, (_, _, lower, upper) = EPSILON * self.row_terms, self.bounds
         addends = np.diff(self.jacobian.pattern[0]) + (clipped(self.c, lower, upper) != 0)
         has_grown = (noise > SWALLOWED * self.row_sizes) & (self.row_terms > ORDINARY * self.first_terms())
@@ -93,12 +80,6 @@ class Linearisation:
             except ArithmeticError:
                 continue
         return step, np.copysign(np.inf, step)
-
-
-def distance_to_bound(values: Vector, multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
-    """From each value to the bound that its multiplier's sign points to, less rounding. Zero without a multiplier."""
-    distance = np.where(multipliers > 0, values - lower, upper - values)
-    return np.where(multipliers == 0, 0.0, np.maximum(distance - ROUNDING * np.abs(values), 0.0))
 
 
 def curbed_gains(slopes: Vector, step: Vector, change: Vector) -> Vector:

@@ -1,29 +1,38 @@
 """One method's run: it counts the iterations, reports each iterate, and keeps the best points that it has seen."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from solvers.control.budget import Budget
 from solvers.control.divergence import HUGE, SUSPECT, SUSPECT_GROWTH, find_ray
-from solvers.control.measures import Quality, Tolerances, measure
-from solvers.control.stalls import Headway
+from solvers.control.measures import measure
+from solvers.control.stalls import SMALL_VIOLATION, Headway
+from solvers.control.tolerances import Quality, Tolerances
 from solvers.linalg.norms import largest
 from solvers.model.point import Point
-from solvers.model.reformulations import Reformulation
+from solvers.model.reformulations import Reformulation, Values
+from solvers.model.scaling import Scaled
 from solvers.options import Options
 from solvers.problem import Vector
-from solvers.result import Progress
+from solvers.result import PathPoint, Progress
 from solvers.stop import Reason, Stop
 
-COMPETING_VIOLATION = 1e-6
-"""Points this feasible compete on their objective for the title of best."""
 ANCHORING_VIOLATION = 1e-10
 """The first point this feasible is kept: it is the likeliest to be of ordinary size if the iterates run away."""
 
-Candidate = tuple[Reformulation, Vector, Vector]
+Candidate = tuple[Scaled, Vector, Vector]
 """A problem that a method works on, with a point and its duals. Unlike a Point, it holds no derivatives."""
+
+
+class Origin(NamedTuple):
+    """What a result tells of the run that found its point."""
+
+    method: str
+    variant: str = ""
+    mu: float = math.nan
+    path: PathPoint | None = None
 
 
 @dataclass
@@ -55,13 +64,20 @@ class Run:
     """Whether the Jacobian of a square system was singular at every iterate."""
     escape: tuple[Vector, Vector] | None = field(default=None, init=False)
     """The first iterate and the last, on the model, if they ran away."""
+    path: PathPoint | None = field(default=None, init=False)
+    """The point of the central path from which a warm start should go on."""
+    _measured: tuple[Vector, Vector, Quality] | None = field(default=None, init=False)
     _suspect_fall: float = field(default=SUSPECT, init=False)
     _first: tuple[float, Candidate] | None = field(default=None, init=False)
-    _best: dict[str, tuple[tuple[float, float], Candidate]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         self.counts, self.method = self.budget.counts, self.options.method
         self._headway, self._steered = Headway(self.counts.iterations), self.counts.steering_decreases
+        self._best: dict[int, tuple[tuple[float, float], Candidate]] = {}
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.method, self.variant, self.mu, self.path)
 
     def fork(self, note: str, *, most_iterations: float = math.inf, **changes: Any) -> Self:
         """A fresh run that spends from the same budget, with some fields changed."""
@@ -83,31 +99,28 @@ class Run:
         lowered = -objective if self.model.maximize else objective
         self._latest, self.mu = (problem, point.x, y), mu
         self._headway.note(counts.iterations, lowered, violation, optimality, columns.get("step_length") or 1.0)
-        scores = {
-            "nearest to optimal": (max(violation, optimality), 0.0),
-            "lowest feasible": (max(violation, COMPETING_VIOLATION), lowered),
-            "first feasible": (max(violation, ANCHORING_VIOLATION), counts.iterations),
-        }
         self._first = self._first or (point.f, self._latest)
-        for title, score in scores.items():
+        nearest_to_optimal, lowest = (max(violation, optimality), 0.0), (max(violation, SMALL_VIOLATION), lowered)
+        first_feasible = max(violation, ANCHORING_VIOLATION), counts.iterations
+        for title, score in enumerate((nearest_to_optimal, lowest, first_feasible)):
             if title not in self._best or score <= self._best[title][0]:
                 self._best[title] = score, self._latest
         if self.callback is not None:
             columns |= {"steered": counts.steering_decreases - self._steered, "note": f"{self.note} {note}".strip()}
             columns |= {"objective": objective, "violation": violation, "optimality": optimality, "mu": mu}
-            self.callback(Progress(iteration=counts.iterations, x=problem.to_user(point.x, y)[0].copy(), **columns))
+            self.callback(Progress(iteration=counts.iterations, x=problem.original(point.x).copy(), **columns))
         self.note, self._steered = "", counts.steering_decreases
 
     def check_divergence(self, point: Point) -> None:
         """Stop if the last reported point is huge, or its objective has fallen far with no bound or row in its way."""
         assert self._first is not None
-        first_objective, (problem, first_x, y) = self._first
+        first_objective, (problem, first_x, _) = self._first
         huge = (size := largest(point.x)) > HUGE and size > HUGE * largest(first_x)
         fall = (first_objective - point.f) / max(1.0, abs(first_objective))
         if huge or fall > self._suspect_fall:
             self._suspect_fall = SUSPECT_GROWTH * fall
-            near = problem.to_user(first_x, y)[0]
-            move = problem.to_user(point.x, y)[0] - near
+            near = problem.model_point(first_x)
+            move = problem.model_point(point.x) - near
             if huge or find_ray(self.model, near, move) is not None:
                 self.escape = near, near + move
                 raise Stop(Reason.RAN_AWAY)
@@ -117,6 +130,23 @@ class Run:
         kept = [] if self._latest is None else [self._latest, *(point for _, point in self._best.values())]
         return list({id(point): point for point in kept}.values())
 
-    def quality(self, problem: Reformulation, x: Vector, y: Vector) -> Quality:
-        """Undo the reformulations and measure the point on the user's model."""
-        return measure(self.model, *problem.to_user(x, y), self.tolerances)
+    def qualities(self) -> Iterator[Quality]:
+        """Their measures, up to the first that is a solution."""
+        for candidate in self.candidates():
+            yield (quality := self._measure(*candidate))
+            if self.tolerances.hold(quality):
+                return
+
+    def quality(self, point: Point, y: Vector) -> Quality:
+        """The measures of a method's point on the model, from the values that the point already has."""
+        return self._measure(point.form.problem, point.x, y, point.values)
+
+    def is_solved(self, point: Point, y: Vector) -> bool:
+        """Whether the verdict would call it so."""
+        return self.tolerances.hold(self.quality(point, y))
+
+    def _measure(self, problem: Scaled, x: Vector, y: Vector, values: Values | None = None) -> Quality:
+        if self._measured is None or self._measured[0] is not x or self._measured[1] is not y:
+            on_model = problem.model_point(x) if values is None else values.x
+            self._measured = x, y, measure(self.model, on_model, problem.model_duals(y), self.tolerances, values)
+        return self._measured[2]

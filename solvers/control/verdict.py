@@ -1,34 +1,31 @@
-"""The one way out. Methods only say why they stopped; `judge` grants a status, on evidence that it checks itself.
+"""The one way out. Methods only say why they stopped, and `judge` checks the evidence that they leave.
 
-docs/statuses.md says what each status guarantees.
+A status cannot be set: `Outcome.status` works it out from that evidence. docs/statuses.md says what each status guarantees.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from solvers.control.divergence import find_ray, is_firmly_feasible, is_ordinary
 from solvers.control.infeasibility import Conflict, find_conflict
-from solvers.control.measures import MOST_NOISE, Quality, Tolerances, measure
-from solvers.control.run import Run
+from solvers.control.measures import measure
+from solvers.control.run import Origin, Run
+from solvers.control.tolerances import MOST_NOISE, Quality, Tolerances
+from solvers.lazy import lazy
 from solvers.linalg.norms import clipped
-from solvers.model.point import Point
-from solvers.model.probes import objective_unit
+from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
 from solvers.result import Status
 from solvers.stop import Reason, Stop
 
-MOST_INDECISION = 50
-"""In units of acceptable_tol. A product of 1e-6 alone would let a multiplier and its distance both be 1e-3."""
 AGREEING_STARTS = 3
 """Nonlinear rows are called infeasible only if attempts from this many starts end where the violation is least."""
 SAME_VIOLATION = 100
 """Attempts agree if their violations are within this factor of the least. They weigh the rows differently."""
-SAME_OBJECTIVE = 10
-"""Optima are the same if their objectives agree to this many times the tolerances of `acceptable`."""
 BY_FORCE = {
     Reason.INTERRUPTED: Status.INTERRUPTED,
     Reason.TIME_LIMIT: Status.TIME_LIMIT,
@@ -53,7 +50,7 @@ class Attempt:
     weights: tuple[Vector, Vector] | None = None
     """After minimising the violation: the rows' multipliers at the last point, and their sizes in scaled terms."""
 
-    @cached_property
+    @lazy
     def conflict(self) -> Conflict | None:
         if self.weights is None:
             return None
@@ -64,39 +61,72 @@ class Attempt:
         """Whether it ended at what it took for a minimum of the violation."""
         return self.conflict is not None or self.stop.reason is Reason.STUCK_INFEASIBLE
 
-    @cached_property
+    @property
+    def ending(self) -> str:
+        """In words, for one that did not succeed."""
+        if self.is_stuck:
+            return "infeasible"
+        if self.weights is not None and self.run.tolerances.hold_rows(self.points[0]):
+            return "found a feasible point"
+        return str(Reason.STALLED if self.stop.reason is Reason.CONVERGED else self.stop.reason)
+
+    @lazy
     def feasible(self) -> list[Quality]:
         """The points that meet the rows, at a size at which that means something."""
         run = self.run
         return [point for point in self.points if run.tolerances.hold_rows(point) and is_ordinary(run.model, point.x)]
 
-    @cached_property
-    def acceptable(self) -> list[Quality]:
-        """The points within acceptable_tol, or beyond it only by what floating-point numbers cannot resolve."""
-        model, tolerances = self.run.model, self.run.tolerances
+    @lazy
+    def settled(self) -> list[tuple[Quality, Quality]]:
+        """If it ended of itself: the points within acceptable_tol, each with the measures that show it.
 
-        def passes(point: Quality) -> bool:
-            if grade(point, tolerances) is None and point.optimality <= MOST_NOISE * tolerances.acceptable:
-                point = measure(model, point.x, point.y, tolerances, noisy=True)
-            return grade(point, tolerances) is not None
-
-        return [point for point in self.points if passes(point)]
+        Those forgive what floating-point numbers cannot resolve.
+        """
+        model, tolerances, found = self.run.model, self.run.tolerances, []
+        for point in () if self.stop.reason in BY_FORCE else self.points:
+            shown = point
+            if not tolerances.nearly_hold(point) and point.optimality <= MOST_NOISE * tolerances.acceptable:
+                shown = measure(model, point.x, point.y, tolerances, noisy=True)
+            if tolerances.nearly_hold(shown):
+                found.append((shown._replace(optimality=point.optimality), shown))
+        return found
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A measured point, the status that the evidence supports, and the run that found the point."""
+    """A measured point, why the work ended, and all the evidence that has passed its checks."""
 
-    status: Status
     quality: Quality
-    run: Run
+    tolerances: Tolerances
+    maximize: bool
+    origin: Origin
+    stop: Stop
     detail: str = ""
+    settled: Quality | None = None
+    """The point's measures for `acceptable`, if no more progress was possible."""
     ray: Vector | None = None
     anchor: Quality | None = None
     """The feasible point that the ray starts from."""
     conflict: Conflict | None = None
     agreeing: tuple[str, ...] = ()
-    exception: BaseException | None = None
+    bounds_cross: bool = False
+
+    @classmethod
+    def of(cls, run: Run, quality: Quality, stop: Stop, detail: str = "", **evidence: Any) -> "Outcome":
+        return cls(quality, run.tolerances, run.model.maximize, run.origin, stop, detail, **evidence)
+
+    @lazy
+    def status(self) -> Status:
+        """The one place where a status is granted."""
+        if self.ray is not None:
+            return Status.UNBOUNDED
+        if self.conflict is not None or self.bounds_cross:
+            return Status.INFEASIBLE
+        if self.tolerances.hold(self.quality):
+            return Status.SOLVED
+        if self.settled is not None and self.tolerances.nearly_hold(self.settled):
+            return Status.ACCEPTABLE
+        return BY_FORCE.get(self.stop.reason, Status.STALLED)
 
     @property
     def success(self) -> bool:
@@ -105,136 +135,90 @@ class Outcome:
     @property
     def is_proved(self) -> bool:
         """Whether it settles the matter for every start: by a ray, or by a conflict among linear rows."""
-        return self.status is Status.UNBOUNDED or (self.conflict is not None and self.conflict.is_linear)
+        return self.ray is not None or (self.conflict is not None and self.conflict.is_linear)
 
     @property
     def rank(self) -> tuple[bool, float, float]:
         """The lower, the better."""
-        return not self.success, *_rank(self.run, self.quality)
+        return not self.success, *_rank(self.quality, self.tolerances, self.maximize)
 
-
-def grade(quality: Quality, tolerances: Tolerances) -> Status | None:
-    """The success that these measures support, if any."""
-    if tolerances.hold(quality):
-        return Status.SOLVED
-    loose = tolerances.loosened
-    decided = quality.indecision <= MOST_INDECISION * loose.optimality
-    return Status.ACCEPTABLE if decided and loose.hold(quality) else None
-
-
-def grade_point(run: Run, point: Point, y: Vector) -> Status | None:
-    """The success that a method's point would support on the user's model, if any."""
-    return grade(run.quality(point.form.problem, point.x, y), run.tolerances)
+    def at_point_of(self, other: "Outcome") -> "Outcome":
+        """The same ending, with the better point that other work found."""
+        return replace(self, quality=other.quality, origin=other.origin)
 
 
 def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
-    """The status that these attempts on one model support together. `stop` says why there are no more of them."""
+    """What these attempts on one model support together. `stop` says why there are no more of them."""
     stop = stop or attempts[-1].stop
     found = [(attempt.run, point) for attempt in attempts for point in attempt.points]
     for run, point in found:
         if run.tolerances.hold(point):
-            return Outcome(Status.SOLVED, point, run)
-    finished = [attempt for attempt in attempts if attempt.stop.reason not in BY_FORCE]
-    if acceptable := [(attempt.run, point) for attempt in finished for point in attempt.acceptable]:
-        run, point = min(acceptable, key=lambda pair: max(pair[1].violation, pair[1].optimality))
-        return Outcome(Status.ACCEPTABLE, point, run, _absolute_miss(run, point))
+            return Outcome.of(run, point, stop)
+    if settled := [(attempt.run, *pair) for attempt in attempts for pair in attempt.settled]:
+        run, point, shown = min(settled, key=lambda entry: max(entry[1].violation, entry[1].optimality))
+        return Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown)
 
-    feasible = [point for attempt in attempts for point in attempt.feasible]
-    run, best = min(found, key=lambda pair: _rank(*pair)) if found else _start_of(attempts[0].run)
-    if outcome := (_unbounded(attempts) if feasible else None) or _infeasible(attempts, stop):
+    first, feasible = attempts[0].run, any(attempt.feasible for attempt in attempts)
+    if outcome := (_unbounded(attempts, stop) if feasible else None) or _infeasible(attempts, stop):
         return outcome
-    seen = stop.detail or _what_was_seen(attempts, bool(feasible)) or _absolute_miss(run, best)
-    return Outcome(BY_FORCE.get(stop.reason, Status.STALLED), best, run, seen, exception=stop.exception)
+    found = found or [(first, _start_of(first))]
+    run, best = min(found, key=lambda pair: _rank(pair[1], first.tolerances, first.model.maximize))
+    return Outcome.of(run, best, stop, stop.detail or _what_was_seen(attempts, feasible) or _absolute_miss(run, best))
 
 
 def judge_bounds(run: Run) -> Outcome | None:
     """Infeasible, if some lower bound is above its upper one."""
     model = run.model
     for kind, lower, upper in ("variable", model.x_lower, model.x_upper), ("row", model.c_lower, model.c_upper):
-        if (crossed := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
+        if (crossed := (~(upper - lower >= 0)).nonzero()[0]).size:  # the same infinity twice gives NaN
             k = int(crossed[0])
             name = model.row_name(k) if kind == "row" else model.variable_name(k)
             detail = f"no value of {kind} {name} is at least {lower[k]:g} and at most {upper[k]:g}"
-            return Outcome(Status.INFEASIBLE, _start_of(run)[1], run, detail)
+            return Outcome.of(run, _start_of(run), Stop(Reason.STALLED), detail, bounds_cross=True)
     return None
 
 
 def carried_over(outcome: Outcome, run: Run, *, covers: bool, lies_within: bool) -> Outcome:
     """Judge the outcome of a stand-in anew on the run's model, whose variables and rows come first in it.
 
-    Its infeasibility carries over if it `covers` every feasible point of the model, and its ray if it `lies_within`.
+    Its conflict carries over if it `covers` every feasible point of the model, and its ray if it `lies_within`.
     """
-    model, inner = run.model, outcome.run
-    n, m = len(model.x_lower), len(model.c_lower)
-    run = run.fork("")
-    run.mu, run.method, run.variant = inner.mu, inner.method, inner.variant
-    point = measure(model, outcome.quality.x[:n], outcome.quality.y[:m], run.tolerances)
-    if outcome.status is Status.INFEASIBLE and covers and not run.tolerances.hold_rows(point):
-        conflict = outcome.conflict and outcome.conflict._replace(weights=outcome.conflict.weights[:m])
-        return replace(outcome, quality=point, run=run, conflict=conflict)
+    model, tolerances, n, m = run.model, run.tolerances, len(run.model.x_lower), len(run.model.c_lower)
+    point = measure(model, outcome.quality.x[:n], outcome.quality.y[:m], tolerances)
+    if outcome.conflict is not None and covers and not tolerances.hold_rows(point):
+        conflict = outcome.conflict._replace(weights=outcome.conflict.weights[:m])
+        return replace(outcome, quality=point, tolerances=tolerances, conflict=conflict)
     if outcome.ray is not None and outcome.anchor is not None and lies_within:
-        anchor = measure(model, outcome.anchor.x[:n], np.zeros(m), run.tolerances)
-        return replace(outcome, quality=point, run=run, ray=outcome.ray[:n], anchor=anchor)
-    reason = next((reason for reason, status in BY_FORCE.items() if status is outcome.status), Reason.STALLED)
-    return judge([Attempt(run, Stop(reason, "" if outcome.success else outcome.detail), [point])])
+        anchor = measure(model, outcome.anchor.x[:n], np.zeros(m), tolerances)
+        return replace(outcome, quality=point, tolerances=tolerances, ray=outcome.ray[:n], anchor=anchor)
+    is_forced = outcome.status in BY_FORCE.values()
+    reason, detail = outcome.stop.reason if is_forced else Reason.STALLED, "" if outcome.success else outcome.detail
+    return replace(judge([Attempt(run, Stop(reason, detail, outcome.stop.exception), [point])]), origin=outcome.origin)
 
 
-def judge_smoothed(smooth: Outcome, run: Run) -> Outcome:
+def judge_smoothed(smooth: Outcome, lifted_model: Reformulation, run: Run) -> Outcome:
     """What the outcome of a Smoothed problem supports on the run's model, whose objective and violation it gets.
 
     At a kink no gradient shows optimality, so the smooth problem's multipliers do. They speak for the user's point as
     far as the two problems agree there: what the objective and each row times its dual differ by counts as a gap.
     """
     outcome = carried_over(smooth, run, covers=True, lies_within=True)
-    own, lifted, tolerances = outcome.quality, smooth.quality, run.tolerances
+    own, lifted = outcome.quality, smooth.quality
     if not smooth.success or math.isnan(own.violation):
         return outcome
     n, m = len(own.x), len(own.y)
-    rows = np.abs(run.model.constraints(own.x) - smooth.run.model.constraints(lifted.x)[:m])
+    rows = np.abs(run.model.constraints(own.x) - lifted_model.constraints(lifted.x)[:m])
     drift = abs(own.objective - lifted.objective) + float(np.abs(lifted.y[:m]) @ rows)
-    relative_drift = drift / max(1.0, abs(own.objective))
     point = own._replace(y=lifted.y[:m], z_lower=lifted.z_lower[:n], z_upper=lifted.z_upper[:n])
-    point = point._replace(optimality=lifted.optimality, indecision=lifted.indecision)
-    point = point._replace(gap=max(lifted.gap, drift), relative_gap=max(lifted.relative_gap, relative_drift))
-    agrees = tolerances.loosened.hold(point._replace(optimality=0.0, relative_gap=relative_drift))
-    status = grade(point, tolerances) or (Status.ACCEPTABLE if agrees else Status.STALLED)
-    return Outcome(status, point, outcome.run, _absolute_miss(run, point))
+    point = point._replace(optimality=lifted.optimality, indecision=lifted.indecision, gap=max(lifted.gap, drift))
+    point = point._replace(relative_gap=max(lifted.relative_gap, drift / max(1.0, abs(own.objective))))
+    shown = smooth.settled or lifted
+    settled = point._replace(optimality=shown.optimality, indecision=shown.indecision if smooth.settled else 0.0)
+    return replace(outcome, quality=point, settled=settled, detail=_absolute_miss(run, point))
 
 
 def best_of(outcomes: Iterable[Outcome]) -> Outcome:
     return min(outcomes, key=lambda outcome: outcome.rank)
-
-
-def better_start(earlier: Outcome, later: Outcome) -> Outcome:
-    """What the outcomes of two starts on one model support together. In a tie it is the earlier.
-
-    A local solution is one even if the model is unbounded elsewhere. A feasible point rules out `infeasible`.
-    """
-    pair = earlier, later
-    if earlier.success and later.success:
-        best, other = sorted(pair, key=lambda outcome: outcome.rank[-1])
-        is_surer = other.status is Status.SOLVED and best.status is not Status.SOLVED
-        return other if is_surer and same_optimum(other)(best.quality.objective, other.quality.objective) else best
-    best = best_of(pair)
-    if best.success:
-        return best
-    is_feasible = best.run.tolerances.hold_rows(best.quality)
-    standing = (Status.UNBOUNDED,) if is_feasible else (Status.UNBOUNDED, Status.INFEASIBLE)
-    return next((outcome for status in standing for outcome in pair if outcome.status is status), best)
-
-
-def cut_short(best: Outcome, reason: Reason) -> Outcome:
-    """The outcome of a search that a limit or a signal ended. What its evidence already supports still stands."""
-    is_settled = best.success or best.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-    return best if is_settled else replace(best, status=BY_FORCE[reason])
-
-
-def same_optimum(outcome: Outcome) -> Callable[[float, float], bool]:
-    """The test of whether two objectives of the outcome's model differ by no more than the tolerances leave open."""
-    run, point = outcome.run, outcome.quality
-    tolerance = SAME_OBJECTIVE * max(run.tolerances.loosened.feasibility, run.tolerances.loosened.optimality)
-    unit = objective_unit(run.model, point.x, abs(point.objective)) if outcome.success else 1.0
-    return lambda f, g: math.isclose(f, g, rel_tol=tolerance, abs_tol=tolerance * unit)
 
 
 def has_feasible_point(attempts: Sequence[Attempt]) -> bool:
@@ -250,7 +234,7 @@ def _anchors(attempts: Sequence[Attempt]) -> Iterator[Quality]:
     return (point for made in attempts for point in made.feasible if is_firmly_feasible(model, point.x, tolerance))
 
 
-def _unbounded(attempts: Sequence[Attempt]) -> Outcome | None:
+def _unbounded(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
     """A feasible point of ordinary size, and a ray from it towards where some attempt ran away."""
     for attempt in attempts:
         model, far = attempt.run.model, attempt.points[0] if attempt.points else None
@@ -259,7 +243,7 @@ def _unbounded(attempts: Sequence[Attempt]) -> Outcome | None:
             for anchor in _anchors(attempts):
                 for move in last - first, last - anchor.x:
                     if (ray := find_ray(model, anchor.x, move)) is not None:
-                        return Outcome(Status.UNBOUNDED, far, attempt.run, ray=ray, anchor=anchor)
+                        return Outcome.of(attempt.run, far, stop, ray=ray, anchor=anchor)
     return None
 
 
@@ -273,7 +257,7 @@ def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
     checked = [attempt for attempt in attempts if attempt.conflict is not None]
     for attempt in checked:
         if attempt.conflict and attempt.conflict.is_linear:
-            return Outcome(Status.INFEASIBLE, attempt.points[0], attempts[0].run, conflict=attempt.conflict)
+            return Outcome.of(attempts[0].run, attempt.points[0], stop, conflict=attempt.conflict)
     if not checked or any(attempt.feasible for attempt in attempts):
         return None
     if stop.reason in BY_FORCE:  # the attempts that were cut off might have found another valley
@@ -285,7 +269,7 @@ def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
     if witness.points[0].violation > most or len({attempt.start for attempt in agreeing}) < AGREEING_STARTS:
         return None
     names = tuple(attempt.name for attempt in agreeing)
-    return Outcome(Status.INFEASIBLE, witness.points[0], attempts[0].run, conflict=witness.conflict, agreeing=names)
+    return Outcome.of(attempts[0].run, witness.points[0], stop, conflict=witness.conflict, agreeing=names)
 
 
 def _what_was_seen(attempts: Sequence[Attempt], any_feasible: bool) -> str:
@@ -309,13 +293,13 @@ def _absolute_miss(run: Run, point: Quality) -> str:
     return f"row {name} is off by {point.absolute_violation:.1e}, more than constr_viol_tol={limit:g}"
 
 
-def _start_of(run: Run) -> tuple[Run, Quality]:
+def _start_of(run: Run) -> Quality:
     start = np.nan_to_num(clipped(run.model.x_start, run.model.x_lower, run.model.x_upper))
-    return run, measure(run.model, start, np.zeros(len(run.model.c_lower)), run.tolerances)
+    return measure(run.model, start, np.zeros(len(run.model.c_lower)), run.tolerances)
 
 
-def _rank(run: Run, quality: Quality) -> tuple[float, float]:
+def _rank(quality: Quality, tolerances: Tolerances, maximize: bool) -> tuple[float, float]:
     """Feasible points rank by their objective, ahead of the rest, which rank by their violation."""
     if math.isnan(quality.violation):
         return math.inf, math.inf
-    return max(quality.violation, run.options.feas_tol), -quality.objective if run.model.maximize else quality.objective
+    return max(quality.violation, tolerances.feasibility), -quality.objective if maximize else quality.objective

@@ -1,85 +1,137 @@
-"""Products with matrices in compressed sparse rows. The caller checks the lengths of the vectors."""
+"""Matrices in compressed sparse rows, and moves of entries between vectors."""
 
-import numpy as np
-
+cimport numpy as np
 from libc.math cimport fabs
 
+from solvers.linalg._arrays cimport empty, indices, packed, reals, zeros
 
-def multiply(const int[::1] starts, const int[::1] columns, const double[::1] a, const double[::1] v, double[::1] out):
-    """out = A v."""
-    cdef Py_ssize_t i, k
-    cdef double total
-    for i in range(starts.shape[0] - 1):
-        total = 0
-        for k in range(starts[i], starts[i + 1]):
-            total += a[k] * v[columns[k]]
-        out[i] = total
+np.import_array()
 
 
-def add_transposed(
-    const int[::1] starts, const int[::1] columns, const double[::1] a, const double[::1] v, double[::1] out
-):
-    """out += A' v."""
-    cdef Py_ssize_t i, k
-    cdef double weight
-    for i in range(starts.shape[0] - 1):
-        weight = v[i]
-        for k in range(starts[i], starts[i + 1]):
-            out[columns[k]] += a[k] * weight
+cdef class SparseMatrix:
+    """Values on a fixed pattern. Each of the `slack_rows` has a -1 in a further column of its own."""
+
+    cdef readonly object pattern, values, slack_rows
+    cdef readonly Py_ssize_t rows, width
+    cdef Py_ssize_t slacks
+    cdef int *starts
+    cdef int *columns
+    cdef int *slack
+    cdef double *a
+
+    def __init__(self, pattern, values, Py_ssize_t width, slack_rows=()):
+        self.pattern, self.values, self.slack_rows = tuple(pattern), packed(values), slack_rows
+        self.rows, self.width, self.slacks = len(pattern[0]) - 1, width, len(slack_rows)
+        self.starts = indices(pattern[0], self.rows + 1)
+        self.columns, self.a = indices(pattern[1], self.starts[self.rows]), reals(self.values, self.starts[self.rows])
+        self.slack = indices(slack_rows, self.slacks) if self.slacks else NULL
+
+    def times(self, vector):
+        """A v."""
+        vector, result = packed(vector), empty(self.rows)
+        cdef double *v = reals(vector, self.width + self.slacks)
+        cdef double *out = reals(result, self.rows)
+        cdef Py_ssize_t i, k
+        cdef double total
+        for i in range(self.rows):
+            total = 0
+            for k in range(self.starts[i], self.starts[i + 1]):
+                total += self.a[k] * v[self.columns[k]]
+            out[i] = total
+        for k in range(self.slacks):
+            out[self.slack[k]] -= v[self.width + k]
+        return result
+
+    def transposed_times(self, vector):
+        """A' v."""
+        vector, result = packed(vector), zeros(self.width + self.slacks)
+        cdef double *v = reals(vector, self.rows)
+        cdef double *out = reals(result, self.width + self.slacks)
+        cdef Py_ssize_t i, k
+        cdef double weight
+        for i in range(self.rows):
+            weight = v[i]
+            for k in range(self.starts[i], self.starts[i + 1]):
+                out[self.columns[k]] += self.a[k] * weight
+        for k in range(self.slacks):
+            out[self.width + k] = -v[self.slack[k]]
+        return result
+
+    def symmetric_times(self, vector):
+        """A v, where this is one triangle of a symmetric A."""
+        vector, result = packed(vector), zeros(self.rows)
+        cdef double *v = reals(vector, self.rows)
+        cdef double *out = reals(result, self.width)
+        cdef Py_ssize_t i, j, k
+        cdef double total, weight
+        for i in range(self.rows):
+            total, weight = 0, v[i]
+            for k in range(self.starts[i], self.starts[i + 1]):
+                j = self.columns[k]
+                total += self.a[k] * v[j]
+                if j != i:
+                    out[j] += self.a[k] * weight
+            out[i] += total
+        return result
+
+    def magnitudes(self):
+        """|A|, entry by entry, without the slacks' columns."""
+        return SparseMatrix(self.pattern, abs(self.values), self.width)
+
+    def row_maxima(self):
+        """The infinity norm of each row, likewise."""
+        result = zeros(self.rows)
+        cdef double *out = reals(result, self.rows)
+        cdef Py_ssize_t i, k
+        for i in range(self.rows):
+            for k in range(self.starts[i], self.starts[i + 1]):
+                out[i] = max(out[i], fabs(self.a[k]))
+        return result
 
 
-def add_symmetric(
-    const int[::1] starts, const int[::1] columns, const double[::1] a, const double[::1] v, double[::1] out
-):
-    """out += A v, for a symmetric A given by one triangle."""
-    cdef Py_ssize_t i, j, k
-    cdef double total, weight
-    for i in range(starts.shape[0] - 1):
-        total, weight = 0, v[i]
-        for k in range(starts[i], starts[i + 1]):
-            j = columns[k]
-            total += a[k] * v[j]
-            if j != i:
-                out[j] += a[k] * weight
-        out[i] += total
+def scatter(places, values, target):
+    """target[places] = values, several times faster than NumPy's indexing. It returns the target."""
+    cdef Py_ssize_t k, n = len(places)
+    values = packed(values)
+    cdef int *place = indices(places, n)
+    cdef double *v = reals(values, n)
+    cdef double *out = reals(target, len(target))
+    for k in range(n):
+        out[place[k]] = v[k]
+    return target
 
 
-def row_maxima(const int[::1] starts, const double[::1] a, double[::1] out):
-    """out = the largest magnitude in each row."""
-    cdef Py_ssize_t i, k
-    cdef double top
-    for i in range(starts.shape[0] - 1):
-        top = 0
-        for k in range(starts[i], starts[i + 1]):
-            top = max(top, fabs(a[k]))
-        out[i] = top
+def gathered(values, places, factors, Py_ssize_t padding=0):
+    """values[places] * factors, followed by so many zeros. None stands for all places, or for factors of 1."""
+    if places is None and factors is None and not padding:
+        return values
+    cdef Py_ssize_t k, n = len(values if places is None else places)
+    values, result = packed(values), zeros(n + padding) if padding else empty(n)
+    cdef int *place = NULL if places is None else indices(places, n)
+    cdef double *factor = NULL if factors is None else reals(factors, n)
+    cdef double *v = reals(values, len(values))
+    cdef double *out = reals(result, n + padding)
+    for k in range(n):
+        out[k] = v[place[k] if place else k] * (factor[k] if factor else 1)
+    return result
 
 
-def scatter(const int[::1] places, const double[::1] values, double[::1] out):
-    """out[places] = values, several times faster than NumPy's indexing."""
-    cdef Py_ssize_t k
-    for k in range(places.shape[0]):
-        out[places[k]] = values[k]
+def joined(first, second):
+    return np.PyArray_Concatenate((first, second), 0)
 
 
-def add_products(const Py_ssize_t[::1] places, const double[:] u, const double[:] v, double[::1] out):
-    """out[places] += u * v."""
-    cdef Py_ssize_t k
-    for k in range(places.shape[0]):
-        out[places[k]] += u[k] * v[k]
-
-
-def append_rows(
-    const int[::1] starts, const int[::1] columns, int first, int[::1] ends, int[::1] merged, int[::1] places
-):
+def append_rows(pattern, int first, row_ends, merged_columns, entry_places):
     """Copy rows into a pattern, from its row `first` on, with one diagonal entry at the end of each.
 
-    `ends` and `merged` are that pattern, and `places` says where each entry went. Return the entry that each row
-    already had on the diagonal, or -1.
+    The last three arguments are that pattern, and where each entry went.
     """
+    cdef int *starts = indices(pattern[0], len(pattern[0]))
+    cdef int *columns = indices(pattern[1], len(entry_places))
+    cdef int *ends = indices(row_ends, len(row_ends))
+    cdef int *merged = indices(merged_columns, len(merged_columns))
+    cdef int *places = indices(entry_places, starts[len(pattern[0]) - 1])
     cdef int i, k, own, end = ends[first]
-    cdef int[::1] on_diagonal = np.empty(starts.shape[0] - 1, dtype=np.int32)
-    for i in range(starts.shape[0] - 1):
+    for i in range(len(pattern[0]) - 1):
         own = -1
         for k in range(starts[i], starts[i + 1]):
             if columns[k] == first + i:
@@ -89,7 +141,6 @@ def append_rows(
                 end += 1
         if own >= 0:
             places[own] = end
-        merged[end], on_diagonal[i] = first + i, own
+        merged[end] = first + i
         end += 1
         ends[first + i + 1] = end
-    return np.asarray(on_diagonal)

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.linalg.kkt import FROZEN, KktMatrix
+from solvers.linalg.kkt import FROZEN, KktMatrix, no_entries
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
 from solvers.linalg.shifts import MOST_SHIFT, ShiftSearch
@@ -126,7 +126,7 @@ class _Condensed:
 
     @cached_property
     def matrix(self) -> KktMatrix:
-        return KktMatrix(self.pattern, (np.zeros(1, np.int32), np.zeros(0, np.int32)), self.meter)
+        return KktMatrix(self.pattern, no_entries(0), self.meter)
 
     def load(self, hessian: Vector | None, jacobian: Vector, weighted: Vector) -> None:
         terms = np.append(self.no_hessian if hessian is None else hessian, jacobian[self.left] * weighted[self.right])

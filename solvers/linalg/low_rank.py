@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.linalg.kkt import MOST_REFINEMENTS, USABLE, KktMatrix, KktSystem
+from solvers.linalg.kkt import USABLE, KktMatrix, KktSystem, refined
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
-from solvers.linalg.sparse import row_starts
-from solvers.problem import Pattern, Vector
+from solvers.linalg.sparse import SparseMatrix, row_starts
+from solvers.problem import Indices, Pattern, Vector
 
 Matrix = NDArray[np.float64]
 
@@ -40,21 +40,19 @@ class LowRank(NamedTuple):
 class LowRankSystem(KktSystem):
     """The Newton system of a standard form whose Hessian is a LowRank on fixed variables."""
 
-    def __init__(
-        self, n: int, variables: NDArray[np.intp], jacobian: Pattern, slack_rows: NDArray[np.intp], meter: Meter
-    ) -> None:
+    def __init__(self, n: int, variables: NDArray[np.intp], jacobian: Pattern, slacks: Indices, meter: Meter) -> None:
         count = len(variables)
         rows, columns = np.tril_indices(count) if count <= MOST_FORMED else (np.arange(count), np.arange(count))
         pattern = row_starts(np.bincount(variables[rows], minlength=n).astype(np.int32)), variables[columns]
-        self._entries, self.matrix_type = (rows, columns), KktMatrix if count <= MOST_FORMED else CorrectedMatrix
-        super().__init__((pattern[0], pattern[1].astype(np.int32)), jacobian, slack_rows, meter)
+        self._entries, kind = (rows, columns), KktMatrix if count <= MOST_FORMED else CorrectedMatrix
+        super().__init__(kind((pattern[0], pattern[1].astype(np.int32)), jacobian, meter), slacks)
 
-    def load(self, hessian: Vector | None, jacobian: Vector) -> None:
+    def load(self, hessian: Vector | None, jacobian: SparseMatrix) -> None:
         super().load(hessian, jacobian)
         if isinstance(self.matrix, CorrectedMatrix):
             self.matrix.term = None
 
-    def load_low_rank(self, term: LowRank, jacobian: Vector) -> None:
+    def load_low_rank(self, term: LowRank, jacobian: SparseMatrix) -> None:
         if isinstance(self.matrix, CorrectedMatrix):
             self.matrix.term, values = term, np.full(len(term.variables), term.scale)
         else:
@@ -85,7 +83,7 @@ class CorrectedMatrix(KktMatrix):
         for careful in False, True:
             if careful or self._correction is None:
                 self._correction = self._prepared(term, careful)
-            if (x := self._corrected(term, b, careful, MOST_REFINEMENTS if refine else 0)) is not None:
+            if (x := self._corrected(term, b, careful, refine)) is not None:
                 return x
         return None
 
@@ -103,23 +101,20 @@ class CorrectedMatrix(KktMatrix):
         except np.linalg.LinAlgError:
             return None
 
-    def _corrected(self, term: LowRank, b: Vector, careful: bool, refinements: int) -> Vector | None:
+    def _corrected(self, term: LowRank, b: Vector, careful: bool, refine: bool) -> Vector | None:
         """The formula, with iterative refinement on the whole matrix. None if that leaves too large a residual."""
         if self._correction is None:
             return None
         (solved, inverse), where = self._correction, term.variables
-        x, residual, error, size = np.zeros(len(b)), b, np.inf, largest(b)
-        for _ in range(max(1, refinements)):
-            if (change := super().solve(residual, careful)) is None:
-                break
-            better: Vector = x + change - (inverse @ (term.vectors @ change[where])) @ solved
-            if not refinements:
-                return better
-            residual = b - self.matrix.symmetric_times(better)
-            residual[where] -= (term.signs * (term.vectors @ better[where])) @ term.vectors
-            previous, new_error = error, largest(residual) / (size + min(largest(better), 1e6 * size))
-            if new_error < error:
-                x, error = better, new_error
-            if error <= self.accuracy or not new_error < 0.5 * previous:
-                break
+
+        def solve(right: Vector) -> Vector | None:
+            x = KktMatrix.solve(self, right, careful)
+            return None if x is None else x - (inverse @ (term.vectors @ x[where])) @ solved
+
+        def times(x: Vector) -> Vector:
+            product = self.matrix.symmetric_times(x)
+            product[where] += (term.signs * (term.vectors @ x[where])) @ term.vectors
+            return product
+
+        x, error = refined(solve, times, b, largest(b), self.accuracy) if refine else (solve(b), 0.0)
         return x if error <= USABLE else None

@@ -13,7 +13,10 @@ MOST_SHIFT = 1e40
 
 def first_success(shifts: Iterable[float], attempt: Callable[[float], T | None]) -> tuple[float, T] | None:
     """The first shift for which the attempt gives a true value, and that value."""
-    return next(((shift, result) for shift in shifts if (result := attempt(shift))), None)
+    for shift in shifts:
+        if result := attempt(shift):
+            return shift, result
+    return None
 
 
 @dataclass
@@ -46,8 +49,8 @@ class ShiftSearch:
 
     def find(self, attempt: Callable[[float], T | None], try_zero: bool = True) -> tuple[float, T] | None:
         """The first shift that works and what the attempt gave for it; None if none does."""
-        found = (first_success([0.0], attempt) if try_zero else None) or first_success(self.rising(), attempt)
+        found = (0.0, first) if try_zero and (first := attempt(0.0)) else first_success(self.rising(), attempt)
         if found is not None:
-            self.rose = found[0] > next(self.rising())
+            self.rose = found[0] > 0 and found[0] > next(self.rising())
             self.last = found[0] or (self.last / self.decay if self.fades else self.last)
         return found

@@ -33,7 +33,7 @@ class Team:
     """The calling thread and `size` - 1 others, which end when the team is dropped. Only the caller reads the clock."""
 
     def __init__(self, size: int, check_clock: Callable[[], None]) -> None:
-        self.size, self._check_clock = size, check_clock
+        self.size, self.clock = size, check_clock
         self._pools: dict[int, ThreadPoolExecutor] = {}
         """By process: threads do not survive a fork."""
         self._caller, self._abandoned = threading.get_ident(), False
@@ -41,7 +41,7 @@ class Team:
     def check_clock(self) -> None:
         """Raise if the work must end. Any of the threads may call this."""
         if threading.get_ident() == self._caller:
-            self._check_clock()
+            self.clock()
         elif self._abandoned:
             raise _Abandoned
 
@@ -56,7 +56,7 @@ class Team:
                 others.append(pool.submit(task, share))
             own = task(0)
             while wait(others, POLL_SECONDS).not_done:
-                self._check_clock()
+                self.clock()
         except BaseException:
             self._abandoned = True
             wait(others)

@@ -4,24 +4,16 @@ A pair joins a row F and a variable l <= x <= u, and holds in one of three cases
 x = l and F >= 0;  F = 0;  x = u and F <= 0.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.model.reformulations import Bounds
 from solvers.problem import Indices, Problem, Vector
 
 AT_LOWER, BETWEEN, AT_UPPER = -1, 0, 1
 Cases = NDArray[np.int_]
 TOUCHING = 1e-6
 """A pair whose row and variable are both this near to their bounds is at a corner, where two cases meet."""
-
-
-class Bounds(NamedTuple):
-    x_lower: Vector
-    x_upper: Vector
-    c_lower: Vector
-    c_upper: Vector
 
 
 class Pairs:

@@ -23,7 +23,7 @@ class LeastViolation(Reformulation):
 
     def __init__(self, inner: Reformulation) -> None:
         super().__init__(inner)
-        self.n, self.maximize, self.objective_factor, self.y_start = len(inner.x_lower), False, 1.0, None
+        self.n, self.y_start = len(inner.x_lower), None
         sides = np.flatnonzero(np.isfinite(np.column_stack([inner.c_lower, inner.c_upper])))
         self.rows, self.signs = sides // 2, 1.0 - 2.0 * (sides % 2)
         bounds = np.where(self.signs > 0, inner.c_lower[self.rows], inner.c_upper[self.rows])
@@ -68,6 +68,3 @@ class LeastViolation(Reformulation):
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
         product = self.inner.hessian_operator(x[: self.n], 0.0, row_weights)
         return lambda v: np.concatenate([product(v[: self.n]), np.zeros(len(self.rows))])
-
-    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return super().to_user(x[: self.n], y)

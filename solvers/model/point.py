@@ -5,8 +5,9 @@ import numpy as np
 from solvers.lazy import lazy
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.low_rank import LowRank, LowRankSystem
-from solvers.linalg.norms import clipped, largest
-from solvers.model.form import Form, Jacobian
+from solvers.linalg.norms import clipped, combined, largest
+from solvers.linalg.sparse import SparseMatrix, gathered, scatter
+from solvers.model.form import Form
 from solvers.problem import Vector
 
 
@@ -17,11 +18,13 @@ class Point:
     """
 
     def __init__(self, form: Form, w: Vector) -> None:
-        self.form, self.w, self.x = form, w, w[: form.variables]
-        self.f = form.problem.objective(self.x)
-        self.c = form.problem.constraints(self.x) - form.right_side
+        self.form, self.w, self.x, problem = form, w, w[: form.variables], form.problem
+        self.values = values = problem.values_at(self.x)
+        self.f, sides = problem.objective_factor * values.f, form.right_side
         if form.size > form.variables:
-            self.c[form.slack_rows] -= w[form.variables :]
+            sides = scatter(form.slack_rows, w[form.variables :], sides.copy())
+        self.c = gathered(values.c, problem.rows, problem.row_factors) - sides
+        self._measure_rows()
 
     def settle_slacks(self, goal: Vector) -> None:
         """Move each slack within its bounds to bring c nearest to the goal. Only a new point may be moved."""
@@ -30,34 +33,33 @@ class Point:
             values = self.c[rows] + self.w[n:]
             self.w[n:] = clipped(values - goal[rows], form.lower[n:], form.upper[n:])
             self.c[rows] = values - self.w[n:]
+            self._measure_rows()
 
-    @lazy
-    def excess(self) -> Vector:
+    def _measure_rows(self) -> None:
+        form = self.form
+        self.excess = self.c if form.is_standard else self.c - clipped(self.c, form.c_lower, form.c_upper)
         """By how much each row passes its bounds, with its sign. In the standard form this is c itself."""
-        return self.c if self.form.is_standard else self.c - clipped(self.c, self.form.c_lower, self.form.c_upper)
-
-    @lazy
-    def violation(self) -> float:
-        return largest(self.excess)
+        self.violation = largest(self.excess)
 
     @lazy
     def gradient(self) -> Vector:
-        return np.concatenate([self.form.problem.gradient(self.x), np.zeros(len(self.form.slack_rows))])
+        return self.form.problem.gradient_from(self.values, len(self.form.slack_rows))
 
     @lazy
-    def jacobian(self) -> Jacobian:
-        return Jacobian(self.form, self.form.problem.jacobian(self.x))
+    def jacobian(self) -> SparseMatrix:
+        form, problem = self.form, self.form.problem
+        return SparseMatrix(problem.jacobian_pattern, problem.jacobian_from(self.values), form.variables, form.slack_rows)
 
     def is_differentiable(self) -> bool:
         """Evaluate the first derivatives, and say whether they exist."""
         try:
-            _ = self.gradient, self.jacobian
+            _ = self.values.slopes
         except ArithmeticError:
             return False
         return True
 
     def lagrangian_gradient(self, y: Vector) -> Vector:
-        return self.gradient - self.jacobian.transposed_times(y)
+        return combined(1.0, self.gradient, -1.0, self.jacobian.transposed_times(y))
 
     def hessian(self, y: Vector, objective_weight: float = 1.0) -> Vector | None:
         """The Hessian of the Lagrangian in x, on the problem's pattern. Slacks add nothing to it.
@@ -77,9 +79,9 @@ class Point:
     def load_into(self, kkt: KktSystem, y: Vector) -> None:
         """Give the form's Newton system the Jacobian here, and the Hessian of the Lagrangian or its approximation."""
         if isinstance(kkt, LowRankSystem):
-            kkt.load_low_rank(self.approximate_hessian(y), self.jacobian.values)
+            kkt.load_low_rank(self.approximate_hessian(y), self.jacobian)
         else:
-            kkt.load(self.hessian(y), self.jacobian.values)
+            kkt.load(self.hessian(y), self.jacobian)
 
     def stationarity(self, gradient: Vector) -> float:
         """The largest entry of P(w - gradient) - w, where P projects on the bounds. It is zero at a minimum."""

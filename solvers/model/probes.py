@@ -44,11 +44,11 @@ def row_units(problem: Problem, x: Vector, sizes: Vector) -> Vector:
 
 def _units(problem: Problem, x: Vector, sizes: Vector, slopes_at: Operator) -> Vector:
     """A slope that only happens to vanish at x, as at a minimum, is large at its neighbours. Constants have unit 1."""
+    if not sizes.min(initial=1.0) < GENTLE:
+        return np.ones(len(sizes))
     for near in neighbours(problem, x, 1.0):
-        if not (sizes < GENTLE).any():
-            break
         try:
-            sizes = np.maximum(sizes, slopes_at(near))
+            sizes = np.maximum(sizes, slopes_at(near)) if (sizes < GENTLE).any() else sizes
         except ArithmeticError:
             return np.ones(len(sizes))
     return np.where(sizes > 0, np.clip(sizes / GENTLE, LEAST_UNIT, 1.0), 1.0)

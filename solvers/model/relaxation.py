@@ -16,9 +16,9 @@ from solvers.problem import Mask, Operator, Pattern, Scaling, Vector
 
 
 class Relaxation(Reformulation):
-    """The relaxed problem for one t."""
+    """The relaxed problem for t = 1."""
 
-    def __init__(self, pairs: Pairs, t: float) -> None:
+    def __init__(self, pairs: Pairs) -> None:
         inner = pairs.problem
         super().__init__(inner)
         self.pairs, self.n, self.m = pairs, len(inner.x_lower), len(inner.c_lower)
@@ -30,10 +30,10 @@ class Relaxation(Reformulation):
         self.x_lower = np.concatenate([inner.x_lower, np.where(np.isfinite(pairs.upper), -np.inf, 0.0)])
         self.x_upper = np.concatenate([inner.x_upper, np.where(np.isfinite(pairs.lower), np.inf, 0.0)])
         self.c_lower = np.concatenate([inner.c_lower, np.full(len(finite), -np.inf)])
-        self.c_upper = np.concatenate([inner.c_upper, np.full(len(finite), t)])
+        self.c_upper = np.concatenate([inner.c_upper, np.ones(len(finite))])
         self.c_lower[pairs.rows] = self.c_upper[pairs.rows] = 0.0
         self.x_start, self.y_start = np.concatenate([inner.x_start, self._first_values()]), None
-        self.complements, self.row_scales = None, np.ones(len(self.c_lower))
+        self.complements = None
         if (factors := self.scaling_factors) is not None:
             rows, slacks = np.concatenate([factors.rows, np.ones(len(finite))]), factors.rows[pairs.rows]
             self.scaling_factors = Scaling(factors.objective, rows, np.concatenate([factors.variables, slacks]))
@@ -45,6 +45,9 @@ class Relaxation(Reformulation):
         columns = np.insert(columns, self._row_ends, self.n + np.arange(count))
         products = np.column_stack([self.x_of, self.s_of]).ravel()
         self.jacobian_pattern = row_starts(lengths), np.concatenate([columns, products]).astype(np.int32)
+
+    def with_bound(self, t: float) -> "Relaxation":
+        return self.changed(c_upper=np.concatenate([self.c_upper[: self.m], np.full(len(self.bound), t)]))
 
     def _first_values(self) -> Vector:
         inner = self.inner

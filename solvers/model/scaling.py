@@ -1,112 +1,142 @@
-"""Reformulations that scale the objective, the rows and the variables."""
-
-from functools import cached_property
+"""A model as a method sees it: a minimisation, without its fixed variables and free rows, and scaled."""
 
 import numpy as np
 
+from solvers.lazy import lazy
+from solvers.linalg.kkt import KktMatrix
+from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
-from solvers.linalg.sparse import SparseMatrix, entry_rows
+from solvers.linalg.sparse import SparseMatrix, entry_rows, gathered, scatter
 from solvers.model.probes import GENTLE, objective_unit, row_units
-from solvers.model.reformulations import Reformulation
-from solvers.problem import Operator, Problem, Vector
+from solvers.model.reformulations import Reformulation, Values
+from solvers.problem import Indices, Mask, Operator, Pattern, Vector
 
 SMALLEST_FACTOR = 1e-8
 """Ipopt's floor. A start next to a pole would otherwise scale a function away."""
 
 
 class Scaled(Reformulation):
-    """A minimisation, with the objective and each row multiplied by a positive factor."""
+    """One layer does all of it, and at first applies the model's own scaling factors. `rows` may choose the rows.
 
-    def __init__(self, inner: Problem, objective_factor: float, row_factors: Vector) -> None:
-        super().__init__(inner)
-        self.maximize, self.scaling_factors = False, None
-        self.factor = -objective_factor if inner.maximize else objective_factor
-        self.row_factors, self.row_scales = row_factors, row_factors * self.row_scales
-        self.objective_factor *= self.factor
-        self.c_lower, self.c_upper = row_factors * inner.c_lower, row_factors * inner.c_upper
-        self.y_start = None if inner.y_start is None else inner.y_start * self.factor / row_factors
-        self._entry_factors = np.repeat(row_factors, np.diff(inner.jacobian_pattern[0]))
-
-    def objective(self, x: Vector) -> float:
-        return self.factor * self.inner.objective(x)
-
-    def constraints(self, x: Vector) -> Vector:
-        return self.row_factors * self.inner.constraints(x)
-
-    def gradient(self, x: Vector) -> Vector:
-        return self.factor * self.inner.gradient(x)
-
-    def jacobian(self, x: Vector) -> Vector:
-        return self._entry_factors * self.inner.jacobian(x)
-
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        return self.inner.hessian(x, self.factor * objective_weight, self.row_factors * row_weights)
-
-    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
-        return self.inner.hessian_operator(x, self.factor * objective_weight, self.row_factors * row_weights)
-
-    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return super().to_user(x, y * self.row_factors / self.factor)
-
-
-class ScaledVariables(Reformulation):
-    """The problem in multiples of its variables. The factors are rounded to powers of 2, so bounds hold exactly."""
-
-    def __init__(self, inner: Problem, factors: Vector) -> None:
-        super().__init__(inner)
-        self.units = np.exp2(-np.round(np.log2(factors)))
-        self.x_lower, self.x_upper = inner.x_lower / self.units, inner.x_upper / self.units
-        self.x_start = inner.x_start / self.units
-        self._jacobian_units = self.units[inner.jacobian_pattern[1]]
-
-    @cached_property
-    def _hessian_units(self) -> Vector:
-        pattern = self.hessian_pattern
-        return self.units[entry_rows(pattern)] * self.units[pattern[1]]
-
-    def objective(self, x: Vector) -> float:
-        return self.inner.objective(self.units * x)
-
-    def constraints(self, x: Vector) -> Vector:
-        return self.inner.constraints(self.units * x)
-
-    def gradient(self, x: Vector) -> Vector:
-        return self.units * self.inner.gradient(self.units * x)
-
-    def jacobian(self, x: Vector) -> Vector:
-        return self._jacobian_units * self.inner.jacobian(self.units * x)
-
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        return self._hessian_units * self.inner.hessian(self.units * x, objective_weight, row_weights)
-
-    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
-        product = self.inner.hessian_operator(self.units * x, objective_weight, row_weights)
-        return lambda v: self.units * product(self.units * v)
-
-    def to_user(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return super().to_user(self.units * x, y)
-
-
-def scaled_as_declared(problem: Reformulation) -> Reformulation:
-    """Apply the problem's own scaling factors, if it has any."""
-    if (factors := problem.scaling_factors) is None:
-        return problem
-    if (factors.variables != 1).any():
-        problem = ScaledVariables(problem, factors.variables)
-    return Scaled(problem, factors.objective, factors.rows)
-
-
-def scaled_by_gradients(problem: Problem, x: Vector, ceiling: float) -> Scaled:
-    """Scale down each function whose gradient at x exceeds the ceiling, and scale up those that are gentle.
-
-    An infinite ceiling only sets the sense.
+    Variables are in multiples of `units`, which are powers of 2, so that bounds hold exactly. None stands for all 1.
     """
-    slope = largest(problem.gradient(x))
+
+    def __init__(self, model: Reformulation, rows: Mask | None = None) -> None:
+        assert model.complements is None, "those are dealt with first"
+        super().__init__(model)
+        rows = np.isfinite(model.c_lower) | np.isfinite(model.c_upper) if rows is None else rows
+        self.model, self.selection = model, model.workspace.selection(model.x_lower < model.x_upper, rows)
+        self.variables, self.rows = self.selection.variables, self.selection.rows
+        self.maximize, self.scaling_factors, self.jacobian_pattern = False, None, self.selection.jacobian_pattern
+        self.units: Vector | None = None
+        factors, self._latest = model.scaling_factors, dict[bytes, Values]()
+        if factors is not None and (factors.variables != 1).any():
+            self.units = gathered(np.exp2(-np.round(np.log2(factors.variables))), self.variables, None)
+        self.x_lower, self.x_upper, self.x_start = map(self.variables_of, (model.x_lower, model.x_upper, model.x_start))
+        objective = (-1.0 if model.maximize else 1.0) * (1.0 if factors is None else factors.objective)
+        self._scale(objective, None if factors is None else gathered(factors.rows, self.rows, None))
+
+    def _scale(self, objective: float, rows: Vector | None) -> None:
+        model, entries = self.model, self.selection.entry_rows
+        self.objective_factor, self.row_factors = objective, rows
+        self.c_lower, self.c_upper = gathered(model.c_lower, self.rows, rows), gathered(model.c_upper, self.rows, rows)
+        self.row_scales = np.ones(len(self.c_lower)) if rows is None else rows
+        self.y_start = None if model.y_start is None else self.duals_of(model.y_start)
+        self._entry_factors = None if rows is None else gathered(rows, entries, None)
+        if self.units is not None:
+            self._entry_factors = gathered(self.units, self.jacobian_pattern[1], self._entry_factors)
+
+    def times(self, objective: float, rows: Vector) -> "Scaled":
+        """A copy whose objective and rows are multiplied by further positive factors."""
+        (copy := self._copy({}))._scale(objective * self.objective_factor, rows * self.row_scales)
+        return copy
+
+    def variables_of(self, x: Vector) -> Vector:
+        """From the model's variables to these."""
+        x = gathered(x, self.variables, None)
+        return x if self.units is None else x / self.units
+
+    def duals_of(self, y: Vector) -> Vector:
+        return gathered(y, self.rows, None) * self.objective_factor / self.row_scales
+
+    def model_point(self, x: Vector) -> Vector:
+        """From these variables to the model's."""
+        x = x if self.units is None else self.units * x
+        return x if self.variables is None else scatter(self.variables, x, self.model.x_lower.copy())
+
+    def model_duals(self, y: Vector) -> Vector:
+        return _padded(y * self.row_scales / self.objective_factor, self.rows, len(self.model.c_lower))
+
+    def original(self, x: Vector) -> Vector:
+        return self.model.original(self.model_point(x[: len(self.x_lower)]))
+
+    def values_at(self, x: Vector) -> Values:
+        """The model's own. The latest are kept, since a start is asked for several times."""
+        if (values := self._latest.get(key := x.tobytes())) is None:
+            self._latest.clear()
+            values = self._latest[key] = Values(self.model, self.model_point(x))
+        return values
+
+    def gradient_from(self, values: Values, padding: int = 0) -> Vector:
+        gradient = gathered(values.slopes[0], self.variables, self.units, padding)
+        return gradient if self.objective_factor == 1 else self.objective_factor * gradient
+
+    def jacobian_from(self, values: Values) -> Vector:
+        return gathered(values.slopes[1], self.selection.jacobian_entries, self._entry_factors)
+
+    def objective(self, x: Vector) -> float:
+        return self.objective_factor * self.values_at(x).f
+
+    def constraints(self, x: Vector) -> Vector:
+        return gathered(self.values_at(x).c, self.rows, self.row_factors)
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.gradient_from(self.values_at(x))
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self.jacobian_from(self.values_at(x))
+
+    @property
+    def nonlinear_variables(self) -> Mask:
+        return self.model.nonlinear_variables[slice(None) if self.variables is None else self.variables]
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self.selection.hessian[0]
+
+    @lazy
+    def _hessian_units(self) -> Vector | None:
+        pattern = self.hessian_pattern
+        return None if self.units is None else self.units[entry_rows(pattern)] * self.units[pattern[1]]
+
+    def _on_model(self, x: Vector, objective_weight: float, row_weights: Vector) -> tuple[Vector, float, Vector]:
+        weights = _padded(gathered(row_weights, None, self.row_factors), self.rows, len(self.model.c_lower))
+        return self.model_point(x), self.objective_factor * objective_weight, weights
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        values = self.model.hessian(*self._on_model(x, objective_weight, row_weights))
+        return gathered(values, self.selection.hessian[1], self._hessian_units)
+
+    def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
+        product, n = self.model.hessian_operator(*self._on_model(x, objective_weight, row_weights)), self.model.x_lower.size
+        free, units = self.variables, self.units
+        return lambda v: gathered(product(_padded(gathered(v, None, units), free, n)), free, units)
+
+    def newton_matrix(self, meter: Meter, with_hessian: bool = True) -> KktMatrix:
+        return self.selection.newton_matrix(meter, with_hessian)
+
+
+def _padded(v: Vector, places: Indices | None, size: int) -> Vector:
+    return v if places is None else scatter(places, v, np.zeros(size))
+
+
+def scaled_by_gradients(problem: Scaled, x: Vector, ceiling: float) -> Scaled:
+    """Scale down each function whose gradient at x exceeds the ceiling, and scale up those that are gentle."""
+    slope, f = largest(problem.gradient(x)), problem.objective(x)
     row_slopes = SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x)).row_maxima()
-    factors = 1 / np.clip(np.append(row_slopes, slope) / ceiling, 1, 1 / SMALLEST_FACTOR)
-    if ceiling < np.inf:
-        factors /= np.append(
-            row_units(problem, x, row_slopes),
-            objective_unit(problem, x, max(slope, abs(problem.objective(x)))) if slope < GENTLE else 1.0,
-        )
-    return Scaled(problem, float(factors[-1]), factors[:-1])
+    if GENTLE <= slope <= ceiling >= largest(row_slopes) and row_slopes.min(initial=1.0) >= GENTLE:
+        return problem
+    factors = 1 / np.minimum(np.maximum(np.append(row_slopes, slope) / ceiling, 1), 1 / SMALLEST_FACTOR)
+    factors[:-1] /= row_units(problem, x, row_slopes)
+    factors[-1] /= objective_unit(problem, x, max(slope, abs(f))) if slope < GENTLE else 1.0
+    return problem.times(float(factors[-1]), factors[:-1])

@@ -20,14 +20,14 @@ def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: Push = PUSH) ->
     if not any(push):
         return clipped(w, lower, upper)
     most = push[1] * (upper - lower)
-    low = np.where(np.isfinite(lower), lower + np.minimum(push[0] * np.maximum(1, np.abs(lower)), most), -np.inf)
-    high = np.where(np.isfinite(upper), upper - np.minimum(push[0] * np.maximum(1, np.abs(upper)), most), np.inf)
+    low = np.fmax(lower + np.minimum(push[0] * np.maximum(1, np.abs(lower)), most), lower)  # inf - inf is NaN
+    high = np.fmin(upper - np.minimum(push[0] * np.maximum(1, np.abs(upper)), most), upper)
     return clipped(w, low, high)
 
 
-def scaled_for_start(problem: Problem, x: Vector, options: Options) -> Scaled:
-    """A minimisation, scaled by its gradients at x unless the options forbid that."""
-    return scaled_by_gradients(problem, x, options.max_gradient if options.scaling else np.inf)
+def scaled_for_start(problem: Scaled, x: Vector, options: Options) -> Scaled:
+    """The problem scaled by its gradients at x, unless the options forbid that."""
+    return scaled_by_gradients(problem, x, options.max_gradient) if options.scaling else problem
 
 
 def defined_start(problem: Problem, push: Push = (0.0, 0.0)) -> Vector:

@@ -13,17 +13,14 @@ MOST_NAMED = 8
 
 def is_square(model: Reformulation) -> bool:
     """Whether there are as many equations as variables that are not fixed."""
-    return 0 < int((model.c_lower == model.c_upper).sum()) == int((model.x_lower < model.x_upper).sum())
+    return 0 < np.count_nonzero(model.c_lower == model.c_upper) == np.count_nonzero(model.x_lower < model.x_upper)
 
 
 def is_system(model: Reformulation) -> bool:
     """Whether any root of the equations near the start will do: they leave no freedom, or nothing else is asked."""
-    if is_square(model):
-        return True
-    equations = model.c_lower == model.c_upper
-    return bool(equations.size and equations.all() and (model.x_lower < model.x_upper).any()) and has_no_objective(
-        model
-    )
+    equations, free = np.count_nonzero(model.c_lower == model.c_upper), np.count_nonzero(model.x_lower < model.x_upper)
+    is_all = equations == len(model.c_lower)
+    return bool(equations and free) and (equations == free or (is_all and model.workspace.once(has_no_objective)))
 
 
 def has_no_objective(model: Reformulation) -> bool:

@@ -4,13 +4,14 @@ from importlib import import_module
 
 import numpy as np
 
-from solvers.control.measures import Tolerances, measure
+from solvers.control.measures import measure
 from solvers.control.run import Run
+from solvers.control.tolerances import Tolerances
 from solvers.control.verdict import Attempt
 from solvers.linalg.norms import clipped
 from solvers.model.least_violation import LeastViolation
-from solvers.model.reformulations import Counted, Reformulation, Undefined, restarted, without_fixed_parts
-from solvers.model.scaling import scaled_as_declared
+from solvers.model.reformulations import Undefined
+from solvers.model.scaling import Scaled
 from solvers.model.start import defined_start, scaled_for_start
 from solvers.options import LIMITED_MEMORY, METHODS, Options
 from solvers.stop import Reason, Stop
@@ -24,19 +25,13 @@ LEAST_VIOLATION_TOL = 1e-10
 
 def attempt(run: Run, name: str = "", start: str = "") -> Attempt:
     """Run the method of the run, which is the one that its options name unless it was set since."""
-    stop = _run_method(run)
-    points = []
-    for candidate in run.candidates():
-        points.append(run.quality(*candidate))
-        if run.tolerances.hold(points[-1]):
-            break
-    return Attempt(run, stop, points, name or run.method, start)
+    return Attempt(run, _run_method(run), list(run.qualities()), name or run.method, start)
 
 
 def minimise_violation(run: Run, name: str, start: str) -> Attempt:
     """Find a feasible point, or else rows in conflict. This is a job for `interior`, whatever method was chosen."""
     try:
-        scaled = scaled_as_declared(restarted(run.model, defined_start(run.model)))
+        scaled = Scaled(run.model.restarted(defined_start(run.model)))
         scaled = scaled_for_start(scaled, scaled.x_start, run.options)
     except ArithmeticError as error:
         return Attempt(run, Stop(Reason.EVALUATION_ERROR, str(error)), [], name, start)
@@ -50,18 +45,17 @@ def minimise_violation(run: Run, name: str, start: str) -> Attempt:
     if not (candidates := inner.candidates()):
         return Attempt(run, stop, [], name, start)
     problem, x, y = candidates[0]
-    x, y = problem.to_user(x, y)
-    no_duals = np.zeros(len(y))
-    x = clipped(x[: len(scaled.x_lower)], scaled.x_lower, scaled.x_upper)
-    point = measure(run.model, *scaled.to_user(x, no_duals), run.tolerances)
-    return Attempt(run, stop, [point], name, start, weights=(y * scaled.row_scales, np.abs(y)))
+    x = clipped(problem.model_point(x)[: len(scaled.x_lower)], scaled.x_lower, scaled.x_upper)
+    y, factor = problem.model_duals(y), scaled.objective_factor
+    point = measure(run.model, scaled.model_point(x), np.zeros(len(run.model.c_lower)), run.tolerances)
+    weights = scaled.model_duals(y * factor), abs(scaled.model_duals(y / scaled.row_scales))
+    return Attempt(run, stop, [point], name, start, weights)
 
 
 def _run_method(run: Run) -> Stop:
     try:
-        problem: Reformulation = scaled_as_declared(Counted(run.model, run.counts, run.budget.timers))
-        with problem.polling(run.budget.check_clock):
-            return Stop(import_module(MODULES[run.method]).solve(without_fixed_parts(problem), run))
+        with run.model.polling(run.budget.check_clock):
+            return Stop(import_module(MODULES[run.method]).solve(Scaled(run.model), run))
     except Stop as stop:
         return stop.with_traceback(None)
     except MemoryError as error:

@@ -3,22 +3,19 @@
 The relaxations choose the branch. The branch gives a point that is complementary to the tolerance, with multipliers.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from solvers.control.measures import Quality, Tolerances, measure
 from solvers.control.run import Run
-from solvers.control.verdict import Attempt, Outcome, best_of, carried_over, judge
+from solvers.control.tolerances import Quality, Tolerances
+from solvers.control.verdict import Outcome, best_of, carried_over, judge
 from solvers.linalg.norms import largest
 from solvers.model.branches import BETWEEN, Cases, Pairs
-from solvers.model.reformulations import restarted
 from solvers.model.relaxation import Relaxation
 from solvers.problem import Vector
 from solvers.result import Status
-from solvers.stop import Reason, Stop
 from solvers.strategy.attempt import attempt
 from solvers.strategy.fallback import best_attempt
+from solvers.strategy.warm import kept_start
 
 TIGHTENING = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 """The bounds t on the products, in turn."""
@@ -35,13 +32,13 @@ BRANCH_ITERATIONS = 300
 
 def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
     """The best outcome over the branches tried, or else the last relaxation's, measured on the user's model."""
-    if (start := _solved_start(run)) is not None:
+    if (start := kept_start(run)) is not None:
         return start
     outcomes: list[Outcome] = []
-    relaxed = None
+    relaxed, relaxation = None, Relaxation(pairs)
     for t in TIGHTENING:
         note = f"{run.note if relaxed is None else ''} relaxed to {t:g}"
-        relaxed = _solve_relaxation(run, pairs, t, relaxed, note)
+        relaxed = _solve_relaxation(run, relaxation.with_bound(t), t, relaxed, note)
         point = carried_over(relaxed, run, covers=True, lies_within=False)
         if _must_end(run, relaxed) or relaxed.status is Status.INFEASIBLE:
             break
@@ -57,26 +54,17 @@ def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
     last = outcomes[-1] if outcomes and _must_end(run, outcomes[-1]) else point
     if best.success or (last.status is Status.INFEASIBLE and run.tolerances.hold_rows(best.quality)):
         return best
-    return last if last.status is Status.INFEASIBLE else replace(last, quality=best.quality, run=best.run)
+    return last if last.status is Status.INFEASIBLE else last.at_point_of(best)
 
 
 def _must_end(run: Run, outcome: Outcome) -> bool:
     return outcome.status in (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ERROR) or run.budget.is_spent()
 
 
-def _solved_start(run: Run) -> Outcome | None:
-    """A start that passes the check with its own duals is kept: the relaxations would lead away from it."""
-    if (y := run.model.y_start) is None or not y.any():
-        return None
-    outcome = judge([Attempt(run, Stop(Reason.STALLED), [measure(run.model, run.model.x_start, y, run.tolerances)])])
-    return outcome if outcome.status is Status.SOLVED else None
-
-
-def _solve_relaxation(run: Run, pairs: Pairs, t: float, previous: Outcome | None, note: str) -> Outcome:
+def _solve_relaxation(run: Run, relaxation: Relaxation, t: float, previous: Outcome | None, note: str) -> Outcome:
     """Only the first gets all the retries of auto. The others start next to their solutions."""
-    relaxation = Relaxation(pairs, t)
     if previous is not None and previous.status is not Status.UNBOUNDED:
-        relaxation.x_start, relaxation.y_start = previous.quality.x, previous.quality.y if previous.success else None
+        relaxation = relaxation.restarted(previous.quality.x, previous.quality.y if previous.success else None)
     feas_tol = min(max(run.options.feas_tol, 1e-8), t / 10)  # a bound below the tolerance would tighten nothing
     options = run.options.replace(feas_tol=feas_tol, opt_tol=max(run.options.opt_tol, RELAXED_TOL))
     options = options if previous is None else options.replace(algorithm=options.method)
@@ -107,9 +95,7 @@ def _solve_branches(run: Run, pairs: Pairs, x: Vector, y: Vector) -> Outcome:
 
 
 def _solve_branch(run: Run, pairs: Pairs, cases: Cases, x: Vector, y: Vector) -> Outcome:
-    branch = restarted(run.model, x, y)
-    branch.complements = None
-    branch.x_lower, branch.x_upper, branch.c_lower, branch.c_upper = pairs.bounds(cases)
+    branch = run.model.restarted(x, y).changed(complements=None, **pairs.bounds(cases)._asdict())
     made = attempt(run.fork("branch", model=branch, most_iterations=BRANCH_ITERATIONS))
     return carried_over(judge([made]), run, covers=False, lies_within=True)
 

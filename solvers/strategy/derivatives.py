@@ -1,6 +1,7 @@
 """Before a solve: test the derivatives if that is asked for, and settle whether second ones are used."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from solvers.control.run import Run
 from solvers.control.verdict import Attempt, Outcome, judge
@@ -39,7 +40,7 @@ def _choose_hessian(run: Run) -> list[str]:
         return []
     cannot = f"algorithm={options.algorithm} cannot use hessian_approximation={LIMITED_MEMORY}"
     if model.offers("hessian") or (not forms_hessian(options) and model.offers("hessian_operator")):
-        if (part := _part_without_curvature(model)) is None:
+        if (part := model.workspace.once(_part_without_curvature)) is None:
             return []
         cause = f"{part} gives no second derivatives"
         if not can_approximate:
@@ -58,4 +59,5 @@ def _part_without_curvature(model: Reformulation) -> str | None:
         x = pushed_inside(model.x_start, model.x_lower, model.x_upper)
         yield from neighbours(model, next(neighbours(model, x, ASIDE)), CLOSE)
 
-    return model.lacking_curvature(close_points())
+    ask = getattr(model.inner, "lacking_curvature", None)
+    return None if ask is None else cast(str | None, ask(close_points()))

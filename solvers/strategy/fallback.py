@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.control.measures import Quality
 from solvers.control.run import Run
+from solvers.control.tolerances import NEARLY_SOLVED, Quality
 from solvers.control.verdict import Attempt, Outcome, has_feasible_point, judge
 from solvers.linalg.norms import clipped
 from solvers.model.equilibration import equilibrate
 from solvers.model.probes import has_curved_row, irregular, linear_rows, neighbours
-from solvers.model.reformulations import Reformulation, restarted
+from solvers.model.reformulations import Reformulation
 from solvers.model.start import defined_start, pushed_inside
 from solvers.model.structure import is_square, is_system, singular_parts
 from solvers.options import LIMITED_MEMORY
@@ -23,6 +23,7 @@ from solvers.problem import Scaling, Vector
 from solvers.result import Status
 from solvers.stop import Reason, Stop
 from solvers.strategy.attempt import NEWTON, attempt, minimise_violation
+from solvers.strategy.warm import along_the_path
 
 GIVES_UP = (Reason.INTERRUPTED, Reason.TIME_LIMIT, Reason.ERROR)
 NO_TIME = (Status.INTERRUPTED, Status.TIME_LIMIT)
@@ -33,8 +34,6 @@ NEWTON_ITERATIONS = 30
 FIRST_ITERATIONS = 1500
 LATER_ITERATIONS = 500
 """The most for one attempt: these, or a half and a sixth of a larger max_iter."""
-NEARLY_SOLVED = 1e-3
-"""A first attempt that ends with errors this small is polished before any other is tried."""
 HEAVY_MU = 1e-12
 MOVE = 0.3
 """A moved start differs from the user's by up to this share of each entry."""
@@ -49,6 +48,9 @@ POOR_UNITS, GOOD_UNITS = 8.0, 4.0
 
 def best_attempt(run: Run) -> Outcome:
     """The outcome of the chosen method, with as many further attempts as its verdict needs."""
+    if (warm := along_the_path(run)) is not None:
+        return warm
+    run = run if run.model.path_start is None else run.fork(run.note, model=run.model.changed(path_start=None))
     search = Search(run)
     for latest in search.attempts_to_make():
         search.made.append(latest)
@@ -71,13 +73,8 @@ def best_attempt(run: Run) -> Outcome:
 
 
 def _ending(made: Attempt, outcome: Outcome) -> str:
-    if outcome.success and outcome.run is made.run:
-        return str(outcome.status)
-    if made.is_stuck:
-        return "infeasible"
-    if made.weights is not None and made.run.tolerances.hold_rows(made.points[0]):
-        return "found a feasible point"
-    return str(Reason.STALLED if made.stop.reason is Reason.CONVERGED else made.stop.reason)
+    is_winner = outcome.success and any(point.x is outcome.quality.x for point in made.points)
+    return str(outcome.status) if is_winner else made.ending
 
 
 class Search:
@@ -117,7 +114,7 @@ class Search:
             yield from self._test_other_starts()
         if self.is_auto and (reason is not Reason.STUCK_INFEASIBLE or has_feasible_point(self.made)):
             # For a run that was only slow: it gets all that is left, however little headway it makes.
-            name, model = "interior from the best point", restarted(self.model, self.best.x, self.best.y)
+            name, model = "interior from the best point", self.model.restarted(self.best.x, self.best.y)
             yield attempt(run.fork(f"next: {name}", model=model), name)
 
     def _newton(self, note: str) -> Attempt:
@@ -127,11 +124,8 @@ class Search:
 
     def _first_model(self) -> Reformulation:
         """Equilibrated if its units are poor. Only linear rows show that: other slopes may be extreme by accident."""
-        start = clipped(self.model.x_start, self.model.x_lower, self.model.x_upper)
-        if not self.model.c_lower.size or has_curved_row(self.model, start):
-            return self.model
-        model = self._equilibrated(self.model, only_if_poor=True)
-        return model if model is not None and linear_rows(model, defined_start(model)).all() else self.model
+        factors = self.model.workspace.once(_poor_linear_units) if self.run.options.scaling else None
+        return self.model if factors is None else self.model.changed(scaling_factors=factors)
 
     def _retries(self, first: Reason) -> Iterator[Attempt]:
         """Those of auto, in the order that suits the first failure."""
@@ -170,7 +164,7 @@ class Search:
         """For a point that the barrier keeps from settling."""
         if self.run.options.hessian_approximation == LIMITED_MEMORY:
             return None
-        return self._retry("algencan from the best point", restarted(self.model, self.best.x), algorithm="algencan")
+        return self._retry("algencan from the best point", self.model.restarted(self.best.x), algorithm="algencan")
 
     def _other_units(self) -> Attempt | None:
         """For a model in poor units; or for one that only seemed to be, if the first attempt was equilibrated."""
@@ -181,17 +175,17 @@ class Search:
 
     def _rescaled(self) -> Attempt:
         """For a start whose gradients and sizes are not those near the solution."""
-        model, sizes = restarted(self.model, self.best.x), np.maximum(1.0, np.abs(self.best.x))
+        model, sizes = self.model.restarted(self.best.x), np.maximum(1.0, np.abs(self.best.x))
         model.scaling_factors = Scaling(1.0, np.ones(len(self.best.y)), 1 / sizes) if self.run.options.scaling else None
         return self._retry("interior rescaled at the best point", model)
 
     def _moved(self) -> Attempt:
         """For a start that is symmetric, or in the wrong valley."""
-        return self._retry("interior from a moved start", restarted(self.model, self._moved_start()), "moved")
+        return self._retry("interior from a moved start", self.model.restarted(self._moved_start()), "moved")
 
     def _plain(self) -> Attempt:
         """For a start that is far out, or next to a pole, as the default of zero often is."""
-        return self._retry("interior from a start near 1", restarted(self.model, self._plain_start()), "plain")
+        return self._retry("interior from a start near 1", self.model.restarted(self._plain_start()), "plain")
 
     def _moved_start(self) -> Vector:
         x = clipped(self.model.x_start, self.model.x_lower, self.model.x_upper)
@@ -239,10 +233,10 @@ class Search:
         model = self.model if self.model is not self.run.model else self._equilibrated(self.model, True) or self.model
         name = f"least violation from a {start.split()[0]} start" if start else "least violation"
         name += " from the start" * (x is None)
-        yield (made := minimise_violation(self._fork(name, model if x is None else restarted(model, x)), name, start))
+        yield (made := minimise_violation(self._fork(name, model if x is None else model.restarted(x)), name, start))
         if made.points and made.points[0].within(NEARLY_SOLVED, np.inf) and made.conflict is None:
             method = self.run.options.method
-            yield self._retry(f"{method} from that point", restarted(self.model, made.points[0].x), start)
+            yield self._retry(f"{method} from that point", self.model.restarted(made.points[0].x), start)
 
     def _equilibrated(self, model: Reformulation, only_if_poor: bool = False) -> Reformulation | None:
         """The model with factors that balance its slopes at the start. The user's own factors go before these."""
@@ -254,6 +248,15 @@ class Search:
             return None
         if only_if_poor and not (before >= POOR_UNITS and after <= GOOD_UNITS):
             return None
-        scaled = Reformulation(model)
-        scaled.scaling_factors = scaling
-        return scaled
+        return model.changed(scaling_factors=scaling)
+
+
+def _poor_linear_units(model: Reformulation) -> Scaling | None:
+    start = clipped(model.x_start, model.x_lower, model.x_upper)
+    if not model.c_lower.size or model.scaling_factors is not None or has_curved_row(model, start):
+        return None
+    try:
+        scaling, before, after = equilibrate(model, x := defined_start(model))
+    except ArithmeticError:
+        return None
+    return scaling if before >= POOR_UNITS and after <= GOOD_UNITS and linear_rows(model, x).all() else None

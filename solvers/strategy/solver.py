@@ -1,37 +1,168 @@
-"""One problem, solved again and again with other bounds and starts."""
+"""The way in: one problem, set up once and solved for any bounds and starts. Its outcomes are put into words here."""
 
+import math
+import threading
+import time
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from typing import Any
 
-from solvers.model.reformulations import Reformulation
-from solvers.options import Options
+import numpy as np
+
+from solvers.control.budget import Budget
+from solvers.control.run import Origin, Run
+from solvers.control.tolerances import Quality, Tolerances
+from solvers.control.verdict import Outcome, judge_bounds
+from solvers.linalg.norms import largest
+from solvers.model.branches import Pairs
+from solvers.model.reformulations import Instance, without_huge
+from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem, Vector
-from solvers.result import Progress, Result
-from solvers.strategy import driver
+from solvers.result import Counts, Evidence, Optimum, Progress, Result, Status, result_code
+from solvers.stop import Reason, Stop
+from solvers.strategy.derivatives import prepare_derivatives
+from solvers.strategy.fallback import best_attempt
+from solvers.strategy.kinks import solve_without_kinks
+from solvers.strategy.warm import Start
+
+MESSAGES = {
+    Status.SOLVED: "optimal solution found",
+    Status.ACCEPTABLE: "solved to acceptable_tol; no more progress was possible",
+    Status.INFEASIBLE: "locally infeasible; check the constraints, or try another start",
+    Status.UNBOUNDED: "the objective appears unbounded; check for a missing bound or constraint",
+    Status.INTERRUPTED: "interrupted; a solve started from this point and its duals goes on from here",
+    Status.TIME_LIMIT: "time limit reached; raise max_time or max_cpu_time",
+    Status.ITERATION_LIMIT: "iteration limit reached; raise max_iter, or try another start",
+    Status.STALLED: "stalled short of the tolerances; rescale the model, or try another start or a larger tol",
+    Status.EVALUATION_ERROR: "the model cannot be evaluated; give a start and bounds that keep it defined",
+    Status.ERROR: "the method failed; try another algorithm",
+}
 
 
 class Solver:
-    """The problem and all vectors must already have the types of the protocol."""
+    """The problem and all vectors must have the exact types of the protocol. Its bounds and start are read now.
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options = problem, options
+    `largest_violation` is Ipopt's constr_viol_tol: no row of a solved model is off by more, whatever its bounds.
+    `may_fork` says that the process is ours, so that multistart may fork it even if the option threads is not given.
+    """
+
+    def __init__(
+        self, problem: Problem, options: Options, largest_violation: float = math.inf, may_fork: bool = False
+    ) -> None:
+        self.model, self.options, self._may_fork = Instance(problem, options.scaling), options, may_fork
+        self.model.x_start, self.model.y_start = problem.x_start.copy(), copy(problem.y_start)
+        self._tolerances, self._unused = Tolerances.of(options, largest_violation), unused_option_warnings(options)
+        self._busy = threading.Lock()
 
     def solve(
         self,
-        start: Result | Vector | None = None,
+        start: Start | Result | Vector | None = None,
         *,
         x_lower: Vector | None = None,
         x_upper: Vector | None = None,
         c_lower: Vector | None = None,
         c_upper: Vector | None = None,
         callback: Callable[[Progress], object] | None = None,
+        interrupted: Callable[[], bool] | None = None,
+        seconds: float = math.inf,
     ) -> Result:
-        """What is not given is the problem's own. A callback that returns True interrupts the solve."""
-        given = {"x_lower": x_lower, "x_upper": x_upper, "c_lower": c_lower, "c_upper": c_upper}
-        changes = {name: value for name, value in given.items() if value is not None}
-        problem = Reformulation(self.problem) if changes or start is not None else self.problem
-        if start is not None:
-            problem.x_start, problem.y_start = (start.x, start.y) if isinstance(start, Result) else (start, None)  # type: ignore[misc]
-        vars(problem).update(changes)
-        answers: list[object] = []
-        tell = callback and (lambda progress: answers.append(callback(progress)))
-        return driver.solve(problem, self.options, tell, lambda: bool(answers and answers[-1]))
+        """What is not given is the problem's own. The time is limited by `seconds` as well as by the options.
+
+        The solve stops when `interrupted`, which is polled, or the callback, returns true.
+        """
+        started, own, stops = time.perf_counter(), self.model, list[object]()
+        polled = interrupted if callback is None else lambda: bool(stops) or (interrupted is not None and interrupted())
+        budget = Budget.starting_now(self.options, polled, seconds)
+        model = own.changed(counts=budget.counts, timers=budget.timers)
+        if x_lower is not None or x_upper is not None:
+            model.x_lower, model.x_upper = without_huge(_or(x_lower, own.x_lower), _or(x_upper, own.x_upper))
+        if c_lower is not None or c_upper is not None:
+            model.c_lower, model.c_upper = without_huge(_or(c_lower, own.c_lower), _or(c_upper, own.c_upper))
+        model = model if start is None else Start.of(start).given_to(model)
+        tell = callback and (lambda progress: stops.append(True) if callback(progress) else None)
+        run = Run(model, self.options, self._tolerances, budget, tell)
+        if not self._busy.acquire(blocking=False):
+            raise RuntimeError("a Solver does one solve at a time: give each thread, or callback, its own")
+        try:
+            with np.errstate(all="ignore"):
+                outcome, starts, optima = self._search(run)
+        finally:
+            self._busy.release()
+        return _result(
+            outcome,
+            attempts=tuple(run.attempts),
+            counts=run.counts,
+            seconds=time.perf_counter() - started,
+            evaluation_seconds=budget.timers.evaluations,
+            linear_algebra_seconds=budget.timers.linear_algebra,
+            warnings=(*self._unused, *dict.fromkeys(run.warnings)),
+            starts=starts,
+            optima=optima,
+        )
+
+    def _search(self, run: Run) -> tuple[Outcome, tuple[Status, ...], tuple[Optimum, ...]]:
+        if (settled := judge_bounds(run) or prepare_derivatives(run)) or run.options.multistart < 2:
+            return settled or _from_one_start(run), (), ()
+        from solvers.search.multistart import search
+
+        return search(run, _from_one_start, self._may_fork)
+
+
+def _or(given: Vector | None, own: Vector) -> Vector:
+    return own if given is None else given
+
+
+def _from_one_start(run: Run) -> Outcome:
+    return solve_without_kinks(run, _outcome)
+
+
+def _outcome(run: Run) -> Outcome:
+    if (complements := run.model.complements) is None:
+        return best_attempt(run)
+    from solvers.strategy.complementarity import solve_with_complementarity
+
+    return solve_with_complementarity(run, Pairs(run.model, complements))
+
+
+def failed_result(problem: Problem, options: Options, cause: str, seconds: float) -> Result:
+    """Stands in when a solve raised: the start, with no claim on it. Nothing is evaluated."""
+    x, stop = np.nan_to_num(problem.x_start), Stop(Reason.ERROR)
+    point = Quality(x, np.zeros(len(problem.c_lower)), np.zeros(len(x)), np.zeros(len(x)))
+    outcome = Outcome(point, Tolerances.of(options), problem.maximize, Origin(options.method), stop)
+    message = f"{cause}; try another algorithm, and please report this"
+    return replace(_result(outcome, counts=Counts(), seconds=seconds), message=message)
+
+
+def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
+    best, origin, ray, conflict = outcome.quality, outcome.origin, outcome.ray, outcome.conflict
+    detail = f" ({outcome.detail})" if outcome.detail else ""
+    what, semicolon, advice = MESSAGES[outcome.status].partition(";")
+    y, z_lower, z_upper = (v if largest(v) < math.inf else np.nan_to_num(v) for v in best[1:4])
+    evidence = Evidence(
+        absolute_violation=best.absolute_violation,
+        gap=best.gap,
+        ray=None if ray is None else ray / largest(ray),
+        feasible_point=None if outcome.anchor is None else outcome.anchor.x,
+        conflict=None if conflict is None else conflict.weights / largest(conflict.weights),
+        agreeing_attempts=outcome.agreeing,
+    )
+    return Result(
+        status=outcome.status,
+        code=result_code(outcome.status, outcome.tolerances.hold_rows(best)),
+        message=what + detail + semicolon + advice,
+        method=origin.method,
+        variant=origin.variant,
+        x=best.x.copy(),
+        y=y,
+        z_lower=z_lower,
+        z_upper=z_upper,
+        objective=best.objective,
+        violation=best.violation,
+        optimality=best.optimality,
+        mu=origin.mu,
+        evidence=evidence,
+        exception=outcome.stop.exception if outcome.status is Status.ERROR else None,
+        _path=(best.x.tobytes(), origin.path) if origin.path is not None and outcome.success else None,
+        **of_the_solve,
+    )

@@ -1,9 +1,10 @@
 """One scenario, solved in the child process. The model of the latest case is kept from run to run."""
 
 import time
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -13,29 +14,16 @@ from al_cli.opf import DEFAULT_FORM
 from al_cli.opf.infeasibility import explanation
 from al_cli.opf.solution import may_be_infeasible
 from al_cli.output.record import Record, make_record
-from nl_io.arrays import Vector
+from nl_io import NlProblem
 from nl_io.opf import PowerFlow
 from nl_io.opf.case import Case
 from nl_io.opf.shortfall import cut_off, shortfalls
 from nl_io.opf.study_tables import islands, study_tables
 from nl_io.opf.variation import Variations
-from solvers.control.measures import excess
-from solvers.linalg.ldl.memory import OrderingMemory
-from solvers.model.reformulations import restarted
 from solvers.options import Options
-from solvers.result import Counts, Result
-from solvers.strategy.driver import solve
-
-START_OPT_TOL, START_FEAS_TOL = 1e-3, 1e-4
-"""Scenarios start where a solve of the case stops at these. From nearer its end, the bounds block the first steps."""
-NEAR = 0.02
-"""A start helps until the change is worth about this share of the load, at the start's prices. Then it harms."""
-PATIENCE = 30
-"""After more iterations than most cold solves take, the start is given up."""
-WARM_MU = 1e-12
-"""With good duals the penalty need not begin light. Steering it down would cost factorisations and iterations."""
-_LEAST_SECONDS = 1e-9
-_ORDERING = OrderingMemory()
+from solvers.result import PathPoint, Result
+from solvers.strategy.solver import Solver
+from solvers.strategy.warm import Start, was_warm
 
 
 @lru_cache(maxsize=1)
@@ -43,7 +31,11 @@ def _variations(data: bytes, name: str, form: str, objective: str) -> Variations
     return Variations(PowerFlow.read(data, name, form, objective))
 
 
-@_ORDERING.in_use()
+@lru_cache(maxsize=1)
+def _solver(problem: NlProblem, given: tuple[tuple[str, object], ...]) -> Solver:
+    return Solver(problem, Options(**dict(given)))
+
+
 def run_scenario(task: Task, scenario: Scenario, options: Options) -> Record:
     started = time.perf_counter()
     deadline = started + min(task.limits.seconds, options.max_time)
@@ -54,13 +46,15 @@ def run_scenario(task: Task, scenario: Scenario, options: Options) -> Record:
         return failure(scenario.problem(task.problem), BAD_INPUT, str(error), time.perf_counter() - started)
     read_seconds = time.perf_counter() - started
     if not (scenario.loads or scenario.outage):
-        return _base(flow, options, deadline)
+        result = _solve(variations, flow, None, options, deadline)
+        record = make_record(flow.network.case.name, flow.problem, options, result, read_seconds=0.0)
+        path = Start.of(result).path
+        return record | {"start": {"path": path and tuple(path), "objective": result.objective}} if result.success else record
 
     # That a few buses cannot stand alone is seen at once in their own model, and only slowly in the whole.
-    model, is_warm = variations.splinter(flow), False
-    if model is None or (result := solve(model.problem, _until(deadline, options))).status != "infeasible":
-        start = variations.carried(flow, task.start["x"], task.start["y"]) if task.start else None
-        model, (result, is_warm) = flow, _solve(flow, start, options, deadline)
+    model = variations.splinter(flow)
+    if model is None or (result := _solve(variations, model, None, options, deadline)).status != "infeasible":
+        model, result = flow, _solve(variations, flow, task.start and task.start["path"], options, deadline)
     name, network = scenario.problem(task.problem), flow.network
     record = make_record(
         name, model.problem, options, result, read_seconds=read_seconds, with_solution=options.json_solution
@@ -68,10 +62,10 @@ def run_scenario(task: Task, scenario: Scenario, options: Options) -> Record:
     reasons = shortfalls(network)
     if may_be_infeasible(result.code):
         whole = model is flow or cut_off(network).any()
-        for line in islice(explanation(flow if whole else model, _until(deadline, options)), 1):
+        for line in islice(explanation(flow if whole else model, options, deadline - time.perf_counter()), 1):
             reasons.append(line if whole else f"as for the separated buses, {line}")
     record["network"] = {
-        "warm_start": is_warm,
+        "warm_start": model is flow and bool(task.start and task.start["path"]) and was_warm(result),
         "base_objective": task.start["objective"] if task.start else None,
         "load_mw": float(network.buses.load.real.sum() * network.base_mva),
         **islands(variations.base.network, network),
@@ -97,44 +91,11 @@ def _changed(case: Case, scenario: Scenario) -> Case:
     return case
 
 
-def _base(flow: PowerFlow, options: Options, deadline: float) -> Record:
-    """A record for `with_starts`, with a start if the case is solved."""
-    loose = options.replace(opt_tol=max(options.opt_tol, START_OPT_TOL), feas_tol=max(options.feas_tol, START_FEAS_TOL))
-    result = nearly = solve(flow.problem, _until(deadline, loose))
-    if nearly.success:
-        result = _solve(flow, (nearly.x, nearly.y), options, deadline)[0]
-    record = make_record(flow.network.case.name, flow.problem, options, result, read_seconds=0.0)
-    return (
-        record | {"start": {"x": nearly.x, "y": nearly.y, "objective": result.objective}} if result.success else record
-    )
-
-
-def _solve(
-    flow: PowerFlow, start: tuple[Vector, Vector] | None, options: Options, deadline: float
-) -> tuple[Result, bool]:
-    """The result, and whether it came from the start. Every failure is that of a cold solve."""
-    if start is None or options.multistart > 1 or not _is_near(flow, *start):
-        return solve(flow.problem, _until(deadline, options)), False
-    problem = restarted(flow.problem, *start, is_central=True)
-    brief = options.replace(algorithm=options.method, max_iter=min(options.max_iter, PATIENCE))
-    brief = brief.replace(acceptable_tol=min(options.opt_tol, options.feas_tol))  # only `solved` will do
-    if options.method == "interior" and "mu0" not in options.given:
-        brief = brief.replace(mu0=max(WARM_MU, options.mu_min))
-    warm = solve(problem, _until(deadline, brief))
-    if warm.status == "solved":
-        return warm, True
-    cold = solve(flow.problem, _until(deadline, options))
-    counts = Counts(*map(sum, zip(astuple(warm.counts), astuple(cold.counts), strict=True)))
-    return replace(cold, counts=counts, seconds=warm.seconds + cold.seconds), False
-
-
-def _is_near(flow: PowerFlow, x: Vector, y: Vector) -> bool:
-    """The duals times the rows' violations are the change in the objective, to first order."""
-    problem, rows = flow.problem, flow.nl.row_places[flow.formulation.real.balance_rows]
-    values = problem.constraints(x)
-    violations = excess(values, problem.c_lower, problem.c_upper) * np.where(values < problem.c_lower, -1.0, 1.0)
-    return bool(abs(y @ violations) <= NEAR * np.abs(y[rows] * flow.network.buses.load.real).sum())
-
-
-def _until(deadline: float, options: Options) -> Options:
-    return options.replace(max_time=max(deadline - time.perf_counter(), _LEAST_SECONDS))
+def _solve(variations: Variations, flow: PowerFlow, path: Any, options: Options, deadline: float) -> Result:
+    """Scenarios that differ only in their loads share one solver. If the base's path fails, the solve is a cold one."""
+    problem, start = flow.problem, None
+    if path:
+        start = Start(problem.x_start, path=PathPoint(*variations.carried(flow, *path[:2]), *path[2:]))
+    is_shared = flow.nl is variations.base.nl
+    solver = _solver(variations.base.problem, tuple(options.given.items())) if is_shared else Solver(problem, options)
+    return solver.solve(start, c_lower=problem.c_lower, c_upper=problem.c_upper, seconds=deadline - time.perf_counter())

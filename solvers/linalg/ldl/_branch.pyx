@@ -10,9 +10,12 @@ write only to memory of their own and to their own unknowns, so no result depend
 import numpy as np
 
 cimport cython
+cimport numpy as cnp
 from libc.limits cimport INT_MAX
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memmove, memset
+
+from solvers.linalg._arrays cimport reals
 
 include "_arena.pxi"
 include "_pulse.pxi"
@@ -25,6 +28,8 @@ cdef extern from "dense.h" nogil:
     void add_runs(
         double *row, const double *entries, const Py_ssize_t *place, const Py_ssize_t *ends, Py_ssize_t length
     ) noexcept
+
+cnp.import_array()
 
 LARGE, WIDE = LARGE_FRONT, WIDE_FRONT
 cdef enum:
@@ -107,21 +112,20 @@ cdef class Branch:
     def negatives(self):
         return self.front.negatives
 
-    def equilibrate(self, const double[::1] given, check_clock):
+    def equilibrate(self, values, check_clock):
         """Copy the values in pivot order, and find a scaling that leaves no entry above 1. False if not finite."""
         cdef Py_ssize_t span, i, start, end
         cdef double total = 0
         cdef double *top = &self.x[0]
         cdef Branch other
-        if given.shape[0] != self.values.shape[0]:
-            raise ValueError("the values do not fit the pattern")
+        cdef const double *given = reals(values, self.values.shape[0])
         self.pulse.check_clock = <PyObject *>check_clock
         with nogil:
             memset(top, 0, self.n * sizeof(double))
             for span in range(self.spans.shape[0]):
                 start, end = self.entry_starts[self.spans[span, 0]], self.entry_starts[self.spans[span, 1]]
                 while start < end:
-                    total += self._copy(&given[0], start, min(end, start + CHUNK))
+                    total += self._copy(given, start, min(end, start + CHUNK))
                     spend(&self.pulse, VISIT * min(end - start, CHUNK))
                     start += CHUNK
         for other in self.others:
@@ -305,14 +309,13 @@ cdef class Branch:
             <double *>self.scratch.data,
         )
 
-    def forward(self, const double[::1] b):
+    def forward(self, right_side):
         """The first half of a solve. The trunk comes last, and takes over the sums of the others' blocks."""
         cdef Py_ssize_t span, i, j, k
         cdef Factor factor = self._factor()
         cdef Block *block
         cdef Branch other
-        if b.shape[0] != self.n:
-            raise ValueError("the right side does not fit the matrix")
+        cdef const double *b = reals(right_side, self.n)
         with nogil:
             for k in range(self.waiting):
                 block = <Block *>self.blocks.data + k
@@ -330,12 +333,13 @@ cdef class Branch:
         with nogil:
             substitute_forward(&factor, &self.x[0])
 
-    def backward(self, double[::1] out):
+    def backward(self, solution):
         """The second half, which fills in this branch's unknowns. The trunk comes first, and hands its values down."""
         cdef Py_ssize_t span, i, k
         cdef Factor factor = self._factor()
         cdef Block *block
         cdef Branch other
+        cdef double *out = reals(solution, self.n)
         with nogil:
             substitute_backward(&factor, &self.x[0])
             for span in range(self.spans.shape[0]):

@@ -1,7 +1,7 @@
 """What the factorisation knows before it sees values: the rows of each front, and its entries of the matrix."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,5 +39,5 @@ def analyse(pattern: Pattern, ordering: Ordering, check_clock: Callable[[], None
     starts, rows, source = _tree.by_columns(*pattern, inverse(order), check_clock)
     borders = _tree.borders(first, children, starts, rows, int(ordering.border.sum()), check_clock)
     columns = entry_rows((starts, rows))
-    exact = replace(ordering, border=borders[0][1:] - borders[0][:-1])
+    exact = Ordering(order, parent, ordering.pivots, borders[0][1:] - borders[0][:-1], ordering.paired)
     return Analysis(exact, first, children, borders, starts[first], rows, columns, source)

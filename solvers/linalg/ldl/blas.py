@@ -1,8 +1,9 @@
 """SciPy's BLAS, for the large fronts. Importing this module loads it."""
 
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
@@ -33,13 +34,21 @@ USABLE = '"int (int *,' in repr(_capsules["idamax"])
 if USABLE:
     bind_blas(_capsules)
 _libraries = ThreadpoolController().select(user_api="blas")
+_lock, _limit, _users = threading.Lock(), ExitStack(), set[int]()
+"""The limit is the whole process's, so it stays until the last of the solves that need it is done."""
 
 
 @contextmanager
 def on_one_thread() -> Iterator[None]:
     """Keep BLAS from starting threads of its own. They would compete with ours, and change the rounding."""
-    if all(library.num_threads == 1 for library in _libraries.lib_controllers):
+    with _lock:
+        if not _users and any(library.num_threads != 1 for library in _libraries.lib_controllers):
+            _limit.enter_context(_libraries.limit(limits=1))
+        _users.add(threading.get_ident())
+    try:
         yield
-    else:
-        with _libraries.limit(limits=1):
-            yield
+    finally:
+        with _lock:
+            _users.discard(threading.get_ident())
+            if not _users:
+                _limit.close()

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solvers.linalg.ldl.analysis import analyse
-from solvers.linalg.ldl.memory import first_ordering
 from solvers.linalg.ldl.multifrontal import BLAS_COST, Multifrontal
 from solvers.linalg.ldl.ordering import Ordering, order_unknowns, pair_up
 from solvers.problem import Indices, Pattern, Vector
@@ -46,20 +45,33 @@ class _Candidate:
 
 
 class Factorization:
-    """L D L' with exact inertia for symmetric matrices, given by one triangle in compressed rows.
+    """L D L' with exact inertia for symmetric matrices, given by one triangle in compressed rows."""
 
-    `check_clock` is called now and then, and may raise. `threads` is the most to use, or 0 for the default.
-    """
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern = pattern
+        self._factors: Multifrontal | None = None
+        self._laid_out: Ordering | None = None
+        """The ordering that `_factors` has its storage for."""
+        self._unpaired: dict[bool, Ordering] = {}
+        """Dissected or not. They depend on the pattern alone, so they are found once for all sequences."""
 
-    def __init__(self, pattern: Pattern, check_clock: Callable[[], None], threads: int = 1) -> None:
-        self._pattern, self._check_clock, self._threads = pattern, check_clock, threads
+    def restart(self, check_clock: Callable[[], None], threads: int = 1) -> None:
+        """Begin a sequence, whose choices owe nothing to earlier ones.
+
+        `check_clock` is called now and then, and may raise. `threads` is the most to use, or 0 for the default.
+        """
+        self._check_clock, self._threads = check_clock, threads
         self._candidates: list[_Candidate] = []
         self._current: _Candidate | None = None
-        self._factors: Multifrontal | None = None
-        self._count, self._spent = 0, 0.0
-        self._next_review = 5 * UNFELT
+        self._count, self._spent, self._next_review = 0, 0.0, 5 * UNFELT
         self._dissected: set[bool] = set()
         """Whether the graph with pairs, or without, has been dissected."""
+
+    def unpaired(self, dissected: bool = False) -> Ordering:
+        """An ordering without pairs. Every sequence begins with that of minimum degree."""
+        if dissected not in self._unpaired:
+            self._unpaired[dissected] = order_unknowns(self._pattern, self._check_clock, None, dissected)
+        return self._unpaired[dissected]
 
     @property
     def entries(self) -> int:
@@ -71,11 +83,12 @@ class Factorization:
 
         As soon as there are more than `most_negatives`, the work stops and a count above that is returned.
         """
-        if self._factors is None or self._spent > self._next_review:
+        if self._current is None or self._spent > self._next_review:
             self._review(values)
         factors, current = self._factors, self._current
         assert factors is not None and current is not None
-        if not factors.has_blas and self._repays(max(factors.large_work, current.ordering.large_work), BLAS_COST):
+        large_work = max(factors.large_work, current.ordering.large_work)
+        if large_work and not factors.has_blas and self._repays(large_work, BLAS_COST):
             factors.use_blas()
         negatives = factors.factorize(values, threshold, most_negatives)
         self._count, self._spent = self._count + 1, self._spent + factors.work
@@ -107,20 +120,23 @@ class Factorization:
             node = pair_up(self._pattern, values, self._check_clock)
             if node.max() + 1 < len(node):
                 self._add(node)
-        for paired in True, False:  # pairs first: METIS has half the nodes then, and its result may settle the matter
+        # Pairs go first: METIS has half the nodes then, and its result may settle the matter.
+        for paired in (True, False) if any(candidate.ordering.large_work for candidate in self._candidates) else ():
             self._dissect_if_worth_it(paired)
         best = min(self._candidates, key=_Candidate.cost)
-        if best is not self._current or self._factors is None:
-            self._factors, self._current = None, best  # the old factors go before the new ones come
-            analysis = analyse(self._pattern, best.ordering, self._check_clock)
-            self._factors = Multifrontal(analysis, self._check_clock, self._threads_for(analysis.ordering.work))
+        if best is not self._current:
+            if self._factors is None or best.ordering is not self._laid_out:
+                self._factors = self._current = None  # the old factors go before the new ones come
+                analysis = analyse(self._pattern, best.ordering, self._check_clock)
+                self._factors = Multifrontal(analysis, self._check_clock, self._threads_for(analysis.ordering.work))
+            self._factors.restart(self._check_clock)
+            self._current, self._laid_out = best, best.ordering
 
     def _add(self, node: Indices | None, dissected: bool = False) -> _Candidate:
-        if node is None and not dissected:
-            ordering = first_ordering(self._pattern, self._check_clock)
-        else:
+        if node is None:
+            ordering = self.unpaired(dissected)
+        else:  # a front may hold only half of a pair, so without the analysis the estimate can be twice too high
             ordering = order_unknowns(self._pattern, self._check_clock, node, dissected)
-        if ordering.paired:  # a front may hold only half of a pair, so the estimate can be twice too high
             ordering = analyse(self._pattern, ordering, self._check_clock).ordering
         self._candidates.append(_Candidate(ordering, node, ordering.work))
         return self._candidates[-1]

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.lazy import lazy
 from solvers.linalg.ldl import _graph, _tree
 from solvers.linalg.ldl._branch import LARGE
 from solvers.linalg.ldl._ordering import MinimumDegree
@@ -17,6 +17,8 @@ ZERO_SHARE = 0.05
 """A front joins its parent if that stores only so many more zeros, or so small a share of them."""
 MANY_PIVOTS = 200
 """A front of so many pivots gains little by joining its parent, and could then not run beside its sibling."""
+ONE_FRONT = 12
+"""So few unknowns are factorised as a dense matrix. Ordering them takes as long as doing that a hundred times."""
 WEAK = 0.01
 """A diagonal entry needs a partner if it is below this share of an entry of its row."""
 
@@ -33,12 +35,12 @@ class Ordering:
     """How many pivots each front has, and at most how many other rows."""
     paired: bool
 
-    @cached_property
+    @lazy
     def works(self) -> Vector:
         """What each front costs if no pivot is delayed."""
         return _tree.work(self.pivots, self.border)
 
-    @cached_property
+    @lazy
     def work(self) -> float:
         return float(self.works.sum())
 
@@ -47,7 +49,7 @@ class Ordering:
         """Of L and D, if no pivot is delayed."""
         return float(self.pivots @ (self.border + (self.pivots + 1) / 2))
 
-    @cached_property
+    @lazy
     def large_work(self) -> float:
         """The part of the work in fronts that BLAS can speed up."""
         return float(self.works[self.pivots + self.border >= LARGE].sum())
@@ -82,6 +84,9 @@ def order_unknowns(
     The order is that of minimum degree, or if asked and METIS can be run, that of nested dissection.
     """
     n = len(pattern[0]) - 1
+    if n <= ONE_FRONT and node is None:
+        parent, pivots, border = np.array([[-1], [n], [0]], np.int32)
+        return Ordering(np.arange(n, dtype=np.int32), parent, pivots, border, False)
     node = np.arange(n, dtype=np.int32) if node is None else node
     weights = np.bincount(node).astype(np.int32)
     graph, dense = _graph.neighbours(*pattern, node, len(weights), check_clock), most_neighbours(n)

@@ -19,7 +19,7 @@ from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.semismooth import semismooth_newton
 from solvers.model.point import Point
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.options import Options
 from solvers.problem import Vector
 from solvers.stop import Reason, Stop
@@ -46,7 +46,7 @@ class Outer(NamedTuple):
     """How many iterations in a row have neither solved their subproblem nor lowered the violation."""
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     options = run.options
     start = scaled_start(problem, run, upwards=True)
     mu = options.mu0 or first_mu(start)
@@ -110,7 +110,7 @@ def _accelerate(tracker: Tracker, outer: Outer) -> None:
         optimality = point.optimality(y)
         if tracker.is_solved(point, y, optimality):
             feas_tol, opt_tol = run.options.feas_tol, run.options.opt_tol
-            close = run.quality(start.form.problem, start.x, outer.y).within(feas_tol**0.5, opt_tol**0.5)
+            close = run.quality(start, outer.y).within(feas_tol**0.5, opt_tol**0.5)
             run.begin_iteration()
             run.report(point, y, optimality, outer.mu, "accelerated" if close else "accelerated, set aside")
             if close:

@@ -11,7 +11,7 @@ from solvers.methods.active_set.box import MOST_FAILURES, Patience, projected_di
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.search import search_face
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.problem import Mask, Vector
 from solvers.stop import Reason
 
@@ -19,7 +19,7 @@ SHIFT_GROWTH = 10.0
 """The paper's kappa_sigma: the factor on the Hessian's shift while the inertia is wrong."""
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     options, start = run.options, scaled_start(problem, run)
     tracker = Tracker(run, start, options.mu0)
     centre = Merit(start.form, tracker.system, tracker.y_start, options.mu0, nu=1.0).state(start, tracker.y_start)

@@ -11,7 +11,7 @@ from solvers.methods.active_set.merit import Merit
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.search import Descent
 from solvers.model.point import Point
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.options import Options
 from solvers.problem import Vector
 from solvers.stop import Reason
@@ -34,7 +34,7 @@ class EulerStep(NamedTuple):
     failed: bool
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     options, start = run.options, scaled_start(problem, run)
     tracker = Tracker(run, start, 1 / (options.sigma_y * options.dt + options.rho))
     steps = euler_steps(start, tracker.y_start, tracker.system, options, tracker.observe)

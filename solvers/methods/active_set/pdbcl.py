@@ -11,7 +11,7 @@ from solvers.methods.active_set.box import MOST_FAILURES, Ending, has_failed, mi
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.model.point import Point
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.stop import Reason
 
 RESET_POWER = 0.1
@@ -22,7 +22,7 @@ InnerSolver = Callable[[State, float, bool], tuple[State, Ending]]
 """Takes the start of a subproblem, its tolerance, and whether the last one missed its violation target."""
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     start = scaled_start(problem, run)
     tracker = Tracker(run, start, run.options.mu0)
 

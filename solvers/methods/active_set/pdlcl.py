@@ -12,7 +12,7 @@ from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.methods.active_set.merit import State
 from solvers.methods.active_set.pdbcl import outer_loop
 from solvers.methods.active_set.progress import Tracker, scaled_start
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.stop import Reason
 
 FIRST_WEIGHT = 1e2
@@ -28,7 +28,7 @@ MOST_STEPS = 15
 """A pass that takes more has left the linearisation behind."""
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     start = scaled_start(problem, run)
     tracker = Tracker(run, start, run.options.mu0)
     return outer_loop(tracker, start, ElasticSubproblems(tracker).solve)

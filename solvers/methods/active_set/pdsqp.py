@@ -13,7 +13,7 @@ from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.quadratic import QuadraticSolver, Solution
 from solvers.methods.active_set.search import MOST_TRIALS, Descent
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.problem import Vector
 from solvers.stop import Reason
 
@@ -27,7 +27,7 @@ MOST_IDLE_STEPS = 15
 """The run has stalled after this many idle steps in a row."""
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     options, point = run.options, scaled_start(problem, run)
     tracker = Tracker(run, point, options.mu0)
     y, mu, mu_r = tracker.y_start, max(options.mu0, options.mu_min), options.mu_min

@@ -4,7 +4,6 @@ import numpy as np
 
 from solvers.control.infeasibility import is_stationary
 from solvers.control.run import Run
-from solvers.control.verdict import grade_point
 from solvers.linalg.faces import FaceSystem
 from solvers.linalg.norms import largest
 from solvers.methods.active_set.box import minimise
@@ -13,11 +12,9 @@ from solvers.methods.active_set.search import Descent
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.probes import irregular
-from solvers.model.reformulations import Reformulation
 from solvers.model.scaling import Scaled, scaled_by_gradients
 from solvers.model.start import defined_start, scaled_for_start
 from solvers.problem import Vector
-from solvers.result import Status
 from solvers.stop import Reason, Stop
 
 NEAR = 100.0
@@ -29,13 +26,13 @@ STATIONARY_SHARE = 1e-5
 """The violation is stationary if its projected gradient is this share of it, relative to the Jacobian."""
 
 
-def scaled_start(problem: Reformulation, run: Run, upwards: bool = False) -> Point:
+def scaled_start(problem: Scaled, run: Run, upwards: bool = False) -> Point:
     """The start, on the scaled problem. `upwards` also scales small gradients up, as Algencan does."""
     x, options = defined_start(problem), run.options
     if not (upwards and options.scaling):
         return Point(Form(scaled_for_start(problem, x, options), standard=False), x)
-    unit, size = scaled_by_gradients(problem, x, 1.0), options.max_gradient
-    return Point(Form(Scaled(problem, size * abs(unit.factor), size * unit.row_factors), standard=False), x)
+    size, unit = options.max_gradient, scaled_by_gradients(problem, x, 1.0)
+    return Point(Form(unit.times(size, np.full(len(unit.c_lower), size)), standard=False), x)
 
 
 class Tracker:
@@ -71,7 +68,7 @@ class Tracker:
         options = self.run.options
         near = point.violation <= NEAR * options.feas_tol * max(1.0, largest(point.c))
         near = near and optimality <= NEAR * options.opt_tol * max(1.0, largest(point.gradient))
-        return near and grade_point(self.run, point, y) is Status.SOLVED
+        return near and self.run.is_solved(point, y)
 
     def is_locally_infeasible(self, point: Point, share: float) -> bool:
         """Test (30) of Birgin and Martínez: the violation is large, and its projected gradient is a share of it."""

@@ -20,6 +20,7 @@ from solvers.methods.active_set.semismooth import semismooth_newton
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.problem import Pattern, Vector
 
 MOST_GUESSES = 5
@@ -43,7 +44,7 @@ class QuadraticModel(Reformulation):
 
     def __init__(self, base: Point, hessian: SparseMatrix) -> None:
         super().__init__(base.form.problem)
-        self.base, self.matrix, self.form = base, hessian, Form(self, standard=False)
+        self.base, self.matrix, self.form = base, hessian, Form(Scaled(self), standard=False)
 
     @property
     def hessian_pattern(self) -> Pattern:

@@ -19,13 +19,13 @@ from solvers.methods.adaptive.trial import trial_step
 from solvers.methods.adaptive.updates import Targets
 from solvers.model.form import Form
 from solvers.model.point import Point
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.model.start import defined_start, scaled_for_start
 from solvers.options import quasi_newton_history
 from solvers.stop import Reason
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     """Scale, add slacks, and run the variant that the options choose."""
     options, x = run.options, defined_start(problem)
     family, acceptance = "AAL" if options.steering else "BAL", "LS" if options.method == "linesearch" else "TR"

@@ -8,7 +8,6 @@ import numpy as np
 
 from solvers.control.budget import Budget
 from solvers.linalg.kkt import FROZEN, KktSystem
-from solvers.linalg.ldl.memory import first_ordering
 from solvers.linalg.norms import largest
 from solvers.linalg.shifts import ShiftSearch
 from solvers.methods.adaptive.subproblem import BoxQp, HessianProbes
@@ -37,7 +36,7 @@ class FactorisedSteps:
 
     def load(self, sub: BoxQp) -> None:
         if sub.hessian is None:
-            self.kkt.load(None, sub.point.jacobian.values)
+            self.kkt.load(None, sub.point.jacobian)
         else:
             sub.point.load_into(self.kkt, sub.hessian_multipliers)
 
@@ -54,19 +53,18 @@ class PreconditionedSteps:
     """
 
     def __init__(self, form: Form, budget: Budget) -> None:
-        no_hessian = np.zeros(form.variables + 1, np.int32), np.zeros(0, np.int32)
-        self.kkt = KktSystem(no_hessian, form.problem.jacobian_pattern, form.slack_rows, budget)
+        self.kkt = KktSystem(form.problem.newton_matrix(budget, with_hessian=False), form.slack_rows)
         self.check_clock, self.probes = budget.check_clock, HessianProbes(form.variables)
         self.no_rows, self.stand_in = np.zeros(form.rows), np.zeros(form.size)
         self.shifts = ShiftSearch(first=1e-4, growth=(8, 100), near=1e5, decay=3)  # as in the factorised system
 
     def has_small_factor(self) -> bool:
         """Judged from the pattern alone, before any memory is spent on the factor."""
-        pattern = self.kkt.matrix.matrix.pattern
-        return first_ordering(pattern, self.check_clock).entries <= max(SMALL_ENTRIES, SMALL_FILL * len(pattern[1]))
+        matrix = self.kkt.matrix
+        return matrix.factors.unpaired().entries <= max(SMALL_ENTRIES, SMALL_FILL * len(matrix.matrix.values))
 
     def load(self, sub: BoxQp) -> None:
-        self.kkt.load(None, sub.point.jacobian.values)
+        self.kkt.load(None, sub.point.jacobian)
         sizes = 0.0 if sub.hessian is None else self.probes.row_sizes(sub.hessian)
         self.stand_in[: len(sub.point.x)] = HESSIAN_SHARE * sizes
 

@@ -3,12 +3,10 @@
 from solvers.control.infeasibility import is_stationary
 from solvers.control.run import Run
 from solvers.control.stalls import FutilePenalty, Streak
-from solvers.control.verdict import grade_point
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.acceptance import Taken
 from solvers.methods.adaptive.models import LocalModels
 from solvers.methods.adaptive.updates import better_estimate
-from solvers.result import Status
 from solvers.stop import Reason
 
 MOST_NULL_STEPS = 31
@@ -31,7 +29,7 @@ class StoppingTests:
         self.run.report(point, y, error := largest(f_l), mu, note, step_length=length)
         if point.violation <= options.feas_tol:
             near = error <= options.opt_tol * max(1.0, largest(point.gradient))
-            return Reason.CONVERGED if near and grade_point(self.run, point, y) is Status.SOLVED else None
+            return Reason.CONVERGED if near and self.run.is_solved(point, y) else None
         infeasible = mu <= options.mu_min and is_stationary(point, options.opt_tol * min(1.0, point.violation), 1.0)
         return Reason.STUCK_INFEASIBLE if infeasible else None
 

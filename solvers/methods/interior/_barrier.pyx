@@ -1,134 +1,173 @@
 """The loops over the finite bounds, each fused into one pass."""
 
-import numpy as np
+cimport numpy as np
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport INFINITY, fabs, isfinite, log, nextafter
 
-from libc.math cimport fabs, log
+from solvers.linalg._arrays cimport empty, reals, zeros
+
+np.import_array()
 
 cdef double LEAST_GAP = 1e-300
 cdef double RESOLUTION = 4 * 2.220446049250313e-16  # a gap this small, relative to its bound, is as good as zero
 cdef double KAPPA_SIGMA = 1e10  # z stays within this factor of tau / gap
 
 
-def multiplier_change(
-    const double[::1] z, const double[::1] gaps, const double[::1] dgaps, double tau, const double[::1] bias,
-):
+def multiplier_change(multipliers, distances, changes, double tau, biases):
     """The Newton step in z on z * gap = tau + bias, where None stands for no bias."""
-    cdef Py_ssize_t k
-    result = np.empty(z.shape[0])
-    cdef double[::1] out = result
-    if bias is None:
-        for k in range(z.shape[0]):
-            out[k] = (tau - z[k] * dgaps[k]) / gaps[k] - z[k]
-    else:
-        for k in range(z.shape[0]):
-            out[k] = (tau + bias[k] - z[k] * dgaps[k]) / gaps[k] - z[k]
+    cdef Py_ssize_t k, n = len(multipliers)
+    result = empty(n)
+    cdef double *z = reals(multipliers, n)
+    cdef double *gaps = reals(distances, n)
+    cdef double *dgaps = reals(changes, n)
+    cdef double *bias = NULL if biases is None else reals(biases, n)
+    cdef double *out = reals(result, n)
+    for k in range(n):
+        out[k] = (tau + (bias[k] if bias else 0) - z[k] * dgaps[k]) / gaps[k] - z[k]
     return result
 
 
-def stepped_multipliers(
-    const double[::1] z, const double[::1] dz, const double[::1] new_gaps, double tau, double alpha,
-):
+def stepped_multipliers(multipliers, changes, new_gaps, double tau, double alpha):
     """z after a step of the length alpha, held near tau / gap: Waechter and Biegler's (16)."""
-    cdef Py_ssize_t k
+    cdef Py_ssize_t k, n = len(multipliers)
+    result = empty(n)
+    cdef double *z = reals(multipliers, n)
+    cdef double *dz = reals(changes, n)
+    cdef double *gaps = reals(new_gaps, n)
+    cdef double *out = reals(result, n)
     cdef double central
-    result = np.empty(z.shape[0])
-    cdef double[::1] out = result
-    for k in range(z.shape[0]):
-        central = tau / new_gaps[k]
+    for k in range(n):
+        central = tau / gaps[k]
         out[k] = min(max(z[k] + alpha * dz[k], central * (1 / KAPPA_SIGMA)), central * KAPPA_SIGMA)
     return result
 
 
-def penalty_terms(const double[:] c, const double[:] y, const double[:] estimate, double mu):
+def penalty_terms(rows, duals, estimates, double mu):
     """The 1-norm of c + mu (y - y_e), and mu/2 (|y|^2 - |y_e|^2)."""
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, m = len(rows)
+    cdef double *c = reals(rows, m)
+    cdef double *y = reals(duals, m)
+    cdef double *estimate = reals(estimates, m)
     cdef double residual = 0, squares = 0
-    for i in range(c.shape[0]):
+    for i in range(m):
         residual += fabs(c[i] + mu * (y[i] - estimate[i]))
         squares += (y[i] - estimate[i]) * (y[i] + estimate[i])
     return residual, 0.5 * mu * squares
 
 
+cdef struct Side:  # one finite bound, whose gap is sign * (w[index] - bound)
+    Py_ssize_t index
+    double sign, bound, damping
+
+
 cdef class Barrier:
-    """The conditions gap = sign * (w[index] - bound) > 0, and the function sum(damping * gap - log gap)."""
+    """The function sum(damping * gap - log gap), over the finite lower bounds and then the finite upper ones.
+
+    A side is damped if the opposite bound is at least `far` in size, and `ratio` times its own.
+    """
 
     cdef readonly Py_ssize_t size, count
-    cdef const int[::1] index
-    cdef const double[::1] sign, bound, damping, lowest, highest
+    cdef Side *sides
+    cdef object lowest, highest
 
-    def __init__(self, index, sign, bound, damping, lowest, highest):
-        self.index, self.sign, self.bound, self.damping = index, sign, bound, damping
-        self.lowest, self.highest = lowest, highest
-        self.size, self.count = len(lowest), len(index)
+    def __init__(self, lower_bounds, upper_bounds, double damping, double far, double ratio):
+        cdef Py_ssize_t j, n = len(lower_bounds)
+        self.size, self.lowest, self.highest = n, empty(n), empty(n)
+        cdef double *bounds[2]
+        cdef double *inside[2]
+        bounds[0], bounds[1] = reals(lower_bounds, n), reals(upper_bounds, n)
+        inside[0], inside[1] = reals(self.lowest, n), reals(self.highest, n)
+        cdef double sign, bound
+        cdef int side
+        self.sides = <Side *>PyMem_Malloc((2 * n + 1) * sizeof(Side))
+        if not self.sides:
+            raise MemoryError
+        for side in range(2):
+            sign = 1 - 2 * side
+            for j in range(n):
+                bound = bounds[side][j]
+                inside[side][j] = nextafter(bound, sign * INFINITY)
+                if isfinite(bound):
+                    is_alone = fabs(bounds[1 - side][j]) >= max(far, ratio * fabs(bound))
+                    self.sides[self.count] = Side(j, sign, bound, damping if is_alone else 0)
+                    self.count += 1
 
-    def moved(self, const double[::1] w, double alpha, const double[::1] dw):
+    def __dealloc__(self):
+        PyMem_Free(self.sides)
+
+    def moved(self, point, double alpha, step):
         """w + alpha dw, taken back where rounding would put it on a bound."""
-        cdef Py_ssize_t j
-        result = np.empty(self.size)
-        cdef double[::1] out = result
+        result = empty(self.size)
+        cdef double *w = reals(point, self.size)
+        cdef double *dw = reals(step, self.size)
+        cdef double *lowest = reals(self.lowest, self.size)
+        cdef double *highest = reals(self.highest, self.size)
+        cdef double *out = reals(result, self.size)
         for j in range(self.size):
-            out[j] = min(max(w[j] + alpha * dw[j], self.lowest[j]), self.highest[j])
+            out[j] = min(max(w[j] + alpha * dw[j], lowest[j]), highest[j])
         return result
 
-    def gaps(self, const double[::1] w):
-        cdef Py_ssize_t k
-        result = np.empty(self.count)
-        cdef double[::1] out = result
+    def gaps(self, point):
+        result = empty(self.count)
+        cdef double *w = reals(point, self.size)
+        cdef double *out = reals(result, self.count)
         for k in range(self.count):
-            out[k] = max(self.sign[k] * (w[self.index[k]] - self.bound[k]), LEAST_GAP)
+            out[k] = max(self.sides[k].sign * (w[self.sides[k].index] - self.sides[k].bound), LEAST_GAP)
         return result
 
-    def gap_change(self, const double[::1] dw):
-        cdef Py_ssize_t k
-        result = np.empty(self.count)
-        cdef double[::1] out = result
+    def gap_change(self, step):
+        result = empty(self.count)
+        cdef double *dw = reals(step, self.size)
+        cdef double *out = reals(result, self.count)
         for k in range(self.count):
-            out[k] = self.sign[k] * dw[self.index[k]]
+            out[k] = self.sides[k].sign * dw[self.sides[k].index]
         return result
 
-    def value(self, const double[::1] gaps):
+    def value(self, distances):
         """The barrier function. Gaps are multiplied together while that is safe, to save logarithms."""
-        cdef Py_ssize_t k
+        cdef double *gaps = reals(distances, self.count)
         cdef double total = 0, product = 1
         for k in range(self.count):
-            total += self.damping[k] * gaps[k]
+            total += self.sides[k].damping * gaps[k]
             if 1e-150 < product < 1e150 and 1e-150 < gaps[k] < 1e150:
                 product *= gaps[k]
             else:
                 total, product = total - log(product), gaps[k]
         return total - log(product)
 
-    def gradient(self, const double[::1] gaps):
-        cdef Py_ssize_t k
-        result = np.zeros(self.size)
-        cdef double[::1] out = result
+    def gradient(self, distances):
+        result = zeros(self.size)
+        cdef double *gaps = reals(distances, self.count)
+        cdef double *out = reals(result, self.size)
         for k in range(self.count):
-            out[self.index[k]] += self.sign[k] * (self.damping[k] - 1 / gaps[k])
+            out[self.sides[k].index] += self.sides[k].sign * (self.sides[k].damping - 1 / gaps[k])
         return result
 
-    def curvature(self, const double[::1] z, const double[::1] gaps):
+    def curvature(self, multipliers, distances):
         """Sigma: for each variable, the sum of z / gap over its bounds."""
-        cdef Py_ssize_t k
-        result = np.zeros(self.size)
-        cdef double[::1] out = result
+        result = zeros(self.size)
+        cdef double *z = reals(multipliers, self.count)
+        cdef double *gaps = reals(distances, self.count)
+        cdef double *out = reals(result, self.size)
         for k in range(self.count):
-            out[self.index[k]] += z[k] / gaps[k]
+            out[self.sides[k].index] += z[k] / gaps[k]
         return result
 
-    def less_multipliers(self, gradient, const double[::1] z):
+    def less_multipliers(self, gradient, multipliers):
         """A gradient, less z times the gradients of the gaps."""
-        cdef Py_ssize_t k
         result = gradient.copy()
-        cdef double[::1] out = result
+        cdef double *z = reals(multipliers, self.count)
+        cdef double *out = reals(result, self.size)
         for k in range(self.count):
-            out[self.index[k]] -= self.sign[k] * z[k]
+            out[self.sides[k].index] -= self.sides[k].sign * z[k]
         return result
 
-    def product_range(self, const double[::1] z, const double[::1] gaps):
+    def product_range(self, multipliers, distances):
         """The least and the greatest z * gap. The greatest leaves out what is only the rounding of a bound."""
-        cdef Py_ssize_t k
+        cdef double *z = reals(multipliers, self.count)
+        cdef double *gaps = reals(distances, self.count)
         cdef double least = 1e300, greatest = 0
         for k in range(self.count):
             least = min(least, z[k] * gaps[k])
-            greatest = max(greatest, z[k] * (gaps[k] - RESOLUTION * fabs(self.bound[k])))
+            greatest = max(greatest, z[k] * (gaps[k] - RESOLUTION * fabs(self.sides[k].bound)))
         return least, greatest

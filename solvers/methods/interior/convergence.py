@@ -1,6 +1,5 @@
 """Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
 
-from solvers.control import verdict
 from solvers.control.run import Run
 from solvers.control.stalls import Stagnation, Streak
 from solvers.linalg.kkt import KktSystem
@@ -8,13 +7,15 @@ from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.search import Move
 from solvers.model.structure import has_no_objective
-from solvers.result import Status
+from solvers.result import PathPoint
 from solvers.stop import Reason, Stop
 
 WORTH_CHECKING = 1e-4
 """The user's model is consulted only once the scaled errors are this small."""
-GRADED_STREAKS = {Status.SOLVED: 4, Status.ACCEPTABLE: 15}
-"""A run ends after this many iterates in a row of each grade, even if its scaled errors exceed the tolerances."""
+GRADED_STREAKS = 4, 15
+"""A run ends after this many solved, or acceptable, iterates in a row, even if its scaled errors exceed the tolerances."""
+PATH_OPTIMALITY, PATH_VIOLATION = 1e-3, 1e-4
+"""The first iterate with these errors is kept for warm starts. From nearer the end, bounds block the first steps."""
 MOST_IDLE_NEAR, MOST_IDLE_FAR = 30, 300
 """A run stalls after this many stagnant iterates: with errors worth checking, and with larger ones."""
 
@@ -33,20 +34,23 @@ class Convergence:
         self.run, self.kkt = run, kkt
         self.worth_checking = max(WORTH_CHECKING, run.options.feas_tol, run.options.opt_tol)
         self.stagnation = Stagnation(start.point.f)
-        self.only_feasibility = not start.point.gradient.any() and has_no_objective(run.model)
+        self.only_feasibility = not largest(start.point.gradient) and run.model.workspace.once(has_no_objective)
         """Then any point that meets the rows is a solution, whatever the duals and the barrier are."""
         self.rows_fall_short = False
         """Whether the last iterate met the scaled tolerances, but not the user's rows."""
-        self.solved, self.acceptable = map(Streak, GRADED_STREAKS.values())
+        self.solved, self.acceptable = map(Streak, GRADED_STREAKS)
 
     def observe(self, move: Move, tau: float, mu: float) -> None:
         """Report the iterate that a move reached. Raises Converged or Stop if the run should end there."""
         it, point, optimality = move.iterate, move.iterate.point, move.iterate.optimality()
-        columns = {"barrier": tau if it.z.size else None, "step_length": move.length or None}
-        if move.size is not None:
-            columns |= {"step_size": move.size, "shift": self.kkt.delta}
-            columns |= {"dual_step_length": move.dual_length, "backtracks": move.backtracks}
+        columns = {"step_length": move.length or None}
+        if self.run.callback is not None:
+            columns |= {"barrier": tau if it.z.size else None, "step_size": move.size, "dual_step_length": move.dual_length}
+            columns |= {} if move.size is None else {"shift": self.kkt.delta, "backtracks": move.backtracks}
         self.run.report(point, it.y, optimality, mu, move.note, **columns)
+        if self.run.path is None and optimality <= PATH_OPTIMALITY and point.violation <= PATH_VIOLATION:
+            problem = point.form.problem
+            self.run.path = PathPoint(point.values.x, problem.model_duals(it.y), tau / abs(problem.objective_factor))
         if self._has_converged(it, optimality):
             raise Converged(it)
         self.run.check_divergence(point)
@@ -59,11 +63,12 @@ class Convergence:
         optimality = 0.0 if self.only_feasibility else optimality
         near = point.violation <= self.worth_checking * max(1.0, largest(point.x))
         near = near and optimality <= self.worth_checking * max(1.0, largest(point.gradient))
-        quality = self.run.quality(point.form.problem, point.x, it.y) if near else None
-        grade = None if quality is None else verdict.grade(quality, self.run.tolerances)
+        quality, tolerances = self.run.quality(point, it.y) if near else None, self.run.tolerances
+        solved = quality is not None and tolerances.hold(quality)
         is_solved_as_scaled = 0 < point.violation <= options.feas_tol and optimality <= options.opt_tol
         self.rows_fall_short = is_solved_as_scaled and not (quality and self.run.tolerances.hold_rows(quality))
         as_scaled = self.run.model.scaling_factors is None or point.violation <= options.feas_tol
-        if grade is Status.SOLVED and optimality <= options.opt_tol and as_scaled:
+        if solved and optimality <= options.opt_tol and as_scaled:
             return True
-        return self.solved.reaches(grade is Status.SOLVED) | self.acceptable.reaches(grade is not None)
+        acceptable = solved or (quality is not None and tolerances.nearly_hold(quality))
+        return self.solved.reaches(solved) | self.acceptable.reaches(acceptable)

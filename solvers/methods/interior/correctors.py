@@ -1,11 +1,11 @@
 """Lengthen a step that the bounds cut short: solve again with the same factorisation, or bend it."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.linalg.norms import clipped, step_to_boundary
+from solvers.linalg.norms import clipped, combined, step_to_boundary
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
 from solvers.problem import Vector
@@ -24,7 +24,8 @@ ASPIRATION = 1.5, 0.3
 """Gondzio's corrector aims at the step length times the first, plus the second."""
 
 
-class Reach(NamedTuple):
+@dataclass(slots=True)
+class Reach:
     """A step, its change in z, and how far w and z can each follow it."""
 
     step: Step
@@ -68,6 +69,6 @@ def _second_order(it: Iterate, reach: Reach, tau: float) -> Vector:
 def _centrality(it: Iterate, reach: Reach, tau: float) -> Vector:
     """Gondzio (1996): pull the products that a longer step would leave far from tau back towards it."""
     primal, dual = (min(1.0, ASPIRATION[0] * length + ASPIRATION[1]) for length in (reach.primal, reach.dual))
-    products = (it.gaps + primal * reach.step.dgaps) * (it.z + dual * reach.dz)
-    pull: Vector = np.maximum(np.clip(products, tau / SPREAD, tau * SPREAD) - products, -SPREAD * tau)
+    products = combined(1.0, it.gaps, primal, reach.step.dgaps) * combined(1.0, it.z, dual, reach.dz)
+    pull: Vector = np.maximum(np.minimum(np.maximum(products, tau / SPREAD), tau * SPREAD) - products, -SPREAD * tau)
     return pull

@@ -34,7 +34,7 @@ def escape_saddle(kkt: KktSystem, it: Iterate, sub: Subproblem) -> Iterate | Non
         trials = [trial for dw in (direction, -direction) if (trial := _moved(newton, sub, alpha * dw)) is not None]
         best = min(trials, key=sub.merit, default=None)
         if best is not None and sub.merit(best) < merit - least_gain and best.point.is_differentiable():
-            return best
+            return best.with_multipliers(sub.tau / best.gaps)
         alpha /= 2
     return None
 
@@ -59,21 +59,19 @@ def _negative_curvature(newton: NewtonSystem, sub: Subproblem) -> tuple[Vector, 
 def _moved(newton: NewtonSystem, sub: Subproblem, dw: Vector) -> Iterate | None:
     """Step within the bounds, then return to the rows, which a straight line leaves at second order."""
     it = newton.it
-    trial = _stepped(it, dw, sub.tau)
+    trial = _stepped(it, dw)
     for _ in range(MOST_RETURNS):
         if trial is None or not len(it.y):
             break
         correction = newton.kkt.solve(np.zeros(len(dw)), it.point.c - trial.point.c)
-        corrected = None if correction is None else _stepped(trial, correction[0], sub.tau)
+        corrected = None if correction is None else _stepped(trial, correction[0])
         if corrected is None or sub.merit(corrected) >= sub.merit(trial):
             break
         trial = corrected
     return trial
 
 
-def _stepped(it: Iterate, dw: Vector, tau: float) -> Iterate | None:
+def _stepped(it: Iterate, dw: Vector) -> Iterate | None:
     alpha = step_to_boundary(it.gaps, it.barrier.gap_change(dw), ESCAPE_KEEP)
-    if (point := try_point(it.point.form, it.barrier.moved(it.point.w, alpha, dw))) is None:
-        return None
-    gaps = it.barrier.gaps(point.w)
-    return Iterate(it.barrier, point, it.y, tau / gaps, gaps)
+    point = try_point(it.point.form, it.barrier.moved(it.point.w, alpha, dw))
+    return None if point is None else Iterate(it.barrier, point, it.y)

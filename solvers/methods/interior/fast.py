@@ -132,7 +132,7 @@ class FastPhase:
         self.trusted += 1
         self.filter.clear()
         move = search.full_step()
-        return move and move._replace(note="on trust")
+        return move and move.noted("on trust")
 
     def _watchdog(self, reference: LineSearch) -> Move | None:
         """Take a few full steps, and keep them if one is acceptable from where they began."""
@@ -142,7 +142,7 @@ class FastPhase:
                 break
             if reference.accepts(move.iterate, reference.longest):
                 reference.remember(move.iterate, reference.longest)
-                return move._replace(note="watchdog")
+                return move.noted("watchdog")
             if not steps_left or move.iterate.point.violation > self.filter.theta_max:
                 break
             search = self._direction(move.iterate)[1]
@@ -157,7 +157,8 @@ def _bend(search: LineSearch) -> Move | None:
         if alpha > 2 * search.longest:
             bent = LineSearch(search.it, search.sub, bent_step(search.it, search.step, alpha), search.history)
             if bent.slope < 0 and (move := bent.whole_step()) is not None:
-                return move._replace(length=alpha, note="bent")
+                move.length = alpha
+                return move.noted("bent")
     return None
 
 
@@ -174,7 +175,7 @@ def _reduce_error(search: LineSearch, share: float) -> Move | None:
     tau = search.sub.tau
     if move is None or not _error(move.iterate, tau) <= share * _error(search.it, tau):
         return None
-    return move._replace(note="soft")
+    return move.noted("soft")
 
 
 def _error(it: Iterate, tau: float) -> float:

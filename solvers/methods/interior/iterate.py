@@ -1,10 +1,9 @@
 """A primal-dual iterate, and the subproblem that a Newton step aims at."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Self
 
-from solvers.lazy import lazy
-from solvers.linalg.norms import largest, total
+from solvers.linalg.norms import dot, largest, total
 from solvers.methods.interior._barrier import Barrier, multiplier_change, penalty_terms
 from solvers.model.point import Point
 from solvers.problem import Vector
@@ -13,7 +12,8 @@ MULTIPLIER_SCALE = 100.0
 """Errors are measured relative to the mean multiplier, where that exceeds this."""
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     dw: Vector
     dy: Vector
     dgaps: Vector
@@ -21,19 +21,26 @@ class Step(NamedTuple):
     """The step aims at z * gap = tau + bias."""
 
 
-@dataclass
 class Iterate:
-    """A point strictly inside its bounds, with multipliers y for the rows and z for the bounds."""
+    """A point strictly inside its bounds, with multipliers y for the rows and z for the bounds.
 
-    barrier: Barrier
-    point: Point
-    y: Vector
-    z: Vector
-    gaps: Vector
+    A trial has no z. Those come with `with_multipliers`, which needs the derivatives, and works out the errors.
+    """
 
-    @lazy
-    def barrier_value(self) -> float:
-        return self.barrier.value(self.gaps)
+    def __init__(self, barrier: Barrier, point: Point, y: Vector) -> None:
+        self.barrier, self.point, self.y, self.gaps = barrier, point, y, barrier.gaps(point.w)
+        self.barrier_value = barrier.value(self.gaps)
+
+    def with_multipliers(self, z: Vector) -> Self:
+        barrier, mass = self.barrier, total(z)
+        self.z, self.lagrangian_gradient = z, self.point.lagrangian_gradient(self.y)
+        self.barrier_gradient = barrier.gradient(self.gaps)
+        self.dual_residual = barrier.less_multipliers(self.lagrangian_gradient, z)
+        mean = (total(self.y) + mass) / (len(self.y) + len(z) or 1)
+        self.dual_error = largest(self.dual_residual) / max(1.0, mean / MULTIPLIER_SCALE)
+        self._least, self._greatest = barrier.product_range(z, self.gaps)
+        self._product_scale = max(1.0, mass / (len(z) or 1) / MULTIPLIER_SCALE)
+        return self
 
     def barrier_objective(self, tau: float) -> float:
         return self.point.f + tau * self.barrier_value
@@ -42,38 +49,12 @@ class Iterate:
         """The change in z that goes with the step."""
         return multiplier_change(self.z, self.gaps, step.dgaps, tau, step.bias)
 
-    @lazy
-    def barrier_gradient(self) -> Vector:
-        return self.barrier.gradient(self.gaps)
-
-    @lazy
-    def lagrangian_gradient(self) -> Vector:
-        return self.point.lagrangian_gradient(self.y)
-
-    @lazy
-    def dual_residual(self) -> Vector:
-        return self.barrier.less_multipliers(self.lagrangian_gradient, self.z)
-
-    @lazy
-    def dual_error(self) -> float:
-        mean = (total(self.y) + total(self.z)) / max(1, len(self.y) + len(self.z))
-        return largest(self.dual_residual) / max(1.0, mean / MULTIPLIER_SCALE)
-
-    @lazy
-    def _product_range(self) -> tuple[float, float, float]:
-        """The least and the greatest z times gap, and the scale that they are measured on."""
-        scale = max(1.0, total(self.z) / len(self.z) / MULTIPLIER_SCALE)
-        return *self.barrier.product_range(self.z, self.gaps), scale
-
     def optimality(self, tau: float = 0.0) -> float:
         """The error in stationarity and in z * gap = tau: Waechter and Biegler (2006), equation (5), less c."""
-        if not self.z.size:
-            return self.dual_error
-        least, greatest, scale = self._product_range
-        return max(self.dual_error, (tau - least) / scale, (greatest - tau) / scale)
+        return max(self.dual_error, (tau - self._least) / self._product_scale, (self._greatest - tau) / self._product_scale)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Subproblem:
     """Minimise f + tau * barrier + mu/2 |y|^2 over w and y, subject to c + mu (y - y_e) = 0.
 
@@ -92,12 +73,12 @@ class Subproblem:
     def measures(self, it: Iterate) -> tuple[float, float]:
         """theta, the 1-norm of the residual, and phi, the objective less the constant mu/2 |y_e|^2."""
         theta, dual_term = penalty_terms(it.point.c, it.y, self.estimate, self.mu)
-        return theta, it.barrier_objective(self.tau) + dual_term
+        return theta, it.point.f + self.tau * it.barrier_value + dual_term
 
     def slope(self, it: Iterate, step: Step) -> float:
         """The derivative of the objective along the step."""
-        primal = it.point.gradient @ step.dw + self.tau * (it.barrier_gradient @ step.dw)
-        return float(primal + self.mu * (it.y @ step.dy))
+        primal = dot(it.point.gradient, step.dw) + self.tau * dot(it.barrier_gradient, step.dw)
+        return primal + self.mu * dot(it.y, step.dy)
 
     def merit(self, it: Iterate) -> float:
         """Gill and Robinson's primal-dual augmented Lagrangian, with nu = 1, plus the barrier."""

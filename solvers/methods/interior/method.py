@@ -10,13 +10,13 @@ from solvers.methods.interior.safeguard import Safeguard
 from solvers.methods.interior.search import Move
 from solvers.methods.interior.start import barrier_of, cold_start, warm_start
 from solvers.model.form import Form
-from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.model.start import defined_start, scaled_for_start
 from solvers.options import quasi_newton_history
 from solvers.stop import Reason
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     """Iterate until a point passes the check and is no saddle, or the budget or the safeguarded phase raises Stop."""
     options = run.options
     x = defined_start(problem, (options.bound_push, options.bound_frac))

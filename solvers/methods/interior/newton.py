@@ -3,8 +3,10 @@
 import numpy as np
 
 from solvers.linalg.kkt import ACCURATE, KktSystem
-from solvers.linalg.norms import largest
+from solvers.linalg.norms import combined, largest
+from solvers.methods.interior._barrier import Barrier
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
+from solvers.model.point import Point
 from solvers.problem import Vector
 
 FAR = 1e-3
@@ -30,7 +32,7 @@ class NewtonSystem:
     def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
         """Factorise for the subproblem's mu and solve. A proximal weight shortens the step."""
         right_side = self._descent(sub), -sub.residual(self.it)
-        u, v = self.kkt.solve_convexified(self.sigma + proximal, sub.mu, *right_side)
+        u, v = self.kkt.solve_convexified(self.sigma + proximal if proximal else self.sigma, sub.mu, *right_side)
         if (
             (size := largest(u)) > WILD
             and size > WILD * largest(self.it.point.w)
@@ -54,19 +56,17 @@ class NewtonSystem:
         return Step(dw, step.dy + change[1], it.barrier.gap_change(dw), bias if step.bias is None else step.bias + bias)
 
     def _descent(self, sub: Subproblem) -> Vector:
-        return -sub.tau * self.it.barrier_gradient - self.it.lagrangian_gradient
+        return combined(-sub.tau, self.it.barrier_gradient, -1.0, self.it.lagrangian_gradient)
 
     def _as_step(self, u: Vector, v: Vector) -> Step:
         return Step(u, -v, self.it.barrier.gap_change(u))
 
 
-def least_squares_multipliers(kkt: KktSystem, it: Iterate) -> Vector:
-    """The y that best balances the gradient and the bound multipliers; zero if it is not sound."""
-    none = np.zeros(len(it.y))
-    if not len(none):
-        return none
-    kkt.load(None, it.point.jacobian.values)
-    if not kkt.factorize(np.ones(it.barrier.size), LEAST_SQUARES_MU):
-        return none
-    solution = kkt.solve(it.barrier.less_multipliers(it.point.gradient, it.z), none)
-    return solution[1] if solution is not None and largest(solution[1]) <= SOUND_MULTIPLIER else none
+def with_least_squares_duals(kkt: KktSystem, barrier: Barrier, point: Point, z: Vector) -> Iterate:
+    """The iterate whose y best balances the gradient and the bound multipliers; or is zero, if that is not sound."""
+    y = np.zeros(len(point.c))
+    kkt.load(None, point.jacobian)
+    if len(y) and kkt.factorize(np.ones(barrier.size), LEAST_SQUARES_MU):
+        solution = kkt.solve(barrier.less_multipliers(point.gradient, z), y)
+        y = solution[1] if solution is not None and largest(solution[1]) <= SOUND_MULTIPLIER else y
+    return Iterate(barrier, point, y).with_multipliers(z)

@@ -14,7 +14,7 @@ from solvers.linalg.norms import largest, total
 from solvers.methods.interior.convergence import Convergence
 from solvers.methods.interior.curvature import escape_saddle
 from solvers.methods.interior.iterate import Iterate, Subproblem
-from solvers.methods.interior.newton import SOUND_MULTIPLIER, NewtonSystem, least_squares_multipliers
+from solvers.methods.interior.newton import SOUND_MULTIPLIER, NewtonSystem, with_least_squares_duals
 from solvers.methods.interior.penalty import Penalty
 from solvers.methods.interior.schedule import CENTRED, LARGEST_TAU, LINEAR_FALL
 from solvers.methods.interior.search import Filter, LineSearch, Move
@@ -68,7 +68,7 @@ class Safeguard:
             self.run.begin_iteration()
             move = self._step(it, sub, history)
             it = move.iterate
-            self.convergence.observe(move._replace(note="safeguard"), sub.tau, sub.mu)
+            self.convergence.observe(move.noted("safeguard"), sub.tau, sub.mu)
             theta = total(it.point.c)
             if theta < goal and fast_filter.allows(theta, it.barrier_objective(tau)):
                 return self._leave(it, sub, tau)
@@ -94,7 +94,7 @@ class Safeguard:
         pull = max(1.0, largest(estimate), largest(point.gradient))
         mu = max(self.penalty.floor, min(self.penalty.ceiling, DOMINANCE * max(point.violation, FEASIBLE) / pull))
         tau = max(tau, CENTRING * float(point.c @ point.c) / (mu * max(FEW_BOUNDS, it.barrier.count)))
-        return Iterate(it.barrier, point, estimate, tau / it.gaps, it.gaps), Subproblem(tau, mu, estimate)
+        return Iterate(it.barrier, point, estimate).with_multipliers(tau / it.gaps), Subproblem(tau, mu, estimate)
 
     def _step(self, it: Iterate, sub: Subproblem, history: Filter) -> Move:
         """A Newton step. After one that had to be cut, a proximal term shortens the next, as Marquardt's does."""
@@ -132,5 +132,5 @@ class Safeguard:
         tau = max(tau, min(sub.tau, LARGEST_TAU))
         if sub.tau <= tau and largest(it.y) <= SOUND_MULTIPLIER:
             return it, tau
-        centred = replace(it, z=np.minimum(it.z * (tau / sub.tau), SOUND_MULTIPLIER))
-        return replace(centred, y=least_squares_multipliers(self.kkt, centred)), tau
+        z = np.minimum(it.z * (tau / sub.tau), SOUND_MULTIPLIER)
+        return with_least_squares_duals(self.kkt, it.barrier, it.point, z), tau

@@ -3,6 +3,7 @@
 import math
 
 from solvers.control.stalls import Streak
+from solvers.linalg.norms import dot
 from solvers.methods.interior.iterate import Iterate
 from solvers.stop import Reason, Stop
 
@@ -53,7 +54,7 @@ class Schedule:
         if not it.z.size or self.tau <= self.rest or self.tau >= self.jammed_at:
             return
         if length > LONG_STEP and self.may_lead:
-            mean = float(it.z @ it.gaps) / len(it.z)
+            mean = dot(it.z, it.gaps) / len(it.z)
             sigma = min(SIGMA / 2, mean**SIGMA_POWER) if length > FULL_STEP else max(SIGMA, (1 - length) ** 2)
             self._fall(max(self.rest, sigma * mean, ERROR_SHARE * max(it.dual_error, it.point.violation)))
         elif length < SHORT_STEP and not self.has_fallen:

@@ -5,11 +5,12 @@ theta is the 1-norm of the subproblem's constraint residual, and phi is its obje
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from solvers.linalg.norms import largest, step_to_boundary
+from solvers.linalg.norms import combined, largest, step_to_boundary
 from solvers.methods.interior._barrier import stepped_multipliers
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
@@ -38,7 +39,8 @@ QUIET_THETA, QUIET_SLOPE = 1e-6, 1e-7
 """With less theta, and less slope beside phi, cancellation within the objective can hide what a step gains."""
 
 
-class Move(NamedTuple):
+@dataclass(slots=True)
+class Move:
     """An accepted step."""
 
     iterate: Iterate
@@ -48,6 +50,10 @@ class Move(NamedTuple):
     size: float | None = None
     """The largest entry of the whole step."""
     dual_length: float | None = None
+
+    def noted(self, note: str) -> Self:
+        self.note = note
+        return self
 
 
 class Filter:
@@ -59,7 +65,7 @@ class Filter:
         self.blocked, self.resets_left = 0, MOST_RESETS
 
     def allows(self, theta: float, phi: float) -> bool:
-        return theta <= self.theta_max and all(theta < t or phi <= p for t, p in self.entries)
+        return theta <= self.theta_max and (not self.entries or all(theta < t or phi <= p for t, p in self.entries))
 
     def add(self, theta: float, phi: float) -> None:
         theta, phi = (1 - GAMMA_THETA) * theta, phi - GAMMA_PHI * theta
@@ -76,6 +82,11 @@ class Filter:
             self.clear()
 
 
+def _power(base: float, exponent: float) -> float:
+    """Kept from overflow and from zero, at which Python raises."""
+    return math.pow(min(max(base, 1e-130), 1e130), exponent) if base else 0.0
+
+
 class LineSearch:
     """The search along one Newton step."""
 
@@ -85,6 +96,8 @@ class LineSearch:
         self.longest = step_to_boundary(it.gaps, step.dgaps, self.keep)
         (self.theta, self.phi), self.slope = sub.measures(it), sub.slope(it, step)
         self.noise = NOISE * abs(self.phi)
+        self.switch = _power(self.theta, S_THETA) / _power(-self.slope, S_PHI) if self.slope < 0 else math.inf
+        """The switching condition (19): beyond this length, the predicted fall in phi outweighs the present theta."""
         self.blocked = False
         self.most_violation = math.inf
 
@@ -125,16 +138,17 @@ class LineSearch:
                 move = self._corrected(newton, trial)
             if move is not None:
                 self.remember(move.iterate, alpha)
-                return move._replace(backtracks=backtracks)
-            descends = or_merit and self.sub.merit(trial) <= merit + MERIT_ETA * alpha * merit_slope + self.noise
-            if descends and (move := self._finish(trial, self.step, alpha)):
-                return move._replace(backtracks=backtracks)
+            elif or_merit and self.sub.merit(trial) <= merit + MERIT_ETA * alpha * merit_slope + self.noise:
+                move = self._finish(trial, self.step, alpha)
+            if move is not None:
+                move.backtracks = backtracks
+                return move
         return None
 
     def accepts(self, trial: Iterate, alpha: float) -> bool:
         """Whether the trial lowers theta or phi enough, their (18) to (20), and the filter allows it."""
         theta, phi = self.sub.measures(trial)
-        if self.theta <= self.history.theta_min and self._promises_descent(alpha):
+        if self.theta <= self.history.theta_min and alpha > self.switch:
             progress = self._descends(phi, alpha)
         else:
             progress = theta <= (1 - GAMMA_THETA) * self.theta or phi <= self.phi - GAMMA_PHI * self.theta + self.noise
@@ -148,12 +162,8 @@ class LineSearch:
     def remember(self, accepted: Iterate, alpha: float) -> None:
         """Add this search's iterate to the filter, unless the step was accepted for its descent."""
         self.history.note_blocking(self.blocked)
-        if not (self._promises_descent(alpha) and self._descends(self.sub.measures(accepted)[1], alpha)):
+        if not (alpha > self.switch and self._descends(self.sub.measures(accepted)[1], alpha)):
             self.history.add(self.theta, self.phi)
-
-    def _promises_descent(self, alpha: float) -> bool:
-        """The switching condition (19): the predicted fall in phi outweighs the present theta."""
-        return self.slope < 0 and bool(alpha * np.power(-self.slope, S_PHI) > np.power(self.theta, S_THETA))
 
     def _descends(self, phi: float, alpha: float) -> bool:
         return phi <= self.phi + ETA * alpha * self.slope + self.noise
@@ -164,7 +174,7 @@ class LineSearch:
         if self.slope < 0:
             alpha = min(alpha, GAMMA_PHI * self.theta / -self.slope)
             if self.theta <= self.history.theta_min:
-                alpha = min(alpha, float(np.power(self.theta, S_THETA) / np.power(-self.slope, S_PHI)))
+                alpha = min(alpha, self.switch)
         return max(GAMMA_ALPHA * alpha, SHORTEST_STEP * self.longest)
 
     def _lengths(self, shortest: float) -> Iterator[float]:
@@ -195,10 +205,10 @@ class LineSearch:
         return None
 
     def _trial(self, step: Step, alpha: float) -> Iterate | None:
-        """The iterate after a step in w and y; z is left as it is."""
+        """The iterate after a step in w and y."""
         it = self.it
         point = try_point(it.point.form, it.barrier.moved(it.point.w, alpha, step.dw))
-        return Iterate(it.barrier, point, it.y + alpha * step.dy, it.z, it.barrier.gaps(point.w)) if point else None
+        return Iterate(it.barrier, point, combined(1.0, it.y, alpha, step.dy)) if point else None
 
     def _finish(self, trial: Iterate, step: Step, alpha: float, note: str = "") -> Move | None:
         """Step in z too. None if the derivatives do not exist."""
@@ -206,5 +216,5 @@ class LineSearch:
             return None
         dz = self.it.multiplier_change(step, self.sub.tau)
         dual_length = step_to_boundary(self.it.z, dz, self.keep)
-        trial.z = stepped_multipliers(self.it.z, dz, trial.gaps, self.sub.tau, dual_length)
+        trial.with_multipliers(stepped_multipliers(self.it.z, dz, trial.gaps, self.sub.tau, dual_length))
         return Move(trial, alpha, 0, note, largest(step.dw), dual_length)

@@ -1,24 +1,23 @@
 """The first iterate: cold, well inside the bounds, or warm, as near to the given point as its error allows."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.control.run import Run
-from solvers.control.verdict import grade_point
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import clipped
+from solvers.linalg.sparse import joined
 from solvers.methods.interior._barrier import Barrier
 from solvers.methods.interior.iterate import Iterate
-from solvers.methods.interior.newton import least_squares_multipliers
+from solvers.methods.interior.newton import with_least_squares_duals
 from solvers.methods.interior.schedule import REST_MARGIN
 from solvers.model.form import Form
 from solvers.model.point import Point, try_point
 from solvers.model.start import pushed_inside
 from solvers.options import Options
 from solvers.problem import Vector
-from solvers.result import Status
+from solvers.result import PathPoint
 
 WARM_SHARE = 0.1
 """A warm start's tau is this share of its error, which must be below 1."""
@@ -47,39 +46,38 @@ def barrier_of(form: Form, feas_tol: float) -> Barrier:
 
     Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none.
     """
-    room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * np.minimum(form.problem.row_scales[form.slack_rows], 1.0)
-    room = np.concatenate([np.zeros(form.variables), room])
-    lower, upper = form.lower - room, form.upper + room
-    below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
-    index = np.concatenate([below, above]).astype(np.int32)
-    sign, bound = np.repeat([1.0, -1.0], [len(below), len(above)]), np.concatenate([lower[below], upper[above]])
-    opposite = np.concatenate([upper[below], lower[above]])
-    damping = np.where(np.abs(opposite) >= np.maximum(FAR_BOUND, FAR_RATIO * np.abs(bound)), DAMPING, 0.0)
-    return Barrier(index, sign, bound, damping, np.nextafter(lower, np.inf), np.nextafter(upper, -np.inf))
+    lower, upper = form.lower, form.upper
+    if len(form.slack_rows):
+        room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * np.minimum(form.problem.row_scales[form.slack_rows], 1.0)
+        room = joined(np.zeros(form.variables), room)
+        lower, upper = lower - room, upper + room
+    return Barrier(lower, upper, DAMPING, FAR_BOUND, FAR_RATIO)
 
 
 def cold_start(form: Form, kkt: KktSystem, barrier: Barrier, x: Vector, options: Options) -> Start:
     """Start at x, which is well inside its bounds."""
     w = pushed_inside(form.with_slacks(x), form.lower, form.upper, (options.bound_push, options.bound_frac))
-    it = Iterate(barrier, Point(form, w), np.zeros(form.rows), np.ones(barrier.count), barrier.gaps(w))
-    return Start(replace(it, y=least_squares_multipliers(kkt, it)), options.mu_init)
+    return Start(with_least_squares_duals(kkt, barrier, Point(form, w), np.ones(barrier.count)), options.mu_init)
 
 
 def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
     """Start beside the given point and duals, with a tau in proportion to their error. None if cold is as good."""
     y = form.problem.y_start if form.rows else np.zeros(0)
-    if y is None or (point := _given_point(form)) is None:
+    point = None if y is None else _given_point(form, form.problem.x_start)
+    if (path := run.model.path_start) is not None:
+        is_near = y is not None and point is not None and point.violation <= run.options.feas_tol
+        if not (is_near and run.is_solved(point, y)) and (start := _on_path(form, barrier, path, run.options.mu_init)):
+            return start
+    if y is None or point is None or not point.is_differentiable():
         return None
     pull = point.lagrangian_gradient(y)
-    if form.problem.start_is_central and (start := _on_path(barrier, point, y, run.options.mu_init)):
-        return start
     error = max(point.violation, point.stationarity(pull))
     if not (tau := max(run.options.opt_tol / REST_MARGIN, WARM_SHARE * error)) < WARM_SHARE:
         return None
     tau = min(tau, run.options.mu_init)
     # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
     idle = not y.any() and bool(((point.w == form.lower) | (point.w == form.upper)).any())
-    is_solved = not idle and grade_point(run, point, y) is Status.SOLVED
+    is_solved = not idle and run.is_solved(point, y)
     if not (is_solved or y.any()) or (it := _centred(barrier, point, y, tau)) is None:
         return None
     if is_solved:
@@ -87,23 +85,22 @@ def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
     return Start(it, tau, is_solved)
 
 
-def _on_path(barrier: Barrier, point: Point, y: Vector, mu_init: float) -> Start | None:
-    """Go on at the tau that the point shows, however large its error: one Newton step makes up for a small change."""
-    products = barrier.gap_change(point.lagrangian_gradient(y)) * barrier.gaps(point.w)
-    if not (products > 0).any():
-        return None
-    tau = min(float(np.median(products[products > 0])), mu_init)
-    return None if (it := _centred(barrier, point, y, tau)) is None else Start(it, tau, is_central=True)
-
-
-def _given_point(form: Form) -> Point | None:
-    """The user's start, moved only as far as the bounds; None if the model has no derivatives there."""
+def _on_path(form: Form, barrier: Barrier, path: PathPoint, mu_init: float) -> Start | None:
+    """Go on at the point's own tau, however large its error: one Newton step makes up for a small change."""
     problem = form.problem
+    if (point := _given_point(form, problem.variables_of(path.x))) is None or not point.is_differentiable():
+        return None
+    tau = min(path.tau * abs(problem.objective_factor), mu_init)
+    it = _centred(barrier, point, problem.duals_of(path.y), tau)
+    return None if it is None else Start(it, tau, is_central=True)
+
+
+def _given_point(form: Form, x: Vector) -> Point | None:
+    """x, moved only as far as the bounds; None if the model is undefined there."""
     try:
-        point = Point(form, form.project(form.with_slacks(clipped(problem.x_start, problem.x_lower, problem.x_upper))))
+        return Point(form, form.project(form.with_slacks(clipped(x, form.problem.x_lower, form.problem.x_upper))))
     except ArithmeticError:
         return None
-    return point if point.is_differentiable() else None
 
 
 def _centred(barrier: Barrier, point: Point, y: Vector, tau: float) -> Iterate | None:
@@ -114,5 +111,5 @@ def _centred(barrier: Barrier, point: Point, y: Vector, tau: float) -> Iterate |
     w = clipped(point.w, form.lower + below, form.upper - above)
     if (inside := try_point(form, barrier.moved(w, 0.0, w))) is None or not inside.is_differentiable():
         return None
-    gaps = barrier.gaps(inside.w)
-    return Iterate(barrier, inside, y, np.maximum(barrier.gap_change(pull), tau / gaps), gaps)
+    it = Iterate(barrier, inside, y)
+    return it.with_multipliers(np.maximum(barrier.gap_change(pull), tau / it.gaps))

@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from solvers.control.local import ROUNDING
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
-from solvers.control.verdict import grade_point
+from solvers.control.tolerances import ROUNDING
 from solvers.linalg.norms import largest
 from solvers.methods.square.search import NewtonMove, next_point
 from solvers.methods.square.steps import Linearised
 from solvers.model.form import Form
 from solvers.model.point import Point
-from solvers.model.reformulations import Reformulation, equations_of
+from solvers.model.scaling import Scaled
 from solvers.model.start import defined_start, scaled_for_start
 from solvers.problem import EPSILON, Vector
-from solvers.result import Status
 from solvers.stop import Reason
 
 SLOW_CONTRACTION, MOST_SLOW_STEPS = 0.9, 6
@@ -24,19 +22,19 @@ RESOLVED, MOST_TRACE_STEPS = 1e-4, 3
 """An equation in trace amounts meets feas_tol anywhere. So many more steps may bring it to this share of its terms."""
 
 
-def solve(problem: Reformulation, run: Run) -> Reason:
+def solve(problem: Scaled, run: Run) -> Reason:
     """Solve the equations. The verdict tests any inequalities afterwards."""
-    options, problem = run.options, equations_of(problem)
+    options, problem = run.options, Scaled(problem.model, rows=problem.model.c_lower == problem.model.c_upper)
     is_pushed = "bound_push" in options.given or "bound_frac" in options.given
     x = defined_start(problem, (options.bound_push, options.bound_frac) if is_pushed else (0.0, 0.0))
     form = Form(scaled_for_start(problem, x, options))
-    point, system = Point(form, x), Linearised(form.problem.jacobian_pattern, form.variables, run.budget)
+    point, system = Point(form, x), Linearised(problem, run.budget)
     slow, polishing, holding = Streak(MOST_SLOW_STEPS), Streak(MOST_TRACE_STEPS + 1), Streak(MOST_SLOW_STEPS)
     move = None
     while True:
         y = _multipliers(system, point, run)
         _report(run, point, y, move)
-        solved = y is not None and grade_point(run, point, y) is Status.SOLVED
+        solved = y is not None and run.is_solved(point, y)
         if polishing.reaches(solved) or (solved and _is_resolved(point, run)):
             return Reason.CONVERGED
         is_slow = move is not None and slow.reaches(move.contraction > SLOW_CONTRACTION)

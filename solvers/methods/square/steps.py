@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solvers.linalg.kkt import KktMatrix
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
 from solvers.linalg.sparse import SparseMatrix, entry_rows
 from solvers.model.point import Point
 from solvers.model.probes import irregular
-from solvers.problem import Pattern, Vector
+from solvers.model.scaling import Scaled
+from solvers.problem import Vector
 
 LEAST_DAMPINGS = (1e-12, 1e-8, 1e-5)
 """Singular values of the balanced Jacobian below this are damped. The next is tried if rounding defeats one."""
@@ -24,10 +24,9 @@ class Linearised:
     That gives the step of Levenberg and Marquardt for the damping d, whatever the shape and the rank of J.
     """
 
-    def __init__(self, pattern: Pattern, variables: int, meter: Meter) -> None:
-        no_hessian = np.zeros(variables + 1, np.int32), np.zeros(0, np.int32)
-        self.matrix, self.n = KktMatrix(no_hessian, pattern, meter), variables
-        self.row_of, self.column_of = entry_rows(pattern), pattern[1]
+    def __init__(self, problem: Scaled, meter: Meter) -> None:
+        self.matrix, self.n = problem.newton_matrix(meter, with_hessian=False), len(problem.x_lower)
+        self.row_of, self.column_of = entry_rows(problem.jacobian_pattern), problem.jacobian_pattern[1]
 
     def factorize(self, point: Point, damping: float = 0.0) -> bool:
         """Variables are measured relative to their size, so that a damped step spares the small ones."""

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from solvers.control.divergence import is_ordinary
 from solvers.control.run import Run
-from solvers.control.verdict import Attempt, Outcome, better_start, cut_short, judge, same_optimum
+from solvers.control.verdict import Attempt, Outcome, judge
 from solvers.linalg.team import default_threads
-from solvers.model.sampling import moved_start, spread_start
 from solvers.result import Optimum, Progress, Status
+from solvers.search.forks import CAN_FORK, Forks
+from solvers.search.further_start import Report, Strategy, better_start, same_optimum, solve_from, with_own_budget
+from solvers.search.sampling import moved_start, spread_start
 from solvers.stop import Reason, Stop
-from solvers.strategy.forks import CAN_FORK, Forks
-from solvers.strategy.further_start import Report, Restartable, Strategy, solve_from, with_own_budget
 
 KNOWN_SHARE = 2 / 3
 """A start is drawn from the best point of this share of the starts before it. The others may still be running."""
@@ -40,14 +40,14 @@ def search(run: Run, strategy: Strategy, may_fork: bool) -> Found:
     starts.solve_all()
     best, made = starts.best[-1], len(starts.endings)
     if starts.stop is not None:
-        best = cut_short(best, starts.stop)
+        best = replace(best, stop=Stop(starts.stop))  # what its evidence supports still stands
     notes = [best.detail, f"the best of {made} starts" * (best.success and made > 1)]
     if starts.stop is not None and best.status not in ENDS_THE_SEARCH:
         notes.append(f"the search was cut short: {starts.stop}")
     if best.success and starts.endings[-1] is Status.UNBOUNDED:
         notes.append("but the objective is unbounded elsewhere")
         run.warnings.append(f"start {made} showed that the objective is unbounded; check for a missing bound")
-    run.attempts[:] = best.run.attempts
+    run.attempts[:] = starts.attempts
     return Found(replace(best, detail=", ".join(filter(None, notes))), tuple(starts.endings), starts.optima())
 
 
@@ -62,12 +62,14 @@ class _Starts:
     """The starts of one search, numbered from 0, which is the user's."""
 
     def __init__(self, run: Run, strategy: Strategy, workers: int) -> None:
-        self.run, self.strategy, self.workers, self.model = run, strategy, workers, Restartable(run.model)
+        self.run, self.strategy, self.workers, self.model = run, strategy, workers, run.model
         self.endings: list[Status] = []
         self.objectives: dict[int, float] = {}
         """Of the starts that succeeded."""
         self.best: list[Outcome] = []
         """After each start, the best outcome so far."""
+        self.attempts: list[str] = []
+        """Those of the best."""
         self.stop: Reason | None = None
         self.is_proved = False
         """Whether the last start settled the matter for all others."""
@@ -75,8 +77,8 @@ class _Starts:
     def solve_all(self) -> None:
         """One after another, until the solves prove long enough to run side by side."""
         total, started = self.run.options.multistart, time.perf_counter()
-        first = replace(with_own_budget(self.run), model=self.model, note=f"{self.run.note} start 1")
-        self._take(Report.of(self.strategy(first), []))
+        first = replace(with_own_budget(self.run), note=f"{self.run.note} start 1")
+        self._take(Report.of(self.strategy(first), first))
         while (made := len(self.endings)) < total and self._may_go_on():
             if self.workers > 1 and made < total - 1 and time.perf_counter() - started > WORTH_A_FORK * made:
                 with Forks[Report]() as forks:
@@ -84,7 +86,7 @@ class _Starts:
                 self.workers = 1  # Starts are left only if the system refused a fork.
             else:
                 run = replace(with_own_budget(self.run), callback=self.run.callback and self._tell)
-                self._take(Report.of(self._solve(made, run), []))
+                self._take(Report.of(self._solve(made, run), run))
 
     def _solve_side_by_side(self, forks: Forks[Report]) -> None:
         upcoming, total = len(self.endings), self.run.options.multistart
@@ -106,7 +108,7 @@ class _Starts:
         history: list[Progress] = []
         run = with_own_budget(self.run, interrupted=forks.must_stop, threads=1)
         run = replace(run, callback=run.callback and history.append)
-        return Report.of(self._solve(number, run), history)
+        return Report.of(self._solve(number, run), run, history)
 
     def _solve(self, number: int, run: Run) -> Outcome:
         """Spread starts and moves take turns. Until there is a feasible point to move from, all are spread."""
@@ -118,12 +120,13 @@ class _Starts:
         else:
             x = (moved_start if is_move else spread_start)(model, best.quality.x, seed, turn)
         try:
-            return solve_from(run, self.strategy, model.starting_at(x), f"start {number + 1}", best)
+            return solve_from(run, self.strategy, x, f"start {number + 1}", best)
         except Exception as error:  # The user's functions have never seen such a point, and the best must not be lost.
-            return _failed(run, f"{type(error).__name__}: {error}")
+            return judge([Attempt(run, Stop(Reason.ERROR, f"{type(error).__name__}: {error}", error), [])])
 
     def _lost(self) -> Report:
-        return Report.of(_failed(with_own_budget(self.run), "the process that solved from one start died"), [])
+        run, stop = with_own_budget(self.run), Stop(Reason.ERROR, "the process that solved from one start died")
+        return Report.of(judge([Attempt(run, stop, [])]), run)
 
     def _take(self, report: Report, share: float = 1.0) -> None:
         """Take in the next start. `share` is the part of the wall clock's time that was its own."""
@@ -133,11 +136,12 @@ class _Starts:
         for whole, part, weight in (budget.counts, report.counts, 1), (budget.timers, report.timers, share):
             for entry in fields(whole):
                 setattr(whole, entry.name, getattr(whole, entry.name) + weight * getattr(part, entry.name))
-        outcome = report.outcome(self.run)
+        outcome = report.outcome
         if outcome.success:
             self.objectives[len(self.endings)] = outcome.quality.objective
         self.endings.append(outcome.status)
-        self.best.append(better_start(self.best[-1], outcome) if self.best else outcome)
+        self.best.append(better_start(self.best[-1], outcome, self.run) if self.best else outcome)
+        self.attempts = report.attempts if self.best[-1] is outcome else self.attempts
         self.is_proved = outcome.is_proved
         self.stop = self.stop or ENDS_THE_SEARCH.get(outcome.status)
 
@@ -158,16 +162,12 @@ class _Starts:
     def optima(self) -> tuple[Optimum, ...]:
         """The starts that succeeded, grouped by their objectives, the best first."""
         groups: list[tuple[float, list[int]]] = []
-        is_same = same_optimum(self.best[-1])
+        is_same = same_optimum(self.best[-1], self.run)
         for number in sorted(self.objectives, key=self.objectives.__getitem__, reverse=self.model.maximize):
             if not (groups and is_same(groups[-1][0], self.objectives[number])):
                 groups.append((self.objectives[number], []))
             groups[-1][1].append(number + 1)
         return tuple(Optimum(objective=objective, starts=tuple(sorted(numbers))) for objective, numbers in groups)
-
-
-def _failed(run: Run, cause: str) -> Outcome:
-    return judge([Attempt(run, Stop(Reason.ERROR, cause), [])])
 
 
 def _known(number: int) -> int:

@@ -1,0 +1,59 @@
+"""The elimination of the slacks from a Newton system. A slack with the curvature d adds 1/d to M on its row."""
+
+cimport numpy as np
+from libc.string cimport memcpy
+
+from solvers.linalg._arrays cimport empty, indices, packed, reals
+
+np.import_array()
+
+
+cdef class Slacks:
+    """They follow the n variables, and belong to some of the m rows."""
+
+    cdef Py_ssize_t n, m, count
+    cdef object rows
+    cdef readonly object inverse
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t m, rows):
+        self.n, self.m, self.count, self.rows = n, m, len(rows), rows
+
+    def eliminate(self, diagonal, double mu):
+        """Take in the slacks' curvatures, and return the diagonal of M."""
+        self.inverse, diagonal, result = empty(self.count), packed(diagonal), empty(self.m)
+        cdef double *d = reals(diagonal, self.n + self.count)
+        cdef double *inverse = reals(self.inverse, self.count)
+        cdef double *out = reals(result, self.m)
+        cdef int *rows = indices(self.rows, self.count)
+        for i in range(self.m):
+            out[i] = mu
+        for k in range(self.count):
+            inverse[k] = 1 / max(d[self.n + k], 1e-30)
+            out[rows[k]] += inverse[k]
+        return result
+
+    def right_side(self, upper, lower):
+        """That of the smaller system."""
+        upper, lower, result = packed(upper), packed(lower), empty(self.n + self.m)
+        cdef double *a = reals(upper, self.n + self.count)
+        cdef double *inverse = reals(self.inverse, self.count)
+        cdef double *out = reals(result, self.n + self.m)
+        cdef int *rows = indices(self.rows, self.count)
+        memcpy(out, a, self.n * sizeof(double))
+        memcpy(out + self.n, reals(lower, self.m), self.m * sizeof(double))
+        for k in range(self.count):
+            out[self.n + rows[k]] += inverse[k] * a[self.n + k]
+        return result
+
+    def step(self, upper, solution):
+        """u with its slacks, from the solution of the smaller system."""
+        upper, result = packed(upper), empty(self.n + self.count)
+        cdef double *a = reals(upper, self.n + self.count)
+        cdef double *inverse = reals(self.inverse, self.count)
+        cdef double *x = reals(solution, self.n + self.m)
+        cdef double *u = reals(result, self.n + self.count)
+        cdef int *rows = indices(self.rows, self.count)
+        memcpy(u, x, self.n * sizeof(double))
+        for k in range(self.count):
+            u[self.n + k] = inverse[k] * (a[self.n + k] + x[self.n + rows[k]])
+        return result

@@ -1,0 +1,85 @@
+"""Warm starts: what an earlier answer is good for.
+
+| The start has                    | It comes from                           | What is done with it                      |
+|----------------------------------|-----------------------------------------|-------------------------------------------|
+| A point of the central path      | A Result that `interior` found          | A brief attempt goes on along that path   |
+| x and sound duals                | Another Result, or a .sol file          | The method starts there, and may stay     |
+| Only x                           | A vector, or a run that failed          | A cold start from x                       |
+
+If the brief attempt does not solve the problem, the solve goes on as if the start had no such point.
+"""
+
+from typing import NamedTuple, TypeVar
+
+from solvers.control.measures import measure
+from solvers.control.run import Run
+from solvers.control.verdict import Attempt, Outcome, judge
+from solvers.model.reformulations import Reformulation
+from solvers.problem import Vector
+from solvers.result import PathPoint, Result
+from solvers.stop import Reason, Stop
+from solvers.strategy.attempt import attempt
+
+M = TypeVar("M", bound=Reformulation)
+
+ALONG_THE_PATH = "interior along the central path"
+BRIEF = 30
+"""After more iterations than most cold solves take, the path is given up."""
+
+
+class Start(NamedTuple):
+    x: Vector
+    y: Vector | None = None
+    path: PathPoint | None = None
+
+    @classmethod
+    def saved(cls, x: Vector, y: Vector | None, code: int | None) -> "Start":
+        """From an answer with AMPL's code. Its duals are sound if it was solved, or stopped on the way."""
+        return cls(x, y if code is None or code // 100 in (0, 1, 4) else None)
+
+    @classmethod
+    def of(cls, given: "Start | Result | Vector") -> "Start":
+        """The path of a result counts only while its x is as it was returned."""
+        if not isinstance(given, Result):
+            return given if isinstance(given, Start) else cls(given)
+        led_to, path = given._path or (None, None)
+        return cls(*cls.saved(given.x, given.y, given.code)[:2], path if led_to == given.x.tobytes() else None)
+
+    def given_to(self, model: M) -> M:
+        """A path may be that of the smooth problem which stood in for this one. `lifted_start` passes it on."""
+        return model.changed(x_start=self.x, y_start=self.y, path_start=self.path)
+
+
+def along_the_path(run: Run) -> Outcome | None:
+    """The outcome of the brief attempt, if it is solved or nothing more may be tried."""
+    model, path = run.model, run.model.path_start
+    if path is None or run.method != "interior" or (len(path.x), len(path.y)) != (model.x_lower.size, model.c_lower.size):
+        return None
+    made = attempt(run.fork(run.note, most_iterations=BRIEF))
+    is_solved = bool(made.points) and run.tolerances.hold(made.points[-1])
+    if is_solved or made.stop.reason in (Reason.INTERRUPTED, Reason.TIME_LIMIT, Reason.ERROR) or run.budget.is_spent():
+        return judge([made])
+    run.attempts.append(f"{ALONG_THE_PATH}: {made.ending}")
+    run.note = "next: cold"
+    return None
+
+
+def was_warm(result: Result) -> bool:
+    """Whether a solve that was given a path got its answer along it."""
+    return result.method == "interior" and not result.attempts
+
+
+def kept_start(run: Run) -> Outcome | None:
+    """A start that passes the check with its own duals, for a strategy that would lead away from it."""
+    if (y := run.model.y_start) is None or not y.any():
+        return None
+    point = measure(run.model, run.model.x_start.copy(), y, run.tolerances)
+    return judge([Attempt(run, Stop(Reason.CONVERGED), [point])]) if run.tolerances.hold(point) else None
+
+
+def lifted_start(lifted: M, run: Run) -> M:
+    """The start for the smooth problem that stands in for the run's. No answer holds the duals of its new rows."""
+    from solvers.strategy.kink_duals import starting_duals
+
+    y = starting_duals(lifted, len(run.model.c_lower), run.budget)
+    return lifted.changed(y_start=y, path_start=run.model.path_start)
