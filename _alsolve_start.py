@@ -1,8 +1,8 @@
 """Where the commands, their child processes and `import alsolve` start.
 
-The names al_cli, nl_io and solvers are not ours alone: editors put the user's project on PYTHONPATH, and it may well
-hold a solvers.py. So a process of ours first ties those names to the packages that lie beside this file. In a process
-that is the user's, a name that is in use is left to the user.
+The names al_api, al_cli, nl_io and solvers are not ours alone: editors put the user's project on PYTHONPATH, and it
+may well hold a solvers.py. So a process of ours first ties those that it needs to the packages that lie beside this
+file. In a process that is the user's, a name that is in use is left to the user.
 """
 
 import os

@@ -5,42 +5,35 @@
     result = alsolve.solve(alsolve.read("model.nl"), alsolve.Options(tol=1e-6))
     print(result.status, result.objective, result.x)
 
+`Solver` solves one problem many times, and `minimize` takes the arguments of `scipy.optimize.minimize`.
 The names in `__all__` are the whole public API. The packages behind them may change in any release.
 """
 
-import dataclasses
-import os
-import warnings
+from typing import TYPE_CHECKING
 
 from _alsolve_start import insist_on_own
 
-insist_on_own("nl_io", "solvers")
+insist_on_own("al_api", "nl_io", "solvers")
 
-import nl_io
-from solvers.command_options import COMMAND_OPTIONS
+from al_api.reading import read
+from al_api.solver import Solver, solve
 from solvers.options import Options
 from solvers.problem import Problem
 from solvers.result import Result, Status
-from solvers.strategy import driver
 
-__all__ = ["Options", "Problem", "Result", "Status", "read", "solve"]
+__all__ = ["Options", "Problem", "Result", "Solver", "Status", "minimize", "read", "solve"]
 
+if TYPE_CHECKING:
+    from al_api.from_scipy.minimize import minimize
+else:
 
-def read(path: str | os.PathLike[str], *, objno: int = 1) -> Problem:
-    """Read a text or binary .nl file, with its objective number `objno` (from 1; 0 for none).
+    def __getattr__(name: str) -> object:
+        """`minimize` is imported on first use, as SciPy takes longer to import than a small model to solve."""
+        if name != "minimize":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from al_api.from_scipy.minimize import minimize
 
-    A file that cannot be read or solved raises ValueError, with the place and the cause. A change to the model, such
-    as relaxing integer variables, is reported as a UserWarning.
-    """
-    problem = nl_io.read(os.fspath(path), objno=Options(objno=objno).objno)
-    for warning in problem.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return problem
+        return minimize
 
-
-def solve(problem: Problem, options: Options | None = None) -> Result:
-    """Look for a local solution. Prints and writes nothing; a failure is a `Result.status`, not an exception."""
-    options = options or Options()
-    result = driver.solve(problem, options)
-    unused = [f"option {name} has no effect in alsolve.solve" for name in COMMAND_OPTIONS if name in options.given]
-    return dataclasses.replace(result, warnings=(*result.warnings, *unused))
+    def __dir__() -> list[str]:
+        return __all__

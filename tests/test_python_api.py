@@ -1,15 +1,25 @@
 """The public module, alsolve."""
 
+import subprocess
+import sys
+
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
 import alsolve
-from harness import EXAMPLES, write_nl
+from harness import EXAMPLES, HANG_SECONDS, write_nl
 
 
 def test_public_names():
-    assert sorted(alsolve.__all__) == ["Options", "Problem", "Result", "Status", "read", "solve"]
+    assert sorted(alsolve.__all__) == ["Options", "Problem", "Result", "Solver", "Status", "minimize", "read", "solve"]
+    assert all(callable(getattr(alsolve, name)) for name in dir(alsolve))
+    assert not hasattr(alsolve, "maximize")
+
+
+def test_the_import_leaves_out_what_is_not_yet_needed():
+    script = "import sys, alsolve; print(*(name in sys.modules for name in ('scipy', 'click', 'al_cli')))"
+    assert subprocess.check_output([sys.executable, "-c", script], timeout=HANG_SECONDS).split() == [b"False"] * 3
 
 
 def test_solve_is_silent_and_right(capfd):

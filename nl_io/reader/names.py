@@ -35,6 +35,14 @@ class Names:
     def variable(self, j: int) -> str:
         return _shown(self._columns[j]) if self._columns else f"_svar[{j + 1}]"
 
+    def lists(self) -> tuple[list[str], list[str]]:
+        """The names in STUB.row and STUB.col. From now on the files are not needed."""
+        return self._rows, self._columns
+
+    def adopt(self, rows: list[str], columns: list[str]) -> None:
+        """Use what `lists` gave for the same model."""
+        self._rows, self._columns = rows, columns
+
     @cached_property
     def _rows(self) -> list[str]:
         return self._read(".row", "constraints and objectives", self._header.constraints + self._header.objectives, 0)

@@ -24,9 +24,9 @@ def read(path: str | os.PathLike[str], objno: int = 1) -> NlProblem:
     return _build(*_scan(file_bytes(name, name), name), objno, name)
 
 
-def parse(data: bytes, name: str, objno: int = 1) -> NlProblem:
-    """As `read`, from the file's bytes. `name` is for messages only, so rows and variables have generic names."""
-    return _build(*_scan(data, name), objno, None)
+def parse(data: bytes, name: str, objno: int = 1, path: str | None = None) -> NlProblem:
+    """As `read`, from the file's bytes. `name` is for messages. Rows and variables are named by files beside `path`."""
+    return _build(*_scan(data, name), objno, path)
 
 
 @dataclass(frozen=True)

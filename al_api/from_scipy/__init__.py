@@ -1,0 +1,1 @@
+"""`alsolve.minimize`. Only this folder imports SciPy."""
