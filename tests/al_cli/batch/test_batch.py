@@ -37,11 +37,12 @@ def test_each_problem_runs_under_each_config_in_one_process(folder, alsolve):
 
 
 def test_a_bad_run_costs_only_itself(folder):
-    names = folder.models("crash.nl", "raise.nl", "hog.nl", "held.nl", "cut.nl", "good.nl")
+    names = folder.models("crash.nl", "raise.nl", "hog.nl", "cut.nl", "good.nl")
     (folder.path / "cut.nl").write_text((folder.path / "good.nl").read_text()[:700])
     (folder.path / "prose.m").write_text("disp('hello')\n")
     os.mkfifo(folder.path / "pipe.nl")
-    done = folder.batch("absent.nl", "pipe.nl", "prose.m", *names, "--time-limit", "3", "--memory-limit", "250")
+    assert folder.batch(*folder.models("held.nl"), "--time-limit", "0.1").returncode == 0  # no other run need be quick
+    done = folder.batch("absent.nl", "pipe.nl", "prose.m", *names, "--memory-limit", "250")
     assert done.returncode == 0
     assert dict(folder.outcomes()) == {
         **dict.fromkeys(["absent.nl", "pipe.nl", "prose.m", "cut.nl"], "bad_input"),

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from batches import HS071
-from harness import ROOT
+from harness import HANG_SECONDS, ROOT
 
 pytest.importorskip("matplotlib")
 
@@ -17,8 +17,8 @@ PEERS = {
     "rough": (ANSWER.format("1 4.74299963 3.82114998 1.3794"), "inaccurate"),
     "infeasible": (ANSWER.format("1 1 1 1"), "false_claim"),
     "suboptimal": (ANSWER.format("2 4 4 2"), "false_claim"),
-    "hangs": ("sleep 100", "time_limit"),
     "dies": ("kill -9 $$", "no_answer"),
+    "hangs": ("sleep 100", "time_limit"),
 }
 
 
@@ -28,12 +28,16 @@ def test_claims_are_judged_on_the_model(folder):
         (folder.path / name).write_text(f"#!/bin/sh\n{script}\n")
         (folder.path / name).chmod(0o755)
 
-    solvers = ["alsolve", *(f"./{name}" for name in PEERS)]
-    command = [ROOT / "benchmarks/compare.py", "set", *solvers, "--out", "runs", "--limit", "5"]
-    done = folder.finish(folder.start(sys.executable, *command))
+    def compare(limit, *solvers):
+        command = [ROOT / "benchmarks/compare.py", "set", *solvers, "--out", "runs", "--limit", str(limit)]
+        return folder.finish(folder.start(sys.executable, *command))
+
+    *ending, hanging = (f"./{name}" for name in PEERS)
+    done = compare(HANG_SECONDS, "alsolve", *ending)
+    assert (folder.path / "runs.png").exists()
+    compare(0.1, hanging)
     ours, *theirs = folder.records()
     assert (ours["status"], ours["objective"]) == ("solved", approx(HS071))
     assert ours["megabytes"] > theirs[0]["megabytes"] > 0
     assert [record["status"] for record in theirs] == [status for _, status in PEERS.values()]
     assert "| false claim " in done.stdout
-    assert (folder.path / "runs.png").exists()

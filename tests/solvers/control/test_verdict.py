@@ -195,13 +195,16 @@ def test_no_disguise_makes_the_default_method_lie(kind):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_nor_any_other(method):
-    assert [seed for seed in range(18) if assess(seed, algorithm=method, max_iter=200)[2] == "false"] == []
+    words = {seed: assess(seed, algorithm=method, max_iter=200)[2] for seed in range(18)}
+    assert [seed for seed, word in words.items() if word == "false"] == []
+    assert sum(word == "right" for word in words.values()) >= len(words) / 2
 
 
-@pytest.mark.parametrize("seed", [3117, 3892, 5601, 6537, 8697, 12747, 12994, 14817])
-def test_rare_disguises_that_tempt_a_false_claim(seed):
+def test_rare_disguises_that_tempt_a_false_claim():
     """Gentle rows that seem met far along a ray, a slope beside stiff variables, and a flat direction in a huge box."""
-    assert assess(seed, max_iter=300)[2] in ("right", "weaker")
+    words = {seed: assess(seed, max_iter=300)[2] for seed in (3117, 3892, 5601, 6537, 8697, 12747, 12994, 14817)}
+    assert [seed for seed, word in words.items() if word not in ("right", "weaker")] == []
+    assert sum(word == "right" for word in words.values()) >= len(words) / 2
 
 
 @pytest.mark.parametrize(("seed", "method"), [(532, "pdsqp"), (923, "algencan")])

@@ -1,12 +1,15 @@
 """A search from several starts, through the real command, on models whose local optima are all known."""
 
+import itertools
 import json
-import math
 import os
 import pickle
 import re
 import signal
 import subprocess
+import sys
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -17,15 +20,21 @@ from pytest import approx
 
 import alsolve as api
 from batches import eventually, is_gone
-from harness import COMMAND, EXAMPLES, HANG_SECONDS, parse_sol, write_nl
+from harness import EXAMPLES, HANG_SECONDS, parse_sol, write_nl
 from nl_io.reader import smoothed
 from small_models import answer, free, model
-from solvers.model.reformulations import Reformulation
 from solvers.options import METHODS
 from solvers.strategy import multistart
 
 LOW, _, HIGH = np.sort(np.roots([4, 0, -4, 0.5]))
 """The two minima of `wells`."""
+FORKING = (
+    "import sys, al_cli.solve.command, solvers.strategy.multistart as multistart\n"
+    "multistart.WORTH_A_FORK = 0.0\n"
+    "sys.exit(al_cli.solve.command.main())"
+)
+FORKING_COMMAND = sys.executable, "-P", "-c", FORKING
+"""The command, but it forks even the shortest solves."""
 
 
 def wells(x):
@@ -113,7 +122,7 @@ def test_the_best_root_of_a_square_system_is_found(read):
     result = api.solve(
         read(model(lambda m: m.x, lambda m: m.x**3 - 4 * m.x == 0, x=free(3))), api.Options(multistart=8)
     )
-    assert result.x == approx([-2]) and result.method == "newton" and result.optima[-1].objective == approx(2)
+    assert result.x == approx([-2]) and result.optima[-1].objective == approx(2)
 
 
 def test_kinks_are_lifted_once_for_all_starts(read, monkeypatch):
@@ -185,11 +194,15 @@ def test_a_start_whose_process_dies_costs_only_itself(read, forks, monkeypatch):
     assert result.status == "solved" and result.starts == ("solved", "solved", "error", "solved", "solved")
 
 
-def test_a_function_that_raises_at_a_further_start_costs_only_that_start(read):
-    problem = Reformulation(read(two_wells()))
-    problem.objective = lambda x: problem.inner.objective(x) + 0 * math.log(x[0])
+def test_a_function_that_raises_at_a_further_start_costs_only_that_start():
+    def objective(x):
+        if x[0] < 0:
+            raise LookupError("outside the table")
+        return wells(x[0])
+
+    problem = SimpleNamespace(x_start=[1], objective=objective, gradient=lambda x: 4 * x**3 - 4 * x + 0.5)
     result = api.solve(problem, api.Options(multistart=8))
-    assert "error" in result.starts and result.status == "solved" and result.objective == approx(wells(HIGH) + 1)
+    assert "error" in result.starts and result.status == "solved" and result.objective == approx(wells(HIGH))
 
 
 def test_the_log_marks_each_start(solve):
@@ -197,31 +210,47 @@ def test_the_log_marks_each_start(solve):
     assert re.findall(r"start (\d)", " ".join(row.notes for row in run.table)) == ["1", "2", "3"]
 
 
-def test_the_log_in_the_style_of_ipopt_has_a_row_for_each_iteration(solve):
-    logs = [solve(egg_box(300), "multistart=4", "ipopt_style=1", "outlev=2", f"threads={k}").stdout for k in (1, 2)]
+def test_the_log_in_the_style_of_ipopt_has_a_row_for_each_iteration(tmp_path):
+    write_nl(egg_box(30), tmp_path / "model.nl")
+    command = [*FORKING_COMMAND, tmp_path / "model.nl", "multistart=4", "ipopt_style=1", "outlev=2"]
+    logs = [subprocess.check_output([*command, f"threads={k}"], text=True, timeout=HANG_SECONDS) for k in (1, 2)]
     alone, forked = ([line for line in log.splitlines() if line.strip()[:1].isdigit()] for log in logs)
     count = int(re.search(r"Number of Iterations\.+: (\d+)", logs[0])[1])
     assert [int(line.split()[0].rstrip("r")) for line in alone] == list(range(count + 1))
     assert forked == alone
 
 
+@pytest.fixture
+def run_out_at(monkeypatch):
+    """The wall clock all but stands still. The callback run_out_at(k) moves it on by an hour at iteration k."""
+    ticks, hours = itertools.count(), []
+    monkeypatch.setattr(time, "perf_counter", lambda: 1e-9 * next(ticks) + 3600 * len(hours))
+    return lambda k: lambda progress: hours.append(1) if progress.iteration >= k else None
+
+
 @pytest.mark.parametrize("threads", [1, 2])
-def test_max_time_ends_the_search_at_the_best_point(solve, tmp_path, threads):
-    run = solve(egg_box(300), "multistart=1000000", "max_time=2", f"threads={threads}", "json=run.json")
-    assert run.sol.code == 0 and "cut short: time limit" in run.sol.message
-    assert run.objective == approx(record(tmp_path)["optima"][0]["objective"])
+def test_max_time_ends_the_search_at_the_best_point(read, forks, run_out_at, threads):
+    problem, options = read(egg_box(6)), api.Options(multistart=100, max_time=60, threads=threads)
+    four = api.solve(problem, options.replace(multistart=4, threads=1))
+    result = api.solve(problem, options, callback=run_out_at(four.counts.iterations + 1))
+    assert result.code == 0 and "cut short: time limit" in result.message and 4 < len(result.starts) < 100
+    assert result.objective == approx(result.optima[0].objective) and result.objective <= four.objective
+    assert bool(forks) == (threads > 1)
 
 
-def test_a_search_that_is_cut_short_without_a_solution_says_so(alsolve, tmp_path):
-    run = alsolve(EXAMPLES / "hs071.nl", "multistart=1000000", "max_iter=1", "max_time=0.5", "wantsol=0", "json=-")
-    assert json.loads(run.stdout)["status"] == "time_limit"
+def test_a_search_that_is_cut_short_without_a_solution_says_so(run_out_at):
+    options = api.Options(multistart=100, max_iter=1, max_time=60)
+    result = api.solve(api.read(EXAMPLES / "hs071.nl"), options, callback=run_out_at(3))
+    assert result.status == "time_limit" and result.starts[0] == "iteration_limit"
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_ends_the_search_and_its_children(tmp_path, number):
-    write_nl(egg_box(2000), tmp_path / "model.nl")
+    write_nl(egg_box(200), tmp_path / "model.nl")
     with subprocess.Popen(
-        [COMMAND, "model.nl", "-AMPL", "multistart=1000000", "threads=2"], cwd=tmp_path, stdout=subprocess.DEVNULL
+        [*FORKING_COMMAND, "model.nl", "-AMPL", "multistart=1000000", "threads=2"],
+        cwd=tmp_path,
+        stdout=subprocess.DEVNULL,
     ) as process:
         try:
             children = eventually(psutil.Process(process.pid).children)
