@@ -11,7 +11,7 @@ from al_api.box import Box
 from al_api.differences import Differences, accuracy_warnings
 from al_api.functions import UserFunction, precision_warnings
 from al_api.patterns import Layout, Places, Shape, declared_places, pattern_of, probed_places
-from al_api.vectors import as_vector, described, stated_rows, stated_size, stated_variables
+from al_api.vectors import as_vector, described, stated_bounds, stated_duals, stated_size, stated_start
 from solvers.problem import Indices, Mask, Operator, Pattern, Scaling, Vector
 
 _PASSED_ON = "row_name", "variable_name", "smoothed", "polling", "lacking_curvature"
@@ -25,21 +25,27 @@ class Adapter:
         self._problem = problem
         self._functions: list[UserFunction] = []
         self._differenced: list[str] = []
+        self._notes: list[str] = []
         if self._member("objective") is None:
             advice = "; alsolve.read makes a problem of a file" if isinstance(problem, str | PathLike) else ""
             raise TypeError(f"the problem, {described(problem)}, has no objective{advice}")
         if (n := stated_size(problem, "x_start", "x_lower", "x_upper")) is None:
             raise TypeError("x_start must be a vector, with a number for each variable")
         self._n = n
-        self.x_lower, self.x_upper, self.x_start = stated_variables(problem, n)
+        (self.x_lower, self.x_upper), self.x_start = stated_bounds(problem, "x", n), stated_start(problem, n)
         self.box = Box(self.x_lower, self.x_upper, self.x_start)
         """Finite differences stay within it, so it must be given the bounds of each solve."""
         self._m = self._count_rows()
-        self.c_lower, self.c_upper, self.y_start = stated_rows(problem, self._m)
+        self.c_lower, self.c_upper = stated_bounds(problem, "c", self._m)
         if callable(maximize := self._member("maximize")) or isinstance(maximize, str):
             raise TypeError(f"maximize must be True or False, but is {described(maximize)}")
-        self.maximize = bool(maximize)
-        self.complements, self.scaling_factors = self._complements(), self._scaling_factors()
+        self.maximize, self.complements = bool(maximize), self._complements()
+        self.mistake: Exception | None = None
+        """What is wrong with y_start or scaling_factors. The start can be measured all the same, for a Result."""
+        try:
+            self.y_start, self.scaling_factors = stated_duals(problem, self._m), self._scaling_factors()
+        except (TypeError, ValueError) as error:
+            self.y_start, self.scaling_factors, self.mistake = None, None, error
 
         objective = self._function("objective")
         self._objective, self.gradient = objective.giving(1), self._gradient(objective)
@@ -49,8 +55,8 @@ class Adapter:
         return float(self._objective(x)[0])
 
     def warnings(self) -> list[str]:
-        """What limits the accuracy of an answer."""
-        return accuracy_warnings(self._differenced) + precision_warnings(self._functions)
+        """What is not used, and what limits the accuracy of an answer."""
+        return self._notes + accuracy_warnings(self._differenced) + precision_warnings(self._functions)
 
     def __getattr__(self, name: str) -> Any:
         if name in _PASSED_ON or name in _CONVERTED:
@@ -152,12 +158,11 @@ class Adapter:
         if not (isinstance(given, tuple | list) and len(given) == 3):
             raise TypeError(f"scaling_factors must be (objective, rows, variables), but is {described(given)}")
         sizes = {"objective": 1, "row": self._m, "variable": self._n}
-        objective, rows, variables = factors = [
-            as_vector(f"scaling_factors[{k}]", given[k], size, each, 1.0)
-            for k, (each, size) in enumerate(sizes.items())
-        ]
+        factors = [as_vector(f"scaling_factors[{k}]", given[k], sizes[each], each, 1.0) for k, each in enumerate(sizes)]
         if not all(((part > 0) & (part < np.inf)).all() for part in factors):
-            raise ValueError("scaling_factors must be positive and finite")
+            self._notes.append("scaling_factors must be positive and finite, so they are not used")
+            return None
+        objective, rows, variables = factors
         return Scaling(float(objective[0]), rows, variables)
 
 

@@ -1,16 +1,18 @@
 """First derivatives from values, by differences of second order that stay within the bounds."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
 from al_api.box import Box
 from al_api.functions import UserFunction
 from al_api.patterns import Index, Places, Shape, all_places, distinct
-from solvers.problem import Operator, Vector
+from solvers.problem import Mask, Operator, Vector
 
 STEPS = {False: float(np.finfo(np.float64).eps) ** (1 / 3), True: float(np.finfo(np.float32).eps) ** (1 / 3)}
 """The relative step that balances truncation against rounding, by whether the values have only single precision."""
+SMALL_SIZE = 0.01
+"""A variable is small if it is below this, and so is the move over which the function bends by its own size."""
 IMAGINARY_STEP = 1e-30
 
 
@@ -26,50 +28,53 @@ class Differences:
         """Of each group of columns."""
 
     def central(self, function: Operator, x: Vector, source: UserFunction) -> Vector:
-        """Beside a bound, or the edge of the function's domain, both steps go one way. A fixed variable gets zeros.
+        """`source` is the user's function that the values come from. A fixed variable gets zeros.
 
-        `source` is the user's function that the values come from.
+        A variable is taken to be at least 1 in size, unless the first differences show it to be small.
         """
-        here, lower, upper = function(x), self._box.lower, self._box.upper
-        step = (STEPS[source.is_single] if self._step is None else self._step) * np.maximum(1.0, np.abs(x))
+        here = function(x)
+        share = STEPS[source.is_single] if self._step is None else self._step
+        slopes, bends = self._parabolas(function, x, here, share * np.maximum(1.0, np.abs(x)))
+        sizes = np.maximum(np.abs(x), share / np.sqrt(np.clip(bends, share**2, 1.0)))
+        if self._step is None and (is_small := sizes < SMALL_SIZE).any():
+            closer, _ = self._parabolas(function, x, here, share * sizes * is_small)
+            return np.where(is_small[self.places[1]], closer, slopes)
+        return slopes
+
+    def _parabolas(self, function: Operator, x: Vector, here: Vector, step: Vector) -> tuple[Vector, Vector]:
+        """The slope of each entry, and for each variable the largest second-order change, relative to the value.
+
+        Beside a bound, or the edge of the function's domain, both steps go one way.
+        """
+        lower, upper = self._box.lower, self._box.upper
         up, down = np.minimum(step, (upper - x) / 2), -np.minimum(step, (x - lower) / 2)
         inward, fits = np.where(up >= -down, up, down), np.minimum(upper - x, x - lower) >= step
         choices = (np.where(fits, step, inward), np.where(fits, -step, 2 * inward)), (up, 2 * up), (down, 2 * down)
         pairs = [[np.clip(x + move, lower, upper) for move in moves] for moves in choices]
-        movable = _are_distinct(x, *pairs[0])
-
-        def slopes(rows: Index, columns: Index) -> Vector:
-            failure = ArithmeticError()
-            for first, second in pairs:
-                if _are_distinct(x[columns], first[columns], second[columns]).all():
-                    try:
-                        ends = [function(_moved(x, columns, to))[rows] - here[rows] for to in (first, second)]
-                    except ArithmeticError as error:
-                        failure = error
-                        continue
-                    a, b = first[columns] - x[columns], second[columns] - x[columns]
-                    return (ends[0] * (b / a) - ends[1] * (a / b)) / (b - a)
-            raise failure
-
-        return self._by_groups(slopes, movable)
+        slopes, bends = np.zeros(len(self.places[0])), np.zeros(len(x))
+        for entries, rows, columns in self._groups_of(_are_distinct(x, *pairs[0])):
+            (a, at_a), (b, at_b) = _two_steps(function, x, columns, pairs)
+            first, second = (at_a[rows] - here[rows]) / a, (at_b[rows] - here[rows]) / b
+            curvature = (second - first) / (b - a)
+            slopes[entries] = first - curvature * a
+            np.maximum.at(bends, columns, np.abs(curvature) * step[columns] ** 2 / np.maximum(1.0, np.abs(here[rows])))
+        return slopes, bends
 
     def complex_step(self, function: UserFunction, x: Vector) -> Vector:
         """Exact to rounding, if the function is analytic and takes complex numbers."""
-
-        def slopes(rows: Index, columns: Index) -> Vector:
+        slopes = np.zeros(len(self.places[0]))
+        for entries, rows, columns in self._groups_of(np.ones(len(x), bool)):
             z = x.astype(complex)
             z[columns] += IMAGINARY_STEP * 1j
-            return np.asarray(np.imag(function(z)), np.float64).ravel()[rows] / IMAGINARY_STEP
+            slopes[entries] = np.ravel(np.imag(function(z)))[rows] / IMAGINARY_STEP
+        return slopes
 
-        return self._by_groups(slopes, np.ones(len(x), bool))
-
-    def _by_groups(self, slopes: Callable[[Index, Index], Vector], movable: np.ndarray) -> Vector:
+    def _groups_of(self, movable: Mask) -> Iterator[tuple[Index, Index, Index]]:
+        """The entries of each group's movable variables, with their rows and their columns."""
         rows, columns = self.places
-        values = np.zeros(len(rows))
         for group in self._entries:
             if (entries := group[movable[columns[group]]]).size:
-                values[entries] = slopes(rows[entries], columns[entries])
-        return values
+                yield entries, rows[entries], columns[entries]
 
 
 def accuracy_warnings(missing: list[str]) -> list[str]:
@@ -79,7 +84,19 @@ def accuracy_warnings(missing: list[str]) -> list[str]:
     return [f"finite differences stand in for {' and '.join(missing)}, so the answer and its check are less accurate"]
 
 
-def _are_distinct(x: Vector, first: Vector, second: Vector) -> np.ndarray:
+def _two_steps(function: Operator, x: Vector, columns: Index, pairs: list[list[Vector]]) -> list[tuple[Vector, Vector]]:
+    """The steps, and the values at their ends, for the first pair of ends at which the function is defined."""
+    failure = ArithmeticError()
+    for ends in pairs:
+        if _are_distinct(x[columns], ends[0][columns], ends[1][columns]).all():
+            try:
+                return [(end[columns] - x[columns], function(_moved(x, columns, end))) for end in ends]
+            except ArithmeticError as error:
+                failure = error
+    raise failure
+
+
+def _are_distinct(x: Vector, first: Vector, second: Vector) -> Mask:
     return np.asarray((first != x) & (second != x) & (first != second))
 
 

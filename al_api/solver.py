@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from _alsolve_start import insist_on_own
 from al_api.adapter import Adapter
 from al_api.functions import first_not_finite
-from al_api.vectors import as_vector, described, stated_rows, stated_variables
+from al_api.vectors import as_vector, described, stated_bounds, stated_duals, stated_start
 from nl_io.reader.problem import NlProblem
 from nl_io.text import counted
 from solvers.command_options import COMMAND_OPTIONS
@@ -73,6 +73,7 @@ class Solver:
         if adapter is not None:
             adapter.box.lower = adapter.x_lower if x_lower is None else x_lower
             adapter.box.upper = adapter.x_upper if x_upper is None else x_upper
+            callback = callback if adapter.mistake is None else _raising(adapter.mistake)
 
         result = self._core.solve(
             start, x_lower=x_lower, x_upper=x_upper, c_lower=c_lower, c_upper=c_upper, callback=callback
@@ -119,8 +120,13 @@ def _exact(problem: object) -> Problem:
     if not isinstance(problem, NlProblem):
         return Adapter(problem)
     n, m = problem.header.variables, problem.header.constraints
-    names = "x_lower", "x_upper", "x_start", "c_lower", "c_upper", "y_start"
-    for name, vector in zip(names, (*stated_variables(problem, n), *stated_rows(problem, m)), strict=True):
+    try:
+        duals = stated_duals(problem, m)
+    except (TypeError, ValueError):
+        return Adapter(problem)  # which keeps the mistake for the Result
+    names = "x_lower", "x_upper", "c_lower", "c_upper", "x_start", "y_start"
+    vectors = *stated_bounds(problem, "x", n), *stated_bounds(problem, "c", m), stated_start(problem, n), duals
+    for name, vector in zip(names, vectors, strict=True):
         if vector is not None and not _is_like(getattr(problem, name), vector):
             setattr(problem, name, vector)
     return problem
@@ -128,9 +134,17 @@ def _exact(problem: object) -> Problem:
 
 def _is_like(value: object, vector: Vector) -> bool:
     """If so the array stays, as the program may go on changing it in place."""
-    if type(value) is not np.ndarray:
-        return False
-    return (value.dtype, value.shape) == (vector.dtype, vector.shape) and value.flags.carray
+    is_exact = type(value) is np.ndarray and value.dtype == vector.dtype and value.flags.carray
+    return is_exact and np.array_equal(value, vector)  # type: ignore[arg-type]
+
+
+def _raising(mistake: Exception) -> Callback:
+    """A callback that ends the solve at its start, with the status `error`."""
+
+    def callback(progress: Progress) -> None:
+        raise mistake.with_traceback(None)
+
+    return callback
 
 
 def _size(n: int, m: int) -> str:

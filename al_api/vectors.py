@@ -28,38 +28,47 @@ def is_vector(array: NDArray[Any], size: int) -> bool:
     return array.size == size and (size <= 1 or size in array.shape)
 
 
+def _converted(name: str, value: object, size: int, each: str, missing: float | None) -> Vector:
+    if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (size,):
+        return value.copy()
+    array = as_numbers(value, missing)
+    if array is None or array.dtype.kind == "c":
+        raise TypeError(f"{name} must hold real numbers, but is {described(value)}")
+    if array.ndim and not is_vector(array, size):
+        raise ValueError(f"{name} has shape {array.shape}, but the problem has {counted(size, each)}")
+    return np.full(size, array.ravel(), np.float64)
+
+
 def as_vector(name: str, value: object, size: int, each: str, missing: float | None = None) -> Vector:
     """A new vector with an entry for `each` variable or row. A lone number serves for all, and `missing` for None."""
-    if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (size,):
-        vector = value.copy()
-    else:
-        array = as_numbers(value, missing)
-        if array is None or array.dtype.kind == "c":
-            raise TypeError(f"{name} must hold real numbers, but is {described(value)}")
-        if array.ndim and not is_vector(array, size):
-            raise ValueError(f"{name} has shape {array.shape}, but the problem has {counted(size, each)}")
-        vector = np.full(size, array.ravel(), np.float64)
+    vector = _converted(name, value, size, each, missing)
     if np.count_nonzero(np.isnan(vector)):
         advice = "; for no bound, give None or an infinity" if missing is not None and np.isinf(missing) else ""
         raise ValueError(f"{name} is NaN for {each} {np.isnan(vector).argmax()}{advice}")
     return vector
 
 
-def stated_variables(problem: object, n: int) -> tuple[Vector, Vector, Vector]:
-    """Copies of a problem's x_lower, x_upper and x_start. What it lacks is no bound, or zero."""
-    defaults = {"x_lower": -np.inf, "x_upper": np.inf, "x_start": 0.0}
-    lower, upper, start = (as_vector(k, getattr(problem, k, None), n, "variable", v) for k, v in defaults.items())
-    return lower, upper, start
-
-
-def stated_rows(problem: object, m: int) -> tuple[Vector, Vector, Vector | None]:
-    """Copies of its c_lower, c_upper and y_start."""
-    lower, upper, duals = (getattr(problem, name, None) for name in ("c_lower", "c_upper", "y_start"))
+def stated_bounds(problem: object, letter: str, size: int) -> tuple[Vector, Vector]:
+    """Copies of a problem's x_lower and x_upper, or c_lower and c_upper. What it lacks is no bound."""
+    lower, upper, each = f"{letter}_lower", f"{letter}_upper", "variable" if letter == "x" else "row"
     return (
-        as_vector("c_lower", lower, m, "row", -np.inf),
-        as_vector("c_upper", upper, m, "row", np.inf),
-        None if duals is None else as_vector("y_start", duals, m, "row"),
+        as_vector(lower, getattr(problem, lower, None), size, each, -np.inf),
+        as_vector(upper, getattr(problem, upper, None), size, each, np.inf),
     )
+
+
+def stated_start(problem: object, n: int) -> Vector:
+    return _guess("x_start", getattr(problem, "x_start", None), n, "variable")
+
+
+def stated_duals(problem: object, m: int) -> Vector | None:
+    return None if (given := getattr(problem, "y_start", None)) is None else _guess("y_start", given, m, "row")
+
+
+def _guess(name: str, value: object, size: int, each: str) -> Vector:
+    """None and NaN say that the problem has no guess for an entry, which then starts at zero."""
+    vector = _converted(name, value, size, each, 0.0)
+    return np.where(np.isnan(vector), 0.0, vector)
 
 
 def stated_size(problem: object, *names: str) -> int | None:

@@ -89,7 +89,7 @@ def _with_hessian(options: Options, curved: list[Term]) -> Options:
     if not lacking or options.method not in QUASI_NEWTON or "hessian_approximation" in options.given:
         return options
     if len(lacking) < len(curved):
-        _warn([f"{lacking[0]} has no hess, so no hess is used, and hessian_approximation={LIMITED_MEMORY} is"], depth=2)
+        _warn([f"{lacking[0]} has no hess, so every hess gives way to a quasi-Newton approximation"], depth=2)
     return options.replace(hessian_approximation=LIMITED_MEMORY)
 
 
@@ -133,7 +133,7 @@ def _as_theirs(result: Result, problem: ScipyProblem, objective: Term, has_bound
             gradient = problem.gradient(result.x)
     except ArithmeticError:
         gradient = np.full(len(result.x), np.nan)
-    return OptimizeResult(
+    theirs = OptimizeResult(
         x=result.x,
         fun=result.objective,
         jac=gradient,
@@ -148,5 +148,6 @@ def _as_theirs(result: Result, problem: ScipyProblem, objective: Term, has_bound
         constr_violation=result.evidence.absolute_violation,
         optimality=result.optimality,
         v=problem.split(0.0 - result.y) + [0.0 - result.z_lower - result.z_upper] * has_bounds,
-        alsolve=result,
     )
+    vars(theirs)["alsolve"] = result  # as a key, it would swamp the printed table
+    return theirs

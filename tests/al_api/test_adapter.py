@@ -134,6 +134,12 @@ def test_an_objective_and_a_start_are_enough():
     assert "finite differences stand in for gradient, so" in result.warnings[-1]
 
 
+def test_useless_hints_do_not_prevent_a_solve():
+    result = alsolve.solve(quadratic(x_start=[np.nan, None, 1], y_start=[np.nan, 1], scaling_factors=(1, [1, 0], None)))
+    assert (result.status, result.x) == ("solved", approx(X))
+    assert result.warnings == ("scaling_factors must be positive and finite, so they are not used",)
+
+
 def test_single_precision_is_warned_of():
     result = alsolve.solve(quadratic(gradient=lambda x: np.float32(H @ x)), {"tol": 1e-5})
     assert (result.status, result.x) == ("solved", approx(X, abs=1e-5))
@@ -199,7 +205,7 @@ def test_an_exception_keeps_its_traceback():
         ({"objective": ...}, "has no objective"),
         ({"x_start": ...}, "x_start must be a vector"),
         ({"x_lower": [0, 0]}, "x_lower has shape (2,), but the problem has 3 variables"),
-        ({"y_start": [0, np.nan]}, "y_start is NaN for row 1"),
+        ({"c_upper": [0, np.nan]}, "c_upper is NaN for row 1"),
         ({"constraints": ...}, "no function constraints"),
         ({"c_lower": ..., "c_upper": ...}, "neither c_lower nor c_upper"),
         ({"maximize": "no"}, "maximize must be True or False"),
@@ -209,7 +215,6 @@ def test_an_exception_keeps_its_traceback():
         ({"jacobian_pattern": [[1, 1, 0], [0, 1, 1]]}, "jacobian_pattern could be a mask or a pair"),
         ({"jacobian_pattern": 4}, "jacobian_pattern must be (indptr, indices)"),
         ({"complements": [3, -1]}, "complements must hold"),
-        ({"scaling_factors": (1, [1, 0], None)}, "scaling_factors must be positive"),
     ],
 )
 def test_a_bad_member_is_named_at_once(changes, words):
@@ -239,6 +244,8 @@ def test_a_bad_value_is_named(changes, words):
     [
         ({"hessian": lambda *_: H + np.tril(H, -1)}, "hessian is not symmetric: it has 2 at (1, 0), 1 at (0, 1)"),
         ({"hessian": lambda *_: np.ones(5)}, "hessian must return a matrix of shape (3, 3)"),
+        ({"y_start": [1, 2, 3]}, "y_start has shape (3,), but the problem has 2 rows"),
+        ({"scaling_factors": (1, [1, 1], [1, 1])}, "scaling_factors[2] has shape (2,)"),
         ({"hessian_pattern": ([0], [3])}, "hessian_pattern has column 3"),
         ({"hessian": ..., "nonlinear_variables": [0, 2]}, "nonlinear_variables must hold True or False"),
     ],

@@ -35,6 +35,13 @@ def test_they_turn_away_from_the_edge_of_the_domain(side):
     assert slopes(lambda x: math.sqrt(side * x[0]) ** 4 + 3 * x[0], [0])[0] == approx([3])
 
 
+@pytest.mark.parametrize("size", [1e-3, 1e-6])
+@pytest.mark.parametrize("upper", [np.inf, 2])
+def test_a_small_variable_gets_a_shorter_step(size, upper):
+    found, _ = slopes(lambda x: np.exp(x[0] / size) + x[1] ** 2, [size, 3], 0, upper * np.array([size, 9]))
+    assert found == approx([math.e / size, 6], rel=1e-8)
+
+
 def test_single_precision_gets_a_longer_step():
     assert slopes(lambda x: np.exp(np.float32(x)), [1])[0] == approx([math.e], rel=1e-4)
 

@@ -92,6 +92,8 @@ def test_what_was_assigned_to_a_problem_from_a_file_is_converted(problem):
     problem.x_lower, problem.x_upper, problem.c_upper = None, [0.5, None], 1
     problem.x_start, problem.y_start = np.array([0, 1]), [-1]
     assert alsolve.solve(problem).x == approx([0.5, 0.5], abs=1e-3)
+    problem.y_start = [1, 2]
+    assert "y_start has shape" in str(alsolve.solve(problem).exception)
     problem.x_upper = [1, 2, 3]
     with pytest.raises(ValueError, match="x_upper has shape"):
         alsolve.solve(problem)
