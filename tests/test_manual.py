@@ -44,6 +44,9 @@ def test_python_examples_run(monkeypatch):
         exec(block, names)
     assert names["m"].dual[names["m"].disc] == approx(-(0.5**0.5))
     assert names["result"].objective == approx(17.0140173)
+    assert [*names["volumes"], *names["side_by_side"]] == approx([8, 27, 64] * 2)
+    assert names["stopped"].status == "interrupted"
+    assert (names["found"].x, names["found"].v[0]) == (approx(names["nearest"].x), approx([5**0.5 - 1]))
 
 
 def test_every_field_of_the_record_is_documented():
