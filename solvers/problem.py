@@ -14,6 +14,8 @@ Pattern = tuple[Indices, Indices]
 Operator = Callable[[Vector], Vector]
 
 EPSILON = float(np.finfo(float).eps)
+NO_BOUND = 1e19
+"""From this size on, a bound stands for none, as in Ipopt."""
 
 
 class Scaling(NamedTuple):

@@ -10,13 +10,10 @@ import numpy as np
 from solvers.lazy import lazy
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.workspace import Workspace
-from solvers.problem import Indices, Mask, Operator, Pattern, Problem, Scaling, SecondOrder, Vector
+from solvers.problem import NO_BOUND, Indices, Mask, Operator, Pattern, Problem, Scaling, SecondOrder, Vector
 from solvers.result import Counts, PathPoint, Timers
 
 T = TypeVar("T")
-
-NO_BOUND = 1e19
-"""From this size on, a bound stands for none, as in Ipopt."""
 
 
 class Bounds(NamedTuple):
