@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from solvers.problem import Vector
 
@@ -119,15 +119,6 @@ class Optimum:
     """Their numbers. The user's start is 1."""
 
 
-class PathPoint(NamedTuple):
-    """A point of the central path on the way to an answer, in the units of the model that `interior` ran on."""
-
-    x: Vector
-    y: Vector
-    tau: float
-    """What each multiplier times its distance from its bound is near to."""
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Result:
     """The best point found, measured on the user's unscaled model.
@@ -168,8 +159,8 @@ class Result:
     """And the distinct local optima that they reached, the best first."""
     exception: BaseException | None = None
     """What was raised, with its traceback, if the status is `error`."""
-    _path: tuple[bytes, PathPoint] | None = field(default=None, repr=False, compare=False)
-    """For warm starts: a point of the central path, after the bytes of the x that it led to."""
+    _further: tuple[Vector, Vector] | None = field(default=None, repr=False, compare=False)
+    """If the answer ends a central path: what x and y lack to rebuild it, which is those of any lifted kinks."""
 
     @property
     def success(self) -> bool:

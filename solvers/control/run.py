@@ -16,7 +16,7 @@ from solvers.model.reformulations import Reformulation, Values
 from solvers.model.scaling import Scaled
 from solvers.options import Options
 from solvers.problem import Vector
-from solvers.result import PathPoint, Progress
+from solvers.result import Progress
 from solvers.stop import Reason, Stop
 
 ANCHORING_VIOLATION = 1e-10
@@ -32,7 +32,8 @@ class Origin(NamedTuple):
     method: str
     variant: str = ""
     mu: float = math.nan
-    path: PathPoint | None = None
+    point: Quality | None = None
+    """Its measures on the model that the method ran on, which may be a stand-in with further variables and rows."""
 
 
 @dataclass
@@ -64,8 +65,6 @@ class Run:
     """Whether the Jacobian of a square system was singular at every iterate."""
     escape: tuple[Vector, Vector] | None = field(default=None, init=False)
     """The first iterate and the last, on the model, if they ran away."""
-    path: PathPoint | None = field(default=None, init=False)
-    """The point of the central path from which a warm start should go on."""
     _measured: tuple[Vector, Vector, Quality] | None = field(default=None, init=False)
     _suspect_fall: float = field(default=SUSPECT, init=False)
     _first: tuple[float, Candidate] | None = field(default=None, init=False)
@@ -74,10 +73,6 @@ class Run:
         self.counts, self.method = self.budget.counts, self.options.method
         self._headway, self._steered = Headway(self.counts.iterations), self.counts.steering_decreases
         self._best: dict[int, tuple[tuple[float, float], Candidate]] = {}
-
-    @property
-    def origin(self) -> Origin:
-        return Origin(self.method, self.variant, self.mu, self.path)
 
     def fork(self, note: str, *, most_iterations: float = math.inf, **changes: Any) -> Self:
         """A fresh run that spends from the same budget, with some fields changed."""

@@ -113,7 +113,8 @@ class Outcome:
 
     @classmethod
     def of(cls, run: Run, quality: Quality, stop: Stop, detail: str = "", **evidence: Any) -> "Outcome":
-        return cls(quality, run.tolerances, run.model.maximize, run.origin, stop, detail, **evidence)
+        origin = Origin(run.method, run.variant, run.mu, quality)
+        return cls(quality, run.tolerances, run.model.maximize, origin, stop, detail, **evidence)
 
     @lazy
     def status(self) -> Status:

@@ -1,7 +1,7 @@
 """Norms, sums, projection on a box and the ratio test. On short vectors NumPy takes five times as long for each."""
 
 cimport numpy as np
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport INT64_MAX, int64_t
 
 from solvers.linalg._arrays cimport empty, packed, reals
@@ -31,6 +31,15 @@ def largest(vector):
     for i in range(1, n, 2):
         even.bits, odd.bits = max(even.bits, magnitude(v[i - 1])), max(odd.bits, magnitude(v[i]))
     return even.value if even.bits > odd.bits else odd.value
+
+
+def least(vector):
+    """The least entry, or infinity."""
+    cdef double *v = reals(vector, len(vector))
+    cdef double found = INFINITY
+    for i in range(len(vector)):
+        found = min(found, v[i])
+    return found
 
 
 def total(vector):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.linalg.norms import clipped, largest
+from solvers.linalg.norms import clipped, largest, least
 from solvers.linalg.sparse import SparseMatrix, entry_rows
 from solvers.problem import Mask, Operator, Problem, Vector
 
@@ -33,6 +33,8 @@ def neighbours(
 
 def objective_unit(problem: Problem, x: Vector, size: float) -> float:
     """1 for an ordinary objective, and less for one that is gentle all around x. `size` is its size at x."""
+    if size >= GENTLE:
+        return 1.0
     return float(_units(problem, x, np.array([size]), lambda near: np.array([largest(problem.gradient(near))]))[0])
 
 
@@ -44,7 +46,7 @@ def row_units(problem: Problem, x: Vector, sizes: Vector) -> Vector:
 
 def _units(problem: Problem, x: Vector, sizes: Vector, slopes_at: Operator) -> Vector:
     """A slope that only happens to vanish at x, as at a minimum, is large at its neighbours. Constants have unit 1."""
-    if not sizes.min(initial=1.0) < GENTLE:
+    if not least(sizes) < GENTLE:
         return np.ones(len(sizes))
     for near in neighbours(problem, x, 1.0):
         try:

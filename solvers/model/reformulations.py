@@ -11,7 +11,7 @@ from solvers.lazy import lazy
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.workspace import Workspace
 from solvers.problem import NO_BOUND, Indices, Mask, Operator, Pattern, Problem, Scaling, SecondOrder, Vector
-from solvers.result import Counts, PathPoint, Timers
+from solvers.result import Counts, Timers
 
 T = TypeVar("T")
 
@@ -29,8 +29,8 @@ class Reformulation:
     It declares the optional parts of a Problem, and carries them along. Only a user's problem can lack them.
     """
 
-    path_start: PathPoint | None = None
-    """A point of the central path of a problem much like this one, from which `interior` may go on."""
+    path_start: tuple[Vector, Vector] | None = None
+    """The x and y at which the central path of a problem much like this one ends. `interior` may rejoin it."""
 
     def __init__(self, inner: Problem) -> None:
         self.inner = cast(SecondOrder, inner)

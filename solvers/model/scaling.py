@@ -5,7 +5,7 @@ import numpy as np
 from solvers.lazy import lazy
 from solvers.linalg.kkt import KktMatrix
 from solvers.linalg.meter import Meter
-from solvers.linalg.norms import largest
+from solvers.linalg.norms import largest, least
 from solvers.linalg.sparse import SparseMatrix, entry_rows, gathered, scatter
 from solvers.model.probes import GENTLE, objective_unit, row_units
 from solvers.model.reformulations import Reformulation, Values
@@ -57,7 +57,8 @@ class Scaled(Reformulation):
         return x if self.units is None else x / self.units
 
     def duals_of(self, y: Vector) -> Vector:
-        return gathered(y, self.rows, None) * self.objective_factor / self.row_scales
+        y = gathered(y, self.rows, None) * self.objective_factor
+        return y if self.row_factors is None else y / self.row_factors
 
     def model_point(self, x: Vector) -> Vector:
         """From these variables to the model's."""
@@ -65,7 +66,8 @@ class Scaled(Reformulation):
         return x if self.variables is None else scatter(self.variables, x, self.model.x_lower.copy())
 
     def model_duals(self, y: Vector) -> Vector:
-        return _padded(y * self.row_scales / self.objective_factor, self.rows, len(self.model.c_lower))
+        y = gathered(y, None, self.row_factors)
+        return _padded(y if self.objective_factor == 1 else y / self.objective_factor, self.rows, len(self.model.c_lower))
 
     def original(self, x: Vector) -> Vector:
         return self.model.original(self.model_point(x[: len(self.x_lower)]))
@@ -134,7 +136,7 @@ def scaled_by_gradients(problem: Scaled, x: Vector, ceiling: float) -> Scaled:
     """Scale down each function whose gradient at x exceeds the ceiling, and scale up those that are gentle."""
     slope, f = largest(problem.gradient(x)), problem.objective(x)
     row_slopes = SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x)).row_maxima()
-    if GENTLE <= slope <= ceiling >= largest(row_slopes) and row_slopes.min(initial=1.0) >= GENTLE:
+    if GENTLE <= slope <= ceiling >= largest(row_slopes) and least(row_slopes) >= GENTLE:
         return problem
     factors = 1 / np.minimum(np.maximum(np.append(row_slopes, slope) / ceiling, 1), 1 / SMALLEST_FACTOR)
     factors[:-1] /= row_units(problem, x, row_slopes)

@@ -139,6 +139,7 @@ def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
     detail = f" ({outcome.detail})" if outcome.detail else ""
     what, semicolon, advice = MESSAGES[outcome.status].partition(";")
     y, z_lower, z_upper = (v if largest(v) < math.inf else np.nan_to_num(v) for v in best[1:4])
+    end = origin.point if outcome.success and origin.method == "interior" else None
     evidence = Evidence(
         absolute_violation=best.absolute_violation,
         gap=best.gap,
@@ -163,6 +164,6 @@ def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
         mu=origin.mu,
         evidence=evidence,
         exception=outcome.stop.exception if outcome.status is Status.ERROR else None,
-        _path=(best.x.tobytes(), origin.path) if origin.path is not None and outcome.success else None,
+        _further=None if end is None else (end.x[len(best.x) :].copy(), end.y[len(y) :].copy()),
         **of_the_solve,
     )

@@ -2,11 +2,11 @@
 
 | The start has                    | It comes from                           | What is done with it                      |
 |----------------------------------|-----------------------------------------|-------------------------------------------|
-| A point of the central path      | A Result that `interior` found          | A brief attempt goes on along that path   |
+| The end of a central path        | A Result that `interior` found          | A brief attempt rejoins that path         |
 | x and sound duals                | Another Result, or a .sol file          | The method starts there, and may stay     |
 | Only x                           | A vector, or a run that failed          | A cold start from x                       |
 
-If the brief attempt does not solve the problem, the solve goes on as if the start had no such point.
+If the brief attempt does not solve the problem, the solve goes on as if the start had no path.
 """
 
 from typing import NamedTuple, TypeVar
@@ -14,9 +14,10 @@ from typing import NamedTuple, TypeVar
 from solvers.control.measures import measure
 from solvers.control.run import Run
 from solvers.control.verdict import Attempt, Outcome, judge
+from solvers.linalg.sparse import joined
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
-from solvers.result import PathPoint, Result
+from solvers.result import Result
 from solvers.stop import Reason, Stop
 from solvers.strategy.attempt import attempt
 
@@ -30,7 +31,7 @@ BRIEF = 30
 class Start(NamedTuple):
     x: Vector
     y: Vector | None = None
-    path: PathPoint | None = None
+    path: tuple[Vector, Vector] | None = None
 
     @classmethod
     def saved(cls, x: Vector, y: Vector | None, code: int | None) -> "Start":
@@ -39,11 +40,11 @@ class Start(NamedTuple):
 
     @classmethod
     def of(cls, given: "Start | Result | Vector") -> "Start":
-        """The path of a result counts only while its x is as it was returned."""
         if not isinstance(given, Result):
             return given if isinstance(given, Start) else cls(given)
-        led_to, path = given._path or (None, None)
-        return cls(*cls.saved(given.x, given.y, given.code)[:2], path if led_to == given.x.tobytes() else None)
+        further = given._further
+        path = further and (joined(given.x, further[0]), joined(given.y, further[1]))
+        return cls(*cls.saved(given.x, given.y, given.code)[:2], path)
 
     def given_to(self, model: M) -> M:
         """A path may be that of the smooth problem which stood in for this one. `lifted_start` passes it on."""
@@ -53,9 +54,9 @@ class Start(NamedTuple):
 def along_the_path(run: Run) -> Outcome | None:
     """The outcome of the brief attempt, if it is solved or nothing more may be tried."""
     model, path = run.model, run.model.path_start
-    if path is None or run.method != "interior" or (len(path.x), len(path.y)) != (model.x_lower.size, model.c_lower.size):
+    if path is None or run.method != "interior" or tuple(map(len, path)) != (model.x_lower.size, model.c_lower.size):
         return None
-    made = attempt(run.fork(run.note, most_iterations=BRIEF))
+    made = attempt(run.fork(run.note, model=model.changed(x_start=path[0], y_start=path[1]), most_iterations=BRIEF))
     is_solved = bool(made.points) and run.tolerances.hold(made.points[-1])
     if is_solved or made.stop.reason in (Reason.INTERRUPTED, Reason.TIME_LIMIT, Reason.ERROR) or run.budget.is_spent():
         return judge([made])
@@ -78,8 +79,9 @@ def kept_start(run: Run) -> Outcome | None:
 
 
 def lifted_start(lifted: M, run: Run) -> M:
-    """The start for the smooth problem that stands in for the run's. No answer holds the duals of its new rows."""
+    """The start for the smooth problem that stands in for the run's. Only a path holds the duals of its new rows."""
     from solvers.strategy.kink_duals import starting_duals
 
-    y = starting_duals(lifted, len(run.model.c_lower), run.budget)
-    return lifted.changed(y_start=y, path_start=run.model.path_start)
+    if (path := run.model.path_start) is not None and len(path[1]) == len(lifted.c_lower):
+        return lifted.changed(y_start=None if lifted.y_start is None else path[1], path_start=path)
+    return lifted.changed(y_start=starting_duals(lifted, len(run.model.c_lower), run.budget))

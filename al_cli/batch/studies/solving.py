@@ -21,7 +21,7 @@ from nl_io.opf.shortfall import cut_off, shortfalls
 from nl_io.opf.study_tables import islands, study_tables
 from nl_io.opf.variation import Variations
 from solvers.options import Options
-from solvers.result import PathPoint, Result
+from solvers.result import Result
 from solvers.strategy.solver import Solver
 from solvers.strategy.warm import Start, was_warm
 
@@ -49,7 +49,7 @@ def run_scenario(task: Task, scenario: Scenario, options: Options) -> Record:
         result = _solve(variations, flow, None, options, deadline)
         record = make_record(flow.network.case.name, flow.problem, options, result, read_seconds=0.0)
         path = Start.of(result).path
-        return record | {"start": {"path": path and tuple(path), "objective": result.objective}} if result.success else record
+        return record | {"start": {"path": path, "objective": result.objective}} if result.success else record
 
     # That a few buses cannot stand alone is seen at once in their own model, and only slowly in the whole.
     model = variations.splinter(flow)
@@ -95,7 +95,7 @@ def _solve(variations: Variations, flow: PowerFlow, path: Any, options: Options,
     """Scenarios that differ only in their loads share one solver. If the base's path fails, the solve is a cold one."""
     problem, start = flow.problem, None
     if path:
-        start = Start(problem.x_start, path=PathPoint(*variations.carried(flow, *path[:2]), *path[2:]))
+        start = Start(problem.x_start, path=variations.carried(flow, *path))
     is_shared = flow.nl is variations.base.nl
     solver = _solver(variations.base.problem, tuple(options.given.items())) if is_shared else Solver(problem, options)
     return solver.solve(start, c_lower=problem.c_lower, c_upper=problem.c_upper, seconds=deadline - time.perf_counter())

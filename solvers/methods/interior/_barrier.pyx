@@ -2,7 +2,7 @@
 
 cimport numpy as np
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport INFINITY, fabs, isfinite, log, nextafter
+from libc.math cimport INFINITY, fabs, isfinite, log, nextafter, sqrt
 
 from solvers.linalg._arrays cimport empty, reals, zeros
 
@@ -105,6 +105,21 @@ cdef class Barrier:
         cdef double *out = reals(result, self.size)
         for j in range(self.size):
             out[j] = min(max(w[j] + alpha * dw[j], lowest[j]), highest[j])
+        return result
+
+    def centred(self, point, pulls, double tau, double width):
+        """w, stepped off each bound to tau over the pull towards it. At most to root tau, or a share of its interval."""
+        result = empty(self.size)
+        cdef double *w = reals(point, self.size)
+        cdef double *pull = reals(pulls, self.size)
+        cdef double *lowest = reals(self.lowest, self.size)
+        cdef double *highest = reals(self.highest, self.size)
+        cdef double *out = reals(result, self.size)
+        cdef double most
+        for j in range(self.size):
+            most = min(sqrt(tau), width * (highest[j] - lowest[j]))
+            out[j] = max(w[j], lowest[j] + min(most, tau / max(pull[j], LEAST_GAP)))
+            out[j] = min(out[j], highest[j] - min(most, tau / max(-pull[j], LEAST_GAP)))
         return result
 
     def gaps(self, point):

@@ -1,5 +1,7 @@
 """Reports each iterate of either phase, and ends the run when one is good enough or runs away."""
 
+import math
+
 from solvers.control.run import Run
 from solvers.control.stalls import Stagnation, Streak
 from solvers.linalg.kkt import KktSystem
@@ -7,15 +9,13 @@ from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.search import Move
 from solvers.model.structure import has_no_objective
-from solvers.result import PathPoint
 from solvers.stop import Reason, Stop
 
-WORTH_CHECKING = 1e-4
-"""The user's model is consulted only once the scaled errors are this small."""
+WORTH_CHECKING, RAPID = 1e-4, 0.1
+"""The user's model is consulted only once the scaled errors are this small, and not while each step leaves less than
+this share of them: the next will then be better still."""
 GRADED_STREAKS = 4, 15
 """A run ends after this many solved, or acceptable, iterates in a row, even if its scaled errors exceed the tolerances."""
-PATH_OPTIMALITY, PATH_VIOLATION = 1e-3, 1e-4
-"""The first iterate with these errors is kept for warm starts. From nearer the end, bounds block the first steps."""
 MOST_IDLE_NEAR, MOST_IDLE_FAR = 30, 300
 """A run stalls after this many stagnant iterates: with errors worth checking, and with larger ones."""
 
@@ -34,6 +34,7 @@ class Convergence:
         self.run, self.kkt = run, kkt
         self.worth_checking = max(WORTH_CHECKING, run.options.feas_tol, run.options.opt_tol)
         self.stagnation = Stagnation(start.point.f)
+        self.error = math.inf
         self.only_feasibility = not largest(start.point.gradient) and run.model.workspace.once(has_no_objective)
         """Then any point that meets the rows is a solution, whatever the duals and the barrier are."""
         self.rows_fall_short = False
@@ -48,9 +49,6 @@ class Convergence:
             columns |= {"barrier": tau if it.z.size else None, "step_size": move.size, "dual_step_length": move.dual_length}
             columns |= {} if move.size is None else {"shift": self.kkt.delta, "backtracks": move.backtracks}
         self.run.report(point, it.y, optimality, mu, move.note, **columns)
-        if self.run.path is None and optimality <= PATH_OPTIMALITY and point.violation <= PATH_VIOLATION:
-            problem = point.form.problem
-            self.run.path = PathPoint(point.values.x, problem.model_duals(it.y), tau / abs(problem.objective_factor))
         if self._has_converged(it, optimality):
             raise Converged(it)
         self.run.check_divergence(point)
@@ -61,8 +59,10 @@ class Convergence:
     def _has_converged(self, it: Iterate, optimality: float) -> bool:
         point, options = it.point, self.run.options
         optimality = 0.0 if self.only_feasibility else optimality
+        error, previous, self.error = max(point.violation, optimality), self.error, max(point.violation, optimality)
         near = point.violation <= self.worth_checking * max(1.0, largest(point.x))
         near = near and optimality <= self.worth_checking * max(1.0, largest(point.gradient))
+        near = near and (optimality <= options.opt_tol or error > RAPID * previous)
         quality, tolerances = self.run.quality(point, it.y) if near else None, self.run.tolerances
         solved = quality is not None and tolerances.hold(quality)
         is_solved_as_scaled = 0 < point.violation <= options.feas_tol and optimality <= options.opt_tol

@@ -19,7 +19,7 @@ from solvers.stop import Reason
 def solve(problem: Scaled, run: Run) -> Reason:
     """Iterate until a point passes the check and is no saddle, or the budget or the safeguarded phase raises Stop."""
     options = run.options
-    x = defined_start(problem, (options.bound_push, options.bound_frac))
+    x = defined_start(problem, (options.bound_push, options.bound_frac) if run.model.path_start is None else (0.0, 0.0))
     form = Form(scaled_for_start(problem, x, options), history=quasi_newton_history(options))
     kkt, barrier = form.newton_system(run.budget), barrier_of(form, options.feas_tol)
     start = warm_start(form, barrier, run) or cold_start(form, kkt, barrier, x, options)

@@ -6,9 +6,10 @@ import numpy as np
 
 from solvers.control.run import Run
 from solvers.linalg.kkt import KktSystem
-from solvers.linalg.norms import clipped
+from solvers.linalg.norms import clipped, dot, largest
 from solvers.linalg.sparse import joined
 from solvers.methods.interior._barrier import Barrier
+from solvers.methods.interior.convergence import WORTH_CHECKING
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.newton import with_least_squares_duals
 from solvers.methods.interior.schedule import REST_MARGIN
@@ -17,10 +18,11 @@ from solvers.model.point import Point, try_point
 from solvers.model.start import pushed_inside
 from solvers.options import Options
 from solvers.problem import Vector
-from solvers.result import PathPoint
 
 WARM_SHARE = 0.1
 """A warm start's tau is this share of its error, which must be below 1."""
+GROSS_SHARE, NET_SHARE = 1e-4, 1e-3
+"""Measured on control loops, which want less, and on power flows, which want more. A factor of 3 changes little."""
 SLACK_ROOM, LOOSEST_ROOM = 0.1, 1e-8
 """A slack may pass its bound by this share of feas_tol, or of the second if that is less."""
 DAMPING = 1e-5
@@ -63,53 +65,47 @@ def cold_start(form: Form, kkt: KktSystem, barrier: Barrier, x: Vector, options:
 def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
     """Start beside the given point and duals, with a tau in proportion to their error. None if cold is as good."""
     y = form.problem.y_start if form.rows else np.zeros(0)
-    point = None if y is None else _given_point(form, form.problem.x_start)
-    if (path := run.model.path_start) is not None:
-        is_near = y is not None and point is not None and point.violation <= run.options.feas_tol
-        if not (is_near and run.is_solved(point, y)) and (start := _on_path(form, barrier, path, run.options.mu_init)):
-            return start
-    if y is None or point is None or not point.is_differentiable():
+    if y is None or (point := _given_point(form)) is None:
         return None
-    pull = point.lagrangian_gradient(y)
-    error = max(point.violation, point.stationarity(pull))
-    if not (tau := max(run.options.opt_tol / REST_MARGIN, WARM_SHARE * error)) < WARM_SHARE:
+    options, pull, is_on_path = run.options, point.lagrangian_gradient(y), run.model.path_start is not None
+    error, least = max(point.violation, dual_error := point.stationarity(pull)), options.opt_tol / REST_MARGIN
+    if not (tau := max(least, _tau_on_path(barrier, point, y, dual_error) if is_on_path else WARM_SHARE * error)) < WARM_SHARE:
         return None
-    tau = min(tau, run.options.mu_init)
     # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
-    idle = not y.any() and bool(((point.w == form.lower) | (point.w == form.upper)).any())
-    is_solved = not idle and run.is_solved(point, y)
-    if not (is_solved or y.any()) or (it := _centred(barrier, point, y, tau)) is None:
+    has_duals, tau = is_on_path or largest(y) > 0, min(tau, options.mu_init)
+    idle = not has_duals and bool(((point.w == form.lower) | (point.w == form.upper)).any())
+    is_far = is_on_path and point.violation > max(WORTH_CHECKING, options.feas_tol) * max(1.0, largest(point.x))
+    is_solved = not (idle or is_far) and run.is_solved(point, y)
+    if not (is_solved or has_duals) or (it := _centred(barrier, point, pull, y, tau)) is None:
         return None
     if is_solved:
-        run.report(point, y, point.stationarity(pull), run.options.mu0)
-    return Start(it, tau, is_solved)
+        run.report(point, y, dual_error, options.mu0)
+    return Start(it, tau, is_solved, is_on_path)
 
 
-def _on_path(form: Form, barrier: Barrier, path: PathPoint, mu_init: float) -> Start | None:
-    """Go on at the point's own tau, however large its error: one Newton step makes up for a small change."""
+def _tau_on_path(barrier: Barrier, point: Point, y: Vector, dual_error: float) -> float:
+    """How far back to rejoin the path: the further, the more the change of the data is worth, for each bound.
+
+    Changes that add up make more bounds change sides than those that cancel do, so their sum counts for more.
+    """
+    gross, net = dot(abs(y), abs(point.c)) + dual_error * largest(point.w), abs(dot(y, point.c))
+    return (GROSS_SHARE * gross + NET_SHARE * net) / max(1, barrier.count)
+
+
+def _given_point(form: Form) -> Point | None:
+    """The user's start, moved only as far as the bounds; None if the model has no derivatives there."""
     problem = form.problem
-    if (point := _given_point(form, problem.variables_of(path.x))) is None or not point.is_differentiable():
-        return None
-    tau = min(path.tau * abs(problem.objective_factor), mu_init)
-    it = _centred(barrier, point, problem.duals_of(path.y), tau)
-    return None if it is None else Start(it, tau, is_central=True)
-
-
-def _given_point(form: Form, x: Vector) -> Point | None:
-    """x, moved only as far as the bounds; None if the model is undefined there."""
     try:
-        return Point(form, form.project(form.with_slacks(clipped(x, form.problem.x_lower, form.problem.x_upper))))
+        point = Point(form, form.project(form.with_slacks(clipped(problem.x_start, problem.x_lower, problem.x_upper))))
     except ArithmeticError:
         return None
+    return point if point.is_differentiable() else None
 
 
-def _centred(barrier: Barrier, point: Point, y: Vector, tau: float) -> Iterate | None:
+def _centred(barrier: Barrier, point: Point, pull: Vector, y: Vector, tau: float) -> Iterate | None:
     """Take z from what y leaves of the gradient, and step each variable off its bound to tau / z."""
-    form, pull = point.form, point.lagrangian_gradient(y)
-    most = np.minimum(tau**0.5, WARM_WIDTH * (form.upper - form.lower))
-    below, above = (np.minimum(most, tau / np.maximum(sign * pull, 1e-300)) for sign in (1, -1))
-    w = clipped(point.w, form.lower + below, form.upper - above)
-    if (inside := try_point(form, barrier.moved(w, 0.0, w))) is None or not inside.is_differentiable():
+    w = barrier.centred(point.w, pull, tau, WARM_WIDTH)
+    if (inside := try_point(point.form, w)) is None or not inside.is_differentiable():
         return None
     it = Iterate(barrier, inside, y)
     return it.with_multipliers(np.maximum(barrier.gap_change(pull), tau / it.gaps))
