@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 Bound = ArrayLike | Sequence[float | None] | None
 Callback = Callable[[Progress], object] | None
+_DEFAULTS = Options()
 
 
 class Solver:
@@ -112,7 +113,7 @@ def _as_options(options: object) -> Options:
         return options
     if not (options is None or isinstance(options, Mapping)):
         raise TypeError(f"options must be an Options or a mapping, but is {described(options)}")
-    return Options(**(options or {}))
+    return Options(**options) if options else _DEFAULTS
 
 
 def _exact(problem: object) -> Problem:

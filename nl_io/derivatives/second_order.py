@@ -31,6 +31,7 @@ class Curvature:
             nodes,
         )
         self.pattern: Pattern = (indptr, indices)
+        self._elements = len(layout.elements.results)
         self._element_places = places[: len(rows)]
         second_derivatives = np.where(quadratic.columns == layout.partners, 2.0, 1.0) * quadratic.scales
         self._quadratic = Scatter(places[len(rows) :], layout.n + quadratic.rows, second_derivatives)
@@ -51,7 +52,7 @@ class Curvature:
     def values(self, adjoints: Vector) -> Vector:
         """The nonzeros of W at the point on the tape."""
         elements = self._layout.elements
-        values, weights = np.zeros(len(self.pattern[1])), np.zeros(len(elements.results))
+        values, weights = np.zeros(len(self.pattern[1])), np.zeros(self._elements)
         self._quadratic.add(values, adjoints)
         self._element_weights.add(weights, adjoints)
         elements.add_hessians(values, self._element_places, weights)

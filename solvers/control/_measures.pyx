@@ -1,3 +1,4 @@
+# cython: infer_types=True
 """The loops of the measures, over the variables or the rows of a Linearisation. Signs are those of a minimisation."""
 
 cimport numpy as np

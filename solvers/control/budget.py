@@ -25,7 +25,9 @@ class Budget:
     threads: int = 1
 
     @classmethod
-    def starting_now(cls, options: Options, interrupted: Callable[[], bool] | None = None, seconds: float = math.inf) -> Self:
+    def starting_now(
+        cls, options: Options, interrupted: Callable[[], bool] | None = None, seconds: float = math.inf
+    ) -> Self:
         cpu = options.max_cpu_time
         deadlines = time.perf_counter() + min(options.max_time, seconds), cpu + (cpu < math.inf and time.process_time())
         return cls(*deadlines, options.max_iter, interrupted, threads=options.threads)

@@ -19,7 +19,12 @@ NOISE_PROBES = 4
 
 
 def measure(
-    model: Reformulation, x: Vector, y: Vector, tolerances: Tolerances, values: Values | None = None, noisy: bool = False
+    model: Reformulation,
+    x: Vector,
+    y: Vector,
+    tolerances: Tolerances,
+    values: Values | None = None,
+    noisy: bool = False,
 ) -> Quality:
     """The violation and the first-order errors at x with the duals y, from the model's values there.
 

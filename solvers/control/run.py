@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from solvers.control.budget import Budget
@@ -76,7 +76,8 @@ class Run:
 
     def fork(self, note: str, *, most_iterations: float = math.inf, **changes: Any) -> Self:
         """A fresh run that spends from the same budget, with some fields changed."""
-        return replace(self, note=note, budget=self.budget.share(most_iterations), **changes)
+        inherited = {name: getattr(self, name) for name in self.__match_args__}  # type: ignore[misc]
+        return type(self)(**inherited | {"note": note, "budget": self.budget.share(most_iterations)} | changes)
 
     def begin_iteration(self) -> None:
         """Count an iteration, or stop if the budget has none left."""

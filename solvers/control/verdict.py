@@ -16,7 +16,7 @@ from solvers.control.measures import measure
 from solvers.control.run import Origin, Run
 from solvers.control.tolerances import MOST_NOISE, Quality, Tolerances
 from solvers.lazy import lazy
-from solvers.linalg.norms import clipped
+from solvers.linalg.norms import clipped, least
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
 from solvers.result import Status
@@ -171,8 +171,8 @@ def judge_bounds(run: Run) -> Outcome | None:
     """Infeasible, if some lower bound is above its upper one."""
     model = run.model
     for kind, lower, upper in ("variable", model.x_lower, model.x_upper), ("row", model.c_lower, model.c_upper):
-        if (crossed := (~(upper - lower >= 0)).nonzero()[0]).size:  # the same infinity twice gives NaN
-            k = int(crossed[0])
+        if not least(widths := upper - lower) >= 0:  # the same infinity twice gives NaN
+            k = int(np.argmin(widths >= 0))
             name = model.row_name(k) if kind == "row" else model.variable_name(k)
             detail = f"no value of {kind} {name} is at least {lower[k]:g} and at most {upper[k]:g}"
             return Outcome.of(run, _start_of(run), Stop(Reason.STALLED), detail, bounds_cross=True)

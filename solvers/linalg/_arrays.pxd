@@ -31,4 +31,6 @@ cdef inline object zeros(np.npy_intp size):
 
 cdef inline object packed(object vector):
     """The vector itself if it is contiguous, and otherwise a copy that is."""
+    if np.PyArray_Check(vector) and np.PyArray_ISCARRAY_RO(vector) and np.PyArray_TYPE(vector) == np.NPY_DOUBLE:
+        return vector
     return np.PyArray_FROM_OTF(vector, np.NPY_DOUBLE, np.NPY_ARRAY_IN_ARRAY)

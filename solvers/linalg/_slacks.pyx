@@ -1,3 +1,4 @@
+# cython: infer_types=True
 """The elimination of the slacks from a Newton system. A slack with the curvature d adds 1/d to M on its row."""
 
 cimport numpy as np

@@ -169,7 +169,8 @@ class KktSystem:
     def solve_convexified(self, diagonal: Vector, mu: float, a: Vector, b: Vector) -> tuple[Vector, Vector]:
         """Factorise and solve, with the first delta of a rising sequence that makes the inertia right."""
         found = self._shifts.find(
-            lambda delta: self.solve(a, b) if self.factorize(diagonal + delta if delta else diagonal, mu) else None, not self._shifts.rose
+            lambda delta: self.solve(a, b) if self.factorize(diagonal + delta if delta else diagonal, mu) else None,
+            not self._shifts.rose,
         )
         if found is None:
             raise Stop(Reason.STALLED, "no shift makes the Newton system solvable")

@@ -1,3 +1,4 @@
+# cython: infer_types=True
 """Norms, sums, projection on a box and the ratio test. On short vectors NumPy takes five times as long for each."""
 
 cimport numpy as np
@@ -34,11 +35,11 @@ def largest(vector):
 
 
 def least(vector):
-    """The least entry, or infinity."""
+    """The least entry: infinity for an empty vector, NaN if an entry is."""
     cdef double *v = reals(vector, len(vector))
     cdef double found = INFINITY
     for i in range(len(vector)):
-        found = min(found, v[i])
+        found = v[i] if v[i] < found or v[i] != v[i] else found
     return found
 
 

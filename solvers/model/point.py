@@ -1,7 +1,5 @@
 """The one point type: a place in a form, with the model's values there."""
 
-import numpy as np
-
 from solvers.lazy import lazy
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.low_rank import LowRank, LowRankSystem
@@ -48,7 +46,9 @@ class Point:
     @lazy
     def jacobian(self) -> SparseMatrix:
         form, problem = self.form, self.form.problem
-        return SparseMatrix(problem.jacobian_pattern, problem.jacobian_from(self.values), form.variables, form.slack_rows)
+        return SparseMatrix(
+            problem.jacobian_pattern, problem.jacobian_from(self.values), form.variables, form.slack_rows
+        )
 
     def is_differentiable(self) -> bool:
         """Evaluate the first derivatives, and say whether they exist."""

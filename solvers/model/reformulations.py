@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 import numpy as np
 
 from solvers.lazy import lazy
+from solvers.linalg.norms import largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.workspace import Workspace
 from solvers.problem import NO_BOUND, Indices, Mask, Operator, Pattern, Problem, Scaling, SecondOrder, Vector
@@ -170,9 +171,10 @@ class Instance(Reformulation):
 
 def without_huge(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """Copies of the bounds, with infinity for those that stand for none."""
-    apart, lower, upper = lower < upper, lower.astype(float), upper.astype(float)
-    lower[apart & (lower <= -NO_BOUND)], upper[apart & (upper >= NO_BOUND)] = -np.inf, np.inf
-    return lower, upper
+    if max(largest(lower), largest(upper)) < NO_BOUND:
+        return lower.copy(), upper.copy()
+    apart = lower < upper
+    return np.where(apart & (lower <= -NO_BOUND), -np.inf, lower), np.where(apart & (upper >= NO_BOUND), np.inf, upper)
 
 
 class Values:

@@ -67,7 +67,9 @@ class Scaled(Reformulation):
 
     def model_duals(self, y: Vector) -> Vector:
         y = gathered(y, None, self.row_factors)
-        return _padded(y if self.objective_factor == 1 else y / self.objective_factor, self.rows, len(self.model.c_lower))
+        return _padded(
+            y if self.objective_factor == 1 else y / self.objective_factor, self.rows, len(self.model.c_lower)
+        )
 
     def original(self, x: Vector) -> Vector:
         return self.model.original(self.model_point(x[: len(self.x_lower)]))
@@ -120,7 +122,10 @@ class Scaled(Reformulation):
         return gathered(values, self.selection.hessian[1], self._hessian_units)
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
-        product, n = self.model.hessian_operator(*self._on_model(x, objective_weight, row_weights)), self.model.x_lower.size
+        product, n = (
+            self.model.hessian_operator(*self._on_model(x, objective_weight, row_weights)),
+            self.model.x_lower.size,
+        )
         free, units = self.variables, self.units
         return lambda v: gathered(product(_padded(gathered(v, None, units), free, n)), free, units)
 

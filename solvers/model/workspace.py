@@ -18,18 +18,22 @@ MOST_SELECTIONS = 2
 """Each holds a factorisation. Two serve a loop that switches between two modes, or between two methods."""
 
 
+def _places(mask: Mask) -> Indices | None:
+    return None if len(places := places_of(mask)) == len(mask) else places
+
+
 class Selection:
     """Some of a problem's variables and rows, with their patterns and Newton matrices. None stands for all places."""
 
     def __init__(self, problem: SecondOrder, variables: Mask, rows: Mask) -> None:
         self._problem, self._free = problem, variables
-        self.variables, self.rows = (None if mask.all() else places_of(mask) for mask in (variables, rows))
-        self.jacobian_pattern, self.jacobian_entries = self._part(problem.jacobian_pattern, rows)
+        self.variables, self.rows = _places(variables), _places(rows)
+        self.jacobian_pattern, self.jacobian_entries = self._part(problem.jacobian_pattern, rows, self.rows is None)
         self.entry_rows = entry_rows(self.jacobian_pattern)
         self._matrices: dict[bool, KktMatrix] = {}
 
-    def _part(self, pattern: Pattern, rows: Mask) -> tuple[Pattern, Indices | None]:
-        if self.variables is None and rows.all():
+    def _part(self, pattern: Pattern, rows: Mask, has_all_rows: bool = True) -> tuple[Pattern, Indices | None]:
+        if self.variables is None and has_all_rows:
             return pattern, None
         part, kept = submatrix(pattern, rows, self._free)
         return part, places_of(kept)

@@ -1,5 +1,6 @@
 """Run one method on one model, or minimise the model's violation. However it ends, the verdict gets its points."""
 
+from functools import cache
 from importlib import import_module
 
 import numpy as np
@@ -19,6 +20,7 @@ from solvers.stop import Reason, Stop
 NEWTON = "newton"
 MODULES = METHODS | {NEWTON: "solvers.methods.square.method"}
 """Newton's method suits only systems of equations, so it is auto's to choose."""
+_module = cache(import_module)
 LEAST_VIOLATION_TOL = 1e-10
 """Tighter than the default, so that the violation can end within feas_tol and the weights of a conflict cancel."""
 
@@ -55,7 +57,7 @@ def minimise_violation(run: Run, name: str, start: str) -> Attempt:
 def _run_method(run: Run) -> Stop:
     try:
         with run.model.polling(run.budget.check_clock):
-            return Stop(import_module(MODULES[run.method]).solve(Scaled(run.model), run))
+            return Stop(_module(MODULES[run.method]).solve(Scaled(run.model), run))
     except Stop as stop:
         return stop.with_traceback(None)
     except MemoryError as error:

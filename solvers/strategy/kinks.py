@@ -49,7 +49,9 @@ def _lifted(run: Run) -> tuple[Instance, str] | None:
             problem: Smoothed | None = offer(forms_hessian(run.options), model)
         if problem is None:
             return None
-        vars(problem).update(problem.data_for(workspace.problem))  # what its workspace finds must not depend on this run
+        vars(problem).update(
+            problem.data_for(workspace.problem)
+        )  # what its workspace finds must not depend on this run
         workspace.lifted = problem, Instance(problem, run.options.scaling)
     problem, own = workspace.lifted
     assert problem is not None

@@ -1,3 +1,4 @@
+# cython: infer_types=True
 """The loops over the finite bounds, each fused into one pass."""
 
 cimport numpy as np

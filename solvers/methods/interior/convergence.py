@@ -46,7 +46,11 @@ class Convergence:
         it, point, optimality = move.iterate, move.iterate.point, move.iterate.optimality()
         columns = {"step_length": move.length or None}
         if self.run.callback is not None:
-            columns |= {"barrier": tau if it.z.size else None, "step_size": move.size, "dual_step_length": move.dual_length}
+            columns |= {
+                "barrier": tau if it.z.size else None,
+                "step_size": move.size,
+                "dual_step_length": move.dual_length,
+            }
             columns |= {} if move.size is None else {"shift": self.kkt.delta, "backtracks": move.backtracks}
         self.run.report(point, it.y, optimality, mu, move.note, **columns)
         if self._has_converged(it, optimality):

@@ -68,7 +68,8 @@ def _second_order(it: Iterate, reach: Reach, tau: float) -> Vector:
 
 def _centrality(it: Iterate, reach: Reach, tau: float) -> Vector:
     """Gondzio (1996): pull the products that a longer step would leave far from tau back towards it."""
-    primal, dual = (min(1.0, ASPIRATION[0] * length + ASPIRATION[1]) for length in (reach.primal, reach.dual))
+    factor, more = ASPIRATION
+    primal, dual = min(1.0, factor * reach.primal + more), min(1.0, factor * reach.dual + more)
     products = combined(1.0, it.gaps, primal, reach.step.dgaps) * combined(1.0, it.z, dual, reach.dz)
     pull: Vector = np.maximum(np.minimum(np.maximum(products, tau / SPREAD), tau * SPREAD) - products, -SPREAD * tau)
     return pull

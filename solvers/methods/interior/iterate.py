@@ -51,7 +51,9 @@ class Iterate:
 
     def optimality(self, tau: float = 0.0) -> float:
         """The error in stationarity and in z * gap = tau: Waechter and Biegler (2006), equation (5), less c."""
-        return max(self.dual_error, (tau - self._least) / self._product_scale, (self._greatest - tau) / self._product_scale)
+        return max(
+            self.dual_error, (tau - self._least) / self._product_scale, (self._greatest - tau) / self._product_scale
+        )
 
 
 @dataclass(slots=True)

@@ -48,12 +48,12 @@ class NewtonSystem:
 
     def biased_step(self, step: Step, bias: Vector) -> Step | None:
         """Add the bias to the products z * gap that the step aims at. The change is small, and needs no refinement."""
-        it = self.it
-        pull = it.barrier.less_multipliers(np.zeros(len(step.dw)), bias / it.gaps)
+        it, barrier = self.it, self.it.barrier
+        pull = barrier.less_multipliers(np.zeros(barrier.size), bias / it.gaps)
         if (change := self.kkt.solve(pull, np.zeros(len(it.y)), refine=False)) is None:
             return None
-        dw = step.dw - change[0]
-        return Step(dw, step.dy + change[1], it.barrier.gap_change(dw), bias if step.bias is None else step.bias + bias)
+        dw, dy = combined(1.0, step.dw, -1.0, change[0]), combined(1.0, step.dy, 1.0, change[1])
+        return Step(dw, dy, barrier.gap_change(dw), bias if step.bias is None else step.bias + bias)
 
     def _descent(self, sub: Subproblem) -> Vector:
         return combined(-sub.tau, self.it.barrier_gradient, -1.0, self.it.lagrangian_gradient)

@@ -21,6 +21,8 @@ GAMMA_THETA, GAMMA_PHI, ETA = 1e-5, 1e-8, 1e-8
 """The margins by which a step must lower theta or phi, and Armijo's share. These and the next are the paper's."""
 S_THETA, S_PHI, GAMMA_ALPHA = 1.1, 2.3, 0.05
 """The powers in the switching condition, and the safety factor on the shortest step."""
+POWER_RANGE = 1e130
+"""Within this and its reciprocal, those powers neither overflow nor vanish."""
 THETA_MIN, THETA_MAX = 1e-4, 1e4
 """Multiples of the first theta: below one, steps must descend in phi if they can; above the other, none is taken."""
 MOST_CORRECTIONS, CORRECTION_GAIN = 4, 0.99
@@ -82,11 +84,6 @@ class Filter:
             self.clear()
 
 
-def _power(base: float, exponent: float) -> float:
-    """Kept from overflow and from zero, at which Python raises."""
-    return math.pow(min(max(base, 1e-130), 1e130), exponent) if base else 0.0
-
-
 class LineSearch:
     """The search along one Newton step."""
 
@@ -96,7 +93,10 @@ class LineSearch:
         self.longest = step_to_boundary(it.gaps, step.dgaps, self.keep)
         (self.theta, self.phi), self.slope = sub.measures(it), sub.slope(it, step)
         self.noise = NOISE * abs(self.phi)
-        self.switch = _power(self.theta, S_THETA) / _power(-self.slope, S_PHI) if self.slope < 0 else math.inf
+        is_descent = self.slope < -1 / POWER_RANGE
+        self.switch = (
+            min(self.theta, POWER_RANGE) ** S_THETA / min(-self.slope, POWER_RANGE) ** S_PHI if is_descent else math.inf
+        )
         """The switching condition (19): beyond this length, the predicted fall in phi outweighs the present theta."""
         self.blocked = False
         self.most_violation = math.inf

@@ -69,7 +69,10 @@ def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
         return None
     options, pull, is_on_path = run.options, point.lagrangian_gradient(y), run.model.path_start is not None
     error, least = max(point.violation, dual_error := point.stationarity(pull)), options.opt_tol / REST_MARGIN
-    if not (tau := max(least, _tau_on_path(barrier, point, y, dual_error) if is_on_path else WARM_SHARE * error)) < WARM_SHARE:
+    if (
+        not (tau := max(least, _tau_on_path(barrier, point, y, dual_error) if is_on_path else WARM_SHARE * error))
+        < WARM_SHARE
+    ):
         return None
     # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
     has_duals, tau = is_on_path or largest(y) > 0, min(tau, options.mu_init)

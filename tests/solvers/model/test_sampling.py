@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-
 from solvers.model.sampling import moved_start, spread_start
 
 BOX = SimpleNamespace(
