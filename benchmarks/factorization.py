@@ -30,7 +30,8 @@ CountNegatives = Callable[[Vector, float], int | None]
 
 
 def ours(pattern: Pattern) -> CountNegatives:
-    factors = Factorization(pattern, lambda: None)
+    factors = Factorization(pattern)
+    factors.restart(lambda: None)
     return lambda values, threshold: factors.factorize(values, threshold, len(values))
 
 

@@ -10,6 +10,7 @@ from solvers.linalg.faces import FaceSystem
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 from solvers.options import Options
 from solvers.problem import Operator, Vector
 
@@ -57,4 +58,4 @@ class OneRow:
     def start(self, options: Options) -> tuple[Point, FaceSystem]:
         """What a method's loop needs to begin."""
         system = FaceSystem(self.hessian_pattern, self.jacobian_pattern, Budget.starting_now(options))
-        return Point(Form(Reformulation(self), standard=False), self.x_start), system
+        return Point(Form(Scaled(Reformulation(self)), standard=False), self.x_start), system

@@ -21,6 +21,10 @@ class Reason(StrEnum):
     ERROR = "error"
 
 
+FORCED = (Reason.INTERRUPTED, Reason.TIME_LIMIT, Reason.ERROR)
+"""After these, no further attempt is made."""
+
+
 class Stop(Exception):
     """Ends a method from any depth."""
 

@@ -61,6 +61,10 @@ class Attempt:
         """Whether it ended at what it took for a minimum of the violation."""
         return self.conflict is not None or self.stop.reason is Reason.STUCK_INFEASIBLE
 
+    def found(self, outcome: "Outcome") -> bool:
+        """Whether the outcome is a success at one of its points."""
+        return outcome.success and any(point.x is outcome.quality.x for point in self.points)
+
     @property
     def ending(self) -> str:
         """In words, for one that did not succeed."""

@@ -4,13 +4,18 @@ Curtis and Reid (1972) scale the rows and columns of a matrix so that the logari
 zero as possible, in the sense of least squares. The matrix here is the Jacobian, with the gradient as one more row.
 """
 
-from typing import NamedTuple
+from contextlib import suppress
 
 import numpy as np
 
 from solvers.linalg.sparse import entry_rows
+from solvers.model.probes import has_curved_row, linear_rows
+from solvers.model.reformulations import Reformulation
+from solvers.model.start import clipped_start, defined_start
 from solvers.problem import Problem, Scaling, Vector
 
+POOR_UNITS, GOOD_UNITS = 8.0, 4.0
+"""Units are poor if the factors take the span of the slopes from so many powers of ten to so few."""
 SWEEPS = 30
 """Rows and columns are balanced in turn so many times. Units need only be right to a small factor."""
 NEAR_QUARTILE = 0.25
@@ -24,15 +29,39 @@ LARGEST_EXPONENT = 100
 """Factors are powers of 2 up to this."""
 
 
-class Equilibration(NamedTuple):
-    scaling: Scaling
-    before: float
-    after: float
-    """How many powers of ten the slopes and the size of a step span, from 1, without the factors and with them."""
+def poor_units(model: Reformulation, only_linear: bool = True) -> Scaling | None:
+    """Factors for a model whose units are plainly poor. Only linear rows show that: other slopes may be extreme by
+    accident. The user's own factors go before these."""
+    if not model.c_lower.size or model.scaling_factors or (only_linear and has_curved_row(model, clipped_start(model))):
+        return None
+    with suppress(ArithmeticError):
+        scaling, before, after = _equilibrate(model, x := defined_start(model))
+        if before >= POOR_UNITS and after <= GOOD_UNITS and (not only_linear or linear_rows(model, x).all()):
+            return scaling
+    return None
 
 
-def equilibrate(problem: Problem, x: Vector) -> Equilibration:
-    """Balance the slopes at x, and then size all variables together so that the bounds are about one step away."""
+def in_other_units(model: Reformulation) -> Reformulation | None:
+    """The model equilibrated; or as it is stated, if it has been equilibrated."""
+    if model.scaling_factors is not None and model.scaling_factors is model.workspace.once(poor_units):
+        return model.changed(scaling_factors=None)
+    with suppress(ArithmeticError):
+        return model.changed(scaling_factors=_equilibrate(model, defined_start(model))[0])
+    return None
+
+
+def sized_at(model: Reformulation, x: Vector) -> Reformulation:
+    """The model from x, with its large variables in units of their sizes there."""
+    return model.restarted(x).changed(
+        scaling_factors=Scaling(1.0, np.ones(len(model.c_lower)), 1 / np.maximum(1.0, abs(x)))
+    )
+
+
+def _equilibrate(problem: Problem, x: Vector) -> tuple[Scaling, float, float]:
+    """Balance the slopes at x, and then size all variables together so that the bounds are about one step away.
+
+    The two numbers say how many powers of ten the slopes and the size of a step span, without the factors and with.
+    """
     n, m = len(x), len(problem.c_lower)
     rows = np.concatenate([entry_rows(problem.jacobian_pattern), np.full(n, m)])
     columns = np.concatenate([problem.jacobian_pattern[1], np.arange(n)])
@@ -57,7 +86,7 @@ def equilibrate(problem: Problem, x: Vector) -> Equilibration:
     factors, units = (
         np.exp2(np.round(np.clip(v, -LARGEST_EXPONENT, LARGEST_EXPONENT))) for v in (row_logs, column_logs)
     )
-    return Equilibration(Scaling(float(factors[m]), factors[:m], 1 / units), before, after)
+    return Scaling(float(factors[m]), factors[:m], 1 / units), before, after
 
 
 def _log_of_step(problem: Problem, x: Vector, row_logs: Vector, column_logs: Vector) -> float:

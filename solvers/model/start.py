@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.linalg.norms import clipped
 from solvers.model.probes import irregular
+from solvers.model.reformulations import Reformulation
 from solvers.model.scaling import Scaled, scaled_by_gradients
 from solvers.options import Options
 from solvers.problem import Problem, Vector
@@ -13,6 +14,8 @@ from solvers.problem import Problem, Vector
 Push = tuple[float, float]
 """A margin from a bound: the lesser of a share of its size, where that exceeds 1, and a share of the interval."""
 PUSH = 1e-2, 1e-2
+MOVE = 0.3
+"""A moved start differs from the user's by up to this share of each entry."""
 
 
 def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: Push = PUSH) -> Vector:
@@ -23,6 +26,24 @@ def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: Push = PUSH) ->
     low = np.fmax(lower + np.minimum(push[0] * np.maximum(1, np.abs(lower)), most), lower)  # inf - inf is NaN
     high = np.fmin(upper - np.minimum(push[0] * np.maximum(1, np.abs(upper)), most), upper)
     return clipped(w, low, high)
+
+
+def clipped_start(problem: Problem) -> Vector:
+    return clipped(problem.x_start, problem.x_lower, problem.x_upper)
+
+
+def sizes_at(model: Reformulation, x: Vector) -> Vector:
+    """The size of each entry, or the variable's unit if that is larger."""
+    return np.maximum(np.abs(x), 1.0 if model.scaling_factors is None else 1 / model.scaling_factors.variables)
+
+
+def moved_start(model: Reformulation) -> Vector:
+    return (x := clipped_start(model)) + MOVE * sizes_at(model, x) * irregular(len(x))
+
+
+def plain_start(model: Reformulation) -> Vector:
+    """One near 1, whatever the user's is."""
+    return pushed_inside(1 + 0.1 * irregular(len(model.x_start)), model.x_lower, model.x_upper, (MOVE, MOVE))
 
 
 def scaled_for_start(problem: Scaled, x: Vector, options: Options) -> Scaled:

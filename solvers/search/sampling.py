@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.linalg.norms import clipped
 from solvers.model.reformulations import Reformulation
+from solvers.model.start import clipped_start, sizes_at
 from solvers.problem import Vector
 
 FIRST_BLOCK, LARGEST_BLOCK = 4, 64
@@ -23,8 +24,8 @@ _SPREAD, _JITTER, _MOVE = range(3)
 
 def spread_start(model: Reformulation, good: Vector, seed: int, number: int) -> Vector:
     """The start with this number, from 0, of those that cover the box. `good` only tells the variables' sizes."""
-    centre = clipped(model.x_start, model.x_lower, model.x_upper)
-    sizes = np.maximum(_sizes(model, centre), np.abs(good))
+    centre = clipped_start(model)
+    sizes = np.maximum(sizes_at(model, centre), np.abs(good))
     is_boxed = model.x_upper - model.x_lower <= WIDEST_BOX * sizes
     lower, upper = _window(model, centre, np.where(is_boxed, np.inf, REACHES[number % len(REACHES)] * sizes))
     return lower + (upper - lower) * _latin_hypercube(len(centre), seed, number)
@@ -35,15 +36,10 @@ def moved_start(model: Reformulation, good: Vector, seed: int, number: int) -> V
     random = np.random.default_rng([seed, _MOVE, number])
     share, reach = MOVES[number % len(MOVES)]
     good = clipped(good, model.x_lower, model.x_upper)
-    lower, upper = _window(model, good, reach * _sizes(model, good))
+    lower, upper = _window(model, good, reach * sizes_at(model, good))
     chances = np.where(lower < upper, random.random(len(good)), np.inf)
     is_moved = chances <= max(share, chances.min(initial=1.0))
     return np.where(is_moved, lower + (upper - lower) * random.random(len(good)), good)
-
-
-def _sizes(model: Reformulation, x: Vector) -> Vector:
-    """The size of each entry, or the variable's unit if that is larger."""
-    return np.maximum(np.abs(x), 1.0 if model.scaling_factors is None else 1 / model.scaling_factors.variables)
 
 
 def _window(model: Reformulation, centre: Vector, radius: Vector) -> tuple[Vector, Vector]:

@@ -11,7 +11,7 @@ from solvers.control.tolerances import Tolerances
 from solvers.control.verdict import Attempt
 from solvers.linalg.norms import clipped
 from solvers.model.least_violation import LeastViolation
-from solvers.model.reformulations import Undefined
+from solvers.model.reformulations import Reformulation, Undefined
 from solvers.model.scaling import Scaled
 from solvers.model.start import defined_start, scaled_for_start
 from solvers.options import LIMITED_MEMORY, METHODS, Options
@@ -21,12 +21,29 @@ NEWTON = "newton"
 MODULES = METHODS | {NEWTON: "solvers.methods.square.method"}
 """Newton's method suits only systems of equations, so it is auto's to choose."""
 _module = cache(import_module)
+PATIENCE = 25, 150
+"""An attempt gives way after an eighth of max_iter without headway, within these limits."""
+LATER_ITERATIONS = 500
+"""The most for an attempt after the first, or a sixth of a larger max_iter."""
 LEAST_VIOLATION_TOL = 1e-10
 """Tighter than the default, so that the violation can end within feas_tol and the weights of a conflict cancel."""
 
 
-def attempt(run: Run, name: str = "", start: str = "") -> Attempt:
-    """Run the method of the run, which is the one that its options name unless it was set since."""
+def further_run(run: Run, note: str, model: Reformulation, most: float = 0, **options: object) -> Run:
+    """A run that gives way to the next when it makes no headway, or after so many iterations."""
+    limit = run.options.max_iter
+    changed, patience = (
+        run.options.replace(**options) if options else run.options,
+        min(max(limit // 8, PATIENCE[0]), PATIENCE[1]),
+    )
+    return run.fork(
+        note, most_iterations=most or max(LATER_ITERATIONS, limit / 6), model=model, options=changed, patience=patience
+    )
+
+
+def attempt(run: Run, name: str = "", start: str = "", method: str = "") -> Attempt:
+    """Run this method, or else the one that the run's options name."""
+    run.method = method or run.method
     return Attempt(run, _run_method(run), list(run.qualities()), name or run.method, start)
 
 

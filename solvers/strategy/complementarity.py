@@ -14,7 +14,7 @@ from solvers.model.relaxation import Relaxation
 from solvers.problem import Vector
 from solvers.result import Status
 from solvers.strategy.attempt import attempt
-from solvers.strategy.fallback import best_attempt
+from solvers.strategy.policy import best_attempt
 from solvers.strategy.warm import kept_start
 
 TIGHTENING = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10)

@@ -22,8 +22,8 @@ from solvers.problem import Problem, Vector
 from solvers.result import Counts, Evidence, Optimum, Progress, Result, Status, result_code
 from solvers.stop import Reason, Stop
 from solvers.strategy.derivatives import prepare_derivatives
-from solvers.strategy.fallback import best_attempt
 from solvers.strategy.kinks import solve_without_kinks
+from solvers.strategy.policy import best_attempt
 from solvers.strategy.warm import Start
 
 MESSAGES = {

@@ -1,10 +1,9 @@
 """Warm starts: what an earlier answer is good for.
 
-| The start has                    | It comes from                           | What is done with it                      |
-|----------------------------------|-----------------------------------------|-------------------------------------------|
-| The end of a central path        | A Result that `interior` found          | A brief attempt rejoins that path         |
-| x and sound duals                | Another Result, or a .sol file          | The method starts there, and may stay     |
-| Only x                           | A vector, or a run that failed          | A cold start from x                       |
+    The start has               It comes from                     What is done with it
+    The end of a central path   A Result that `interior` found    A brief attempt rejoins that path
+    x and sound duals           Another Result, or a .sol file    The method starts there, and may stay
+    Only x                      A vector, or a run that failed    A cold start from x
 
 If the brief attempt does not solve the problem, the solve goes on as if the start had no path.
 """
@@ -18,7 +17,7 @@ from solvers.linalg.sparse import joined
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
 from solvers.result import Result
-from solvers.stop import Reason, Stop
+from solvers.stop import FORCED, Reason, Stop
 from solvers.strategy.attempt import attempt
 
 M = TypeVar("M", bound=Reformulation)
@@ -58,7 +57,7 @@ def along_the_path(run: Run) -> Outcome | None:
         return None
     made = attempt(run.fork(run.note, model=model.changed(x_start=path[0], y_start=path[1]), most_iterations=BRIEF))
     is_solved = bool(made.points) and run.tolerances.hold(made.points[-1])
-    if is_solved or made.stop.reason in (Reason.INTERRUPTED, Reason.TIME_LIMIT, Reason.ERROR) or run.budget.is_spent():
+    if is_solved or made.stop.reason in FORCED or run.budget.is_spent():
         return judge([made])
     run.attempts.append(f"{ALONG_THE_PATH}: {made.ending}")
     run.note = "next: cold"

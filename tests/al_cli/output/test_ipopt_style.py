@@ -17,7 +17,7 @@ import al_cli
 import nl_io
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, write_nl
 from solvers.options import METHODS, Options
-from solvers.strategy import driver
+from solvers.strategy.solver import Solver
 
 MODELS = runpy.run_path(str(EXAMPLES / "make_examples.py"))
 VERSION = f"Ipopt 3.14.0 (interface only: this is alsolve {al_cli.VERSION})"
@@ -77,7 +77,7 @@ def test_something_is_printed_at_every_level(link, hs071):
 
 def test_each_column_holds_the_solvers_figure(alsolve, hs071):
     reports = []
-    driver.solve(nl_io.read(str(hs071)), Options(), reports.append)
+    Solver(nl_io.read(str(hs071)), Options()).solve(callback=reports.append)
     rows = table_of(alsolve(hs071, "ipopt_style=1").stdout)
     for row, report in zip(rows[1:], reports[1:], strict=True):
         objective, inf_pr, inf_du, lg_mu, size, lg_rg, dual, primal, trials = row[1:]

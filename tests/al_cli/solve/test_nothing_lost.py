@@ -97,7 +97,7 @@ def test_error_in_a_method_keeps_the_best_point(hs071):
 
 
 def test_error_outside_a_method_still_writes_a_failure(hs071):
-    done = run_with_fault("solvers.strategy.driver.solve", "raise KeyError('a bug')", hs071, "json=-")
+    done = run_with_fault("solvers.strategy.solver.prepare_derivatives", "raise KeyError('a bug')", hs071, "json=-")
     sol, record = answer(hs071), json.loads(done.stdout)
     assert (done.returncode, sol.code, sol.primals) == (1, 500, HS071_START)
     assert "internal error: KeyError('a bug')" in sol.message

@@ -13,7 +13,6 @@ from pytest import approx
 import alsolve as api
 from al_cli.output.record import make_record, record_line
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, parse_sol, write_nl
-from solvers.strategy import driver
 
 HS071 = (EXAMPLES / "hs071.nl").read_bytes()
 
@@ -100,7 +99,7 @@ def test_plot_shows_the_history_and_each_steering_event():
     from al_cli.output.history_plot import history_figure
 
     history = []
-    result = driver.solve(api.read(EXAMPLES / "hs071.nl"), api.Options(mu0=10), history.append)
+    result = api.solve(api.read(EXAMPLES / "hs071.nl"), api.Options(mu0=10), callback=history.append)
     figure = history_figure("hs071", history, result)
     curves = {line.get_label(): line.get_xydata().tolist() for axes in figure.axes for line in axes.lines}
     assert curves["penalty parameter μ"] == [[row.iteration, row.mu] for row in history]

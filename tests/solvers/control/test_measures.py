@@ -6,7 +6,8 @@ import pytest
 
 import alsolve
 from harness import write_nl
-from solvers.control.measures import Tolerances, measure
+from solvers.control.measures import measure
+from solvers.control.tolerances import Tolerances
 from solvers.model.reformulations import Reformulation
 from solvers.options import Options
 

@@ -4,16 +4,18 @@ import numpy as np
 import pytest
 
 from solvers.control.budget import Budget
-from solvers.linalg.kkt import KktSystem
+from solvers.linalg.kkt import KktMatrix, KktSystem
 from solvers.linalg.shifts import ShiftSearch
+from solvers.linalg.sparse import SparseMatrix
 from solvers.options import Options
 
 
 def system(hessian, slack=False):
     """A diagonal Hessian in two variables, and the one row x0 + x1."""
     diagonal, row = (np.array([0, 1, 2], np.int32), np.array([0, 1], np.int32)), np.array([0, 2], np.int32)
-    kkt = KktSystem(diagonal, (row, diagonal[1]), np.arange(int(slack)), Budget.starting_now(Options()))
-    kkt.load(np.array(hessian, float), np.ones(2))
+    jacobian = SparseMatrix((row, diagonal[1]), np.ones(2), 2, np.arange(int(slack), dtype=np.int32))
+    kkt = KktSystem(KktMatrix(diagonal, jacobian.pattern, Budget.starting_now(Options())), jacobian.slack_rows)
+    kkt.load(np.array(hessian, float), jacobian)
     return kkt
 
 

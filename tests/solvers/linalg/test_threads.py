@@ -14,7 +14,6 @@ from solvers.linalg.ldl import dissection
 from solvers.linalg.ldl.factorization import Factorization
 from solvers.linalg.ldl.ordering import order_unknowns
 from solvers.linalg.team import Team, default_threads
-from solvers.strategy import driver
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +30,7 @@ def solve(path, **options):
     def note_threads(_):
         started.update(set(threading.enumerate()) - before)
 
-    return driver.solve(alsolve.read(path), alsolve.Options(**options), note_threads), len(started)
+    return alsolve.solve(alsolve.read(path), options, callback=note_threads), len(started)
 
 
 def test_threads_give_one_answer_every_time_and_nearly_that_of_one_thread(cube):
@@ -100,7 +99,8 @@ def test_the_clock_is_read_all_through_the_work_on_a_dense_matrix(threads, after
     rows, columns = np.tril_indices(1500)
     pattern = np.searchsorted(rows, np.arange(1501)).astype(np.int32), columns.astype(np.int32)
     with pytest.raises(Expired):
-        Factorization(pattern, clock_that_expires(after), threads).factorize(1e-4 + (rows == columns), 0.01, 0)
+        (factors := Factorization(pattern)).restart(clock_that_expires(after), threads)
+        factors.factorize(1e-4 + (rows == columns), 0.01, 0)
 
 
 def test_the_clock_ends_a_dissection(monkeypatch):

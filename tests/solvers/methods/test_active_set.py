@@ -22,6 +22,7 @@ from solvers.methods.active_set.merit import Merit, primal_dual_lagrangian
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 
 METHODS = ["algencan", "pdbcl", "pdlcl", "pdsqp", "haleqo", "homotopy"]
 
@@ -52,7 +53,7 @@ def flows(monkeypatch):
 
 
 def hs071_merit(nu, elastic=False, **fields):
-    problem = Reformulation(alsolve.read(EXAMPLES / "hs071.nl"))
+    problem = Scaled(Reformulation(alsolve.read(EXAMPLES / "hs071.nl")))
     budget, y_e = Budget.starting_now(alsolve.Options()), np.array([0.4, -0.2])
     form = Form(problem, standard=False)
     if not elastic:

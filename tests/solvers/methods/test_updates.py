@@ -11,6 +11,7 @@ from solvers.methods.adaptive.updates import Targets, better_estimate
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
+from solvers.model.scaling import Scaled
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def at(tmp_path):
     m.f = pyo.Objective(expr=m.x**2 / 2)
     m.c = pyo.Constraint(expr=m.x == 1)
     write_nl(m, tmp_path / "m.nl")
-    form = Form(Reformulation(alsolve.read(tmp_path / "m.nl")))
+    form = Form(Scaled(Reformulation(alsolve.read(tmp_path / "m.nl"))))
     return lambda x, y: LocalModels(Point(form, np.array([x], float)), np.array([y], float))
 
 

@@ -49,12 +49,14 @@ def test_the_newton_system_is_solved(count):
     matrix = walk(memory, np.diag(random.uniform(0.1, 10, n)), random.normal(size=(8, n)))
     jacobian, diagonal = random.normal(size=(3, n)), random.uniform(0.1, 1, n + 1)
     pattern = n * np.arange(4, dtype=np.int32), np.tile(np.arange(n, dtype=np.int32), 3)
-    system = LowRankSystem(n, memory.variables, pattern, np.array([1]), Budget.starting_now(Options(), None))
+    slacks = np.ones(1, np.int32)
+    sparse = SparseMatrix(pattern, jacobian.ravel(), n, slacks)
+    system = LowRankSystem(n, memory.variables, pattern, slacks, Budget.starting_now(Options(), None))
     rows, right = np.column_stack([jacobian, [0, -1, 0]]), random.normal(size=n + 4)
 
-    system.load_low_rank(matrix, jacobian.ravel())
+    system.load_low_rank(matrix, sparse)
     for hessian in np.pad(dense(matrix, n), (0, 1)), 0.0:
         whole = np.block([[hessian + np.diag(diagonal), rows.T], [rows, -mu * np.eye(3)]])
         assert system.factorize(diagonal, mu)
         assert_allclose(whole @ np.concatenate(system.solve(right[:-3], right[-3:])), right, atol=1e-8)
-        system.load(None, jacobian.ravel())
+        system.load(None, sparse)

@@ -6,7 +6,7 @@ import numpy as np
 
 import alsolve
 from harness import EXAMPLES
-from solvers.model.reformulations import Reformulation, restarted, without_fixed_parts
+from solvers.model.reformulations import Reformulation
 
 NEEDED = """x_lower x_upper c_lower c_upper x_start y_start maximize jacobian_pattern hessian_pattern
 objective constraints gradient jacobian hessian hessian_operator"""
@@ -28,10 +28,5 @@ def test_a_restart_keeps_them():
         "scaling_factors": (2.0, np.ones(2), np.ones(4)),
         "row_name": "pq".__getitem__,
     }
-    again = restarted(Reformulation(hs071(**parts)), np.ones(4))
+    again = Reformulation(hs071(**parts)).restarted(np.ones(4))
     assert (list(again.complements), again.scaling_factors.objective, again.row_name(1)) == ([-1, 0], 2.0, "q")
-
-
-def test_names_follow_the_variables_that_are_left():
-    problem = Reformulation(hs071(x_upper=np.array([5.0, 1, 5, 5]), variable_name="abcd".__getitem__))
-    assert [without_fixed_parts(problem).variable_name(j) for j in range(3)] == ["a", "c", "d"]

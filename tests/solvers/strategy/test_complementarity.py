@@ -7,7 +7,8 @@ from pyomo.mpec import Complementarity, complements
 
 import alsolve as api
 from harness import write_nl
-from solvers.control.measures import Tolerances, measure
+from solvers.control.measures import measure
+from solvers.control.tolerances import Tolerances
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import Pairs
 from solvers.model.reformulations import Reformulation
@@ -99,7 +100,7 @@ def test_the_exit_check_measures_complementarity(tmp_path):
 def test_the_derivatives_of_the_relaxation_match_differences(tmp_path):
     (tmp_path / "m.nl").write_text(PROJECTION)
     problem = api.read(tmp_path / "m.nl")
-    relaxed = Relaxation(Pairs(problem, problem.complements), 0.1)
+    relaxed = Relaxation(Pairs(problem, problem.complements)).with_bound(0.1)
     n, random = len(relaxed.x_lower), np.random.default_rng(1)
     x, v, y = random.normal(size=n), random.normal(size=n), random.normal(size=len(relaxed.c_lower))
 

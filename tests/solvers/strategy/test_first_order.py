@@ -164,6 +164,11 @@ def findings(problem, which):
     return [line.removeprefix("derivative_test: ") for line in result.warnings if line.startswith("derivative_test")]
 
 
+def test_a_derivative_that_is_not_a_number_is_named():
+    (line,) = findings(Disc(jacobian=lambda x: x * [2, np.nan]), "first-order")
+    assert "nan in row 0, column 1" in line
+
+
 def test_right_derivatives_pass_through_the_command(alsolve, hs071):
     run = alsolve("hs071.nl", "derivative_test=second-order", sol="hs071.sol")
     assert run.sol.code == 0
@@ -176,7 +181,6 @@ def test_right_derivatives_pass_through_the_command(alsolve, hs071):
     [
         ({"gradient": lambda x: 2 * (x - [2, 1.01])}, "the objective by variable 1"),
         ({"jacobian": lambda x: x * [2.01, 2]}, "row 0 by variable 0"),
-        ({"jacobian": lambda x: x * [2, np.nan]}, "row 0 by variable 1 is nan"),
         (
             {"jacobian_pattern": (np.array([0, 1], np.int32), np.zeros(1, np.int32)), "jacobian": lambda x: 2 * x[:1]},
             "row 0 by variable 1 is 0,",

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from solvers.model.sampling import moved_start, spread_start
+
+from solvers.search.sampling import moved_start, spread_start
 
 BOX = SimpleNamespace(
     x_lower=np.array([0.0, -8.0, 3.0, 100.0, -np.inf, -1e15]),

@@ -24,12 +24,12 @@ from harness import EXAMPLES, HANG_SECONDS, parse_sol, write_nl
 from nl_io.reader import smoothed
 from small_models import answer, free, model
 from solvers.options import METHODS
-from solvers.strategy import multistart
+from solvers.search import multistart
 
 LOW, _, HIGH = np.sort(np.roots([4, 0, -4, 0.5]))
 """The two minima of `wells`."""
 FORKING = (
-    "import sys, al_cli.solve.command, solvers.strategy.multistart as multistart\n"
+    "import sys, al_cli.solve.command, solvers.search.multistart as multistart\n"
     "multistart.WORTH_A_FORK = 0.0\n"
     "sys.exit(al_cli.solve.command.main())"
 )
