@@ -25,6 +25,10 @@ cdef Box box_of(values, lower, upper) except *:
     return Box(n, reals(values, n), reals(lower, n), reals(upper, n))
 
 
+cdef Box variables_of(at) except *:
+    return box_of(at.x, at.bounds.x_lower, at.bounds.x_upper)
+
+
 cdef inline double nearest(Box *box, Py_ssize_t k) noexcept:
     return min(max(box.value[k], box.lower[k]), box.upper[k])
 
@@ -43,8 +47,7 @@ def distance_to_bound(values, multipliers, lower, upper):
     """From each value to the bound that its multiplier's sign points to, less rounding. Zero without a multiplier."""
     cdef Box box = box_of(values, lower, upper)
     result = empty(box.size)
-    cdef double *y = reals(multipliers, box.size)
-    cdef double *out = reals(result, box.size)
+    y, out = reals(multipliers, box.size), reals(result, box.size)
     for k in range(box.size):
         out[k] = room(&box, k, y[k])
     return result
@@ -52,9 +55,8 @@ def distance_to_bound(values, multipliers, lower, upper):
 
 def violations(at, hidden):
     """The relative violation, the absolute one, and the absolute one beyond rounding. `hidden` may add to the rows'."""
-    cdef Box x = box_of(at.x, at.bounds.x_lower, at.bounds.x_upper), c = box_of(at.c, at.bounds.c_lower, at.bounds.c_upper)
-    cdef double *terms = reals(at.row_terms, c.size)
-    cdef double *sizes = reals(at.row_sizes, c.size)
+    x, c = variables_of(at), box_of(at.c, at.bounds.c_lower, at.bounds.c_upper)
+    terms, sizes = reals(at.row_terms, c.size), reals(at.row_sizes, c.size)
     cdef double *more = NULL if hidden is None else reals(hidden, c.size)
     cdef double off, relative = 0, absolute = 0, unforgiven = 0
     for j in range(x.size):
@@ -72,13 +74,9 @@ def first_order_errors(at, duals, multipliers, terms_of_each, double slope, doub
     Each multiplier must be negligible, or belong to a bound that is met. A variable's is negligible beside the terms
     that it is the sum of. Multipliers are compared with `slope`, and their products with distances with `value`.
     """
-    cdef Box x = box_of(at.x, at.bounds.x_lower, at.bounds.x_upper), c = box_of(at.c, at.bounds.c_lower, at.bounds.c_upper)
-    cdef double *y = reals(duals, c.size)
-    cdef double *z = reals(multipliers, x.size)
-    cdef double *terms = reals(terms_of_each, x.size)
-    cdef double *row_terms = reals(at.row_terms, c.size)
-    cdef double *sizes = reals(at.row_sizes, c.size)
-    cdef double *slopes = reals(at.row_slopes, c.size)
+    x, c = variables_of(at), box_of(at.c, at.bounds.c_lower, at.bounds.c_upper)
+    y, z, terms = reals(duals, c.size), reals(multipliers, x.size), reals(terms_of_each, x.size)
+    row_terms, sizes, slopes = reals(at.row_terms, c.size), reals(at.row_sizes, c.size), reals(at.row_slopes, c.size)
     cdef double size, distance, unexplained, undecided, error = 0, indecision = 0
     for j in range(x.size):
         size, distance = fabs(z[j]), room(&x, j, z[j])
@@ -97,12 +95,10 @@ def first_order_errors(at, duals, multipliers, terms_of_each, double slope, doub
 
 def uncancelled_gains(at, multipliers, terms_of_each, double tolerance):
     """Zero the multipliers that are only what a cancellation left, and return the others times their room."""
-    cdef Box x = box_of(at.x, at.bounds.x_lower, at.bounds.x_upper)
+    x = variables_of(at)
     result = empty(x.size)
-    cdef double *z = reals(multipliers, x.size)
-    cdef double *terms = reals(terms_of_each, x.size)
-    cdef double *gradient = reals(at.gradient, x.size)
-    cdef double *gains = reals(result, x.size)
+    z, terms, gradient = reals(multipliers, x.size), reals(terms_of_each, x.size), reals(at.gradient, x.size)
+    gains = reals(result, x.size)
     cdef double size, own
     for j in range(x.size):
         size, own = fabs(z[j]), fabs(gradient[j])
@@ -116,11 +112,9 @@ def uncancelled_gains(at, multipliers, terms_of_each, double tolerance):
 
 def split_by_bound(at, multipliers, double sense):
     """The multipliers of the finite lower bounds and of the finite upper ones, in the signs of the stated sense."""
-    cdef Box x = box_of(at.x, at.bounds.x_lower, at.bounds.x_upper)
+    x = variables_of(at)
     parts = zeros(x.size), zeros(x.size)
-    cdef double *z = reals(multipliers, x.size)
-    cdef double *of_lower = reals(parts[0], x.size)
-    cdef double *of_upper = reals(parts[1], x.size)
+    z, of_lower, of_upper = reals(multipliers, x.size), reals(parts[0], x.size), reals(parts[1], x.size)
     for j in range(x.size):
         if z[j] > 0 and isfinite(x.lower[j]):
             of_lower[j] = sense * z[j]

@@ -22,10 +22,8 @@ cdef class Slacks:
     def eliminate(self, diagonal, double mu):
         """Take in the slacks' curvatures, and return the diagonal of M."""
         self.inverse, diagonal, result = empty(self.count), packed(diagonal), empty(self.m)
-        cdef double *d = reals(diagonal, self.n + self.count)
-        cdef double *inverse = reals(self.inverse, self.count)
-        cdef double *out = reals(result, self.m)
-        cdef int *rows = indices(self.rows, self.count)
+        d, inverse, out = reals(diagonal, self.n + self.count), reals(self.inverse, self.count), reals(result, self.m)
+        rows = indices(self.rows, self.count)
         for i in range(self.m):
             out[i] = mu
         for k in range(self.count):
@@ -36,10 +34,8 @@ cdef class Slacks:
     def right_side(self, upper, lower):
         """That of the smaller system."""
         upper, lower, result = packed(upper), packed(lower), empty(self.n + self.m)
-        cdef double *a = reals(upper, self.n + self.count)
-        cdef double *inverse = reals(self.inverse, self.count)
-        cdef double *out = reals(result, self.n + self.m)
-        cdef int *rows = indices(self.rows, self.count)
+        a, inverse = reals(upper, self.n + self.count), reals(self.inverse, self.count)
+        out, rows = reals(result, self.n + self.m), indices(self.rows, self.count)
         memcpy(out, a, self.n * sizeof(double))
         memcpy(out + self.n, reals(lower, self.m), self.m * sizeof(double))
         for k in range(self.count):
@@ -49,11 +45,9 @@ cdef class Slacks:
     def step(self, upper, solution):
         """u with its slacks, from the solution of the smaller system."""
         upper, result = packed(upper), empty(self.n + self.count)
-        cdef double *a = reals(upper, self.n + self.count)
-        cdef double *inverse = reals(self.inverse, self.count)
-        cdef double *x = reals(solution, self.n + self.m)
-        cdef double *u = reals(result, self.n + self.count)
-        cdef int *rows = indices(self.rows, self.count)
+        a, inverse = reals(upper, self.n + self.count), reals(self.inverse, self.count)
+        x, u = reals(solution, self.n + self.m), reals(result, self.n + self.count)
+        rows = indices(self.rows, self.count)
         memcpy(u, x, self.n * sizeof(double))
         for k in range(self.count):
             u[self.n + k] = inverse[k] * (a[self.n + k] + x[self.n + rows[k]])

@@ -1,3 +1,4 @@
+# cython: infer_types=True
 """Matrices in compressed sparse rows, and moves of entries between vectors."""
 
 cimport numpy as np
@@ -29,9 +30,7 @@ cdef class SparseMatrix:
     def times(self, vector):
         """A v."""
         vector, result = packed(vector), empty(self.rows)
-        cdef double *v = reals(vector, self.width + self.slacks)
-        cdef double *out = reals(result, self.rows)
-        cdef Py_ssize_t i, k
+        v, out = reals(vector, self.width + self.slacks), reals(result, self.rows)
         cdef double total
         for i in range(self.rows):
             total = 0
@@ -45,9 +44,7 @@ cdef class SparseMatrix:
     def transposed_times(self, vector):
         """A' v."""
         vector, result = packed(vector), zeros(self.width + self.slacks)
-        cdef double *v = reals(vector, self.rows)
-        cdef double *out = reals(result, self.width + self.slacks)
-        cdef Py_ssize_t i, k
+        v, out = reals(vector, self.rows), reals(result, self.width + self.slacks)
         cdef double weight
         for i in range(self.rows):
             weight = v[i]
@@ -60,9 +57,7 @@ cdef class SparseMatrix:
     def symmetric_times(self, vector):
         """A v, where this is one triangle of a symmetric A."""
         vector, result = packed(vector), zeros(self.rows)
-        cdef double *v = reals(vector, self.rows)
-        cdef double *out = reals(result, self.width)
-        cdef Py_ssize_t i, j, k
+        v, out = reals(vector, self.rows), reals(result, self.width)
         cdef double total, weight
         for i in range(self.rows):
             total, weight = 0, v[i]
@@ -81,8 +76,7 @@ cdef class SparseMatrix:
     def row_maxima(self):
         """The infinity norm of each row, likewise."""
         result = zeros(self.rows)
-        cdef double *out = reals(result, self.rows)
-        cdef Py_ssize_t i, k
+        out = reals(result, self.rows)
         for i in range(self.rows):
             for k in range(self.starts[i], self.starts[i + 1]):
                 out[i] = max(out[i], fabs(self.a[k]))
@@ -91,11 +85,9 @@ cdef class SparseMatrix:
 
 def scatter(places, values, target):
     """target[places] = values, several times faster than NumPy's indexing. It returns the target."""
-    cdef Py_ssize_t k, n = len(places)
+    n = len(places)
     values = packed(values)
-    cdef int *place = indices(places, n)
-    cdef double *v = reals(values, n)
-    cdef double *out = reals(target, len(target))
+    place, v, out = indices(places, n), reals(values, n), reals(target, len(target))
     for k in range(n):
         out[place[k]] = v[k]
     return target
@@ -105,12 +97,11 @@ def gathered(values, places, factors, Py_ssize_t padding=0):
     """values[places] * factors, followed by so many zeros. None stands for all places, or for factors of 1."""
     if places is None and factors is None and not padding:
         return values
-    cdef Py_ssize_t k, n = len(values if places is None else places)
+    n = len(values if places is None else places)
     values, result = packed(values), zeros(n + padding) if padding else empty(n)
     cdef int *place = NULL if places is None else indices(places, n)
     cdef double *factor = NULL if factors is None else reals(factors, n)
-    cdef double *v = reals(values, len(values))
-    cdef double *out = reals(result, n + padding)
+    v, out = reals(values, len(values)), reals(result, n + padding)
     for k in range(n):
         out[k] = v[place[k] if place else k] * (factor[k] if factor else 1)
     return result
@@ -125,11 +116,9 @@ def append_rows(pattern, int first, row_ends, merged_columns, entry_places):
 
     The last three arguments are that pattern, and where each entry went.
     """
-    cdef int *starts = indices(pattern[0], len(pattern[0]))
-    cdef int *columns = indices(pattern[1], len(entry_places))
-    cdef int *ends = indices(row_ends, len(row_ends))
-    cdef int *merged = indices(merged_columns, len(merged_columns))
-    cdef int *places = indices(entry_places, starts[len(pattern[0]) - 1])
+    starts, columns = indices(pattern[0], len(pattern[0])), indices(pattern[1], len(entry_places))
+    ends, merged = indices(row_ends, len(row_ends)), indices(merged_columns, len(merged_columns))
+    places = indices(entry_places, starts[len(pattern[0]) - 1])
     cdef int i, k, own, end = ends[first]
     for i in range(len(pattern[0]) - 1):
         own = -1

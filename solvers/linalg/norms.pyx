@@ -24,9 +24,9 @@ cdef inline int64_t magnitude(double value) noexcept:
 
 def largest(vector):
     """The infinity norm: zero for an empty vector, NaN if an entry is."""
-    cdef Py_ssize_t i, n = len(vector)
+    n = len(vector)
     vector = packed(vector)
-    cdef double *v = reals(vector, n)
+    v = reals(vector, n)
     cdef Number even, odd
     even.bits, odd.bits = 0, magnitude(v[n - 1]) if n else 0
     for i in range(1, n, 2):
@@ -36,7 +36,7 @@ def largest(vector):
 
 def least(vector):
     """The least entry: infinity for an empty vector, NaN if an entry is."""
-    cdef double *v = reals(vector, len(vector))
+    v = reals(vector, len(vector))
     cdef double found = INFINITY
     for i in range(len(vector)):
         found = v[i] if v[i] < found or v[i] != v[i] else found
@@ -45,9 +45,9 @@ def least(vector):
 
 def total(vector):
     """The 1-norm."""
-    cdef Py_ssize_t i, n = len(vector)
+    n = len(vector)
     vector = packed(vector)
-    cdef double *v = reals(vector, n)
+    v = reals(vector, n)
     cdef double even = 0, odd = fabs(v[n - 1]) if n % 2 else 0
     for i in range(1, n, 2):
         even, odd = even + fabs(v[i - 1]), odd + fabs(v[i])
@@ -60,9 +60,8 @@ def length(vector):
 
 
 def dot(first, second):
-    cdef Py_ssize_t i, n = len(first)
-    cdef double *u = reals(first, n)
-    cdef double *v = reals(second, n)
+    n = len(first)
+    u, v = reals(first, n), reals(second, n)
     cdef double even = 0, odd = u[n - 1] * v[n - 1] if n % 2 else 0
     for i in range(1, n, 2):
         even, odd = even + u[i - 1] * v[i - 1], odd + u[i] * v[i]
@@ -71,11 +70,9 @@ def dot(first, second):
 
 def combined(double alpha, first, double beta, second):
     """alpha u + beta v."""
-    cdef Py_ssize_t i, n = len(first)
+    n = len(first)
     result = empty(n)
-    cdef double *u = reals(first, n)
-    cdef double *v = reals(second, n)
-    cdef double *out = reals(result, n)
+    u, v, out = reals(first, n), reals(second, n), reals(result, n)
     for i in range(n):
         out[i] = alpha * u[i] + beta * v[i]
     return result
@@ -83,12 +80,9 @@ def combined(double alpha, first, double beta, second):
 
 def clipped(vector, lower, upper):
     """The nearest point of the box. NaN stays."""
-    cdef Py_ssize_t i, n = len(vector)
+    n = len(vector)
     vector, lower, upper, result = packed(vector), packed(lower), packed(upper), empty(n)
-    cdef double *v = reals(vector, n)
-    cdef double *low = reals(lower, n)
-    cdef double *high = reals(upper, n)
-    cdef double *out = reals(result, n)
+    v, low, high, out = reals(vector, n), reals(lower, n), reals(upper, n), reals(result, n)
     for i in range(n):
         out[i] = min(max(v[i], low[i]), high[i])
     return result
@@ -96,9 +90,8 @@ def clipped(vector, lower, upper):
 
 def step_to_boundary(values, change, double keep):
     """The longest step, up to 1, after which each positive value still has the share `keep` of itself."""
-    cdef Py_ssize_t k, n = len(values)
-    cdef double *v = reals(values, n)
-    cdef double *dv = reals(change, n)
+    n = len(values)
+    v, dv = reals(values, n), reals(change, n)
     cdef double reach = 1 / (1 - keep)
     for k in range(n):
         if v[k] + reach * dv[k] < 0:

@@ -16,13 +16,11 @@ cdef double KAPPA_SIGMA = 1e10  # z stays within this factor of tau / gap
 
 def multiplier_change(multipliers, distances, changes, double tau, biases):
     """The Newton step in z on z * gap = tau + bias, where None stands for no bias."""
-    cdef Py_ssize_t k, n = len(multipliers)
+    n = len(multipliers)
     result = empty(n)
-    cdef double *z = reals(multipliers, n)
-    cdef double *gaps = reals(distances, n)
-    cdef double *dgaps = reals(changes, n)
+    z, gaps, dgaps = reals(multipliers, n), reals(distances, n), reals(changes, n)
     cdef double *bias = NULL if biases is None else reals(biases, n)
-    cdef double *out = reals(result, n)
+    out = reals(result, n)
     for k in range(n):
         out[k] = (tau + (bias[k] if bias else 0) - z[k] * dgaps[k]) / gaps[k] - z[k]
     return result
@@ -30,12 +28,9 @@ def multiplier_change(multipliers, distances, changes, double tau, biases):
 
 def stepped_multipliers(multipliers, changes, new_gaps, double tau, double alpha):
     """z after a step of the length alpha, held near tau / gap: Waechter and Biegler's (16)."""
-    cdef Py_ssize_t k, n = len(multipliers)
+    n = len(multipliers)
     result = empty(n)
-    cdef double *z = reals(multipliers, n)
-    cdef double *dz = reals(changes, n)
-    cdef double *gaps = reals(new_gaps, n)
-    cdef double *out = reals(result, n)
+    z, dz, gaps, out = reals(multipliers, n), reals(changes, n), reals(new_gaps, n), reals(result, n)
     cdef double central
     for k in range(n):
         central = tau / gaps[k]
@@ -45,10 +40,8 @@ def stepped_multipliers(multipliers, changes, new_gaps, double tau, double alpha
 
 def penalty_terms(rows, duals, estimates, double mu):
     """The 1-norm of c + mu (y - y_e), and mu/2 (|y|^2 - |y_e|^2)."""
-    cdef Py_ssize_t i, m = len(rows)
-    cdef double *c = reals(rows, m)
-    cdef double *y = reals(duals, m)
-    cdef double *estimate = reals(estimates, m)
+    m = len(rows)
+    c, y, estimate = reals(rows, m), reals(duals, m), reals(estimates, m)
     cdef double residual = 0, squares = 0
     for i in range(m):
         residual += fabs(c[i] + mu * (y[i] - estimate[i]))
@@ -72,7 +65,7 @@ cdef class Barrier:
     cdef object lowest, highest
 
     def __init__(self, lower_bounds, upper_bounds, double damping, double far, double ratio):
-        cdef Py_ssize_t j, n = len(lower_bounds)
+        n = len(lower_bounds)
         self.size, self.lowest, self.highest = n, empty(n), empty(n)
         cdef double *bounds[2]
         cdef double *inside[2]
@@ -99,11 +92,8 @@ cdef class Barrier:
     def moved(self, point, double alpha, step):
         """w + alpha dw, taken back where rounding would put it on a bound."""
         result = empty(self.size)
-        cdef double *w = reals(point, self.size)
-        cdef double *dw = reals(step, self.size)
-        cdef double *lowest = reals(self.lowest, self.size)
-        cdef double *highest = reals(self.highest, self.size)
-        cdef double *out = reals(result, self.size)
+        w, dw, lowest = reals(point, self.size), reals(step, self.size), reals(self.lowest, self.size)
+        highest, out = reals(self.highest, self.size), reals(result, self.size)
         for j in range(self.size):
             out[j] = min(max(w[j] + alpha * dw[j], lowest[j]), highest[j])
         return result
@@ -111,11 +101,8 @@ cdef class Barrier:
     def centred(self, point, pulls, double tau, double width):
         """w, stepped off each bound to tau over the pull towards it. At most to root tau, or a share of its interval."""
         result = empty(self.size)
-        cdef double *w = reals(point, self.size)
-        cdef double *pull = reals(pulls, self.size)
-        cdef double *lowest = reals(self.lowest, self.size)
-        cdef double *highest = reals(self.highest, self.size)
-        cdef double *out = reals(result, self.size)
+        w, pull, lowest = reals(point, self.size), reals(pulls, self.size), reals(self.lowest, self.size)
+        highest, out = reals(self.highest, self.size), reals(result, self.size)
         cdef double most
         for j in range(self.size):
             most = min(sqrt(tau), width * (highest[j] - lowest[j]))
@@ -125,23 +112,21 @@ cdef class Barrier:
 
     def gaps(self, point):
         result = empty(self.count)
-        cdef double *w = reals(point, self.size)
-        cdef double *out = reals(result, self.count)
+        w, out = reals(point, self.size), reals(result, self.count)
         for k in range(self.count):
             out[k] = max(self.sides[k].sign * (w[self.sides[k].index] - self.sides[k].bound), LEAST_GAP)
         return result
 
     def gap_change(self, step):
         result = empty(self.count)
-        cdef double *dw = reals(step, self.size)
-        cdef double *out = reals(result, self.count)
+        dw, out = reals(step, self.size), reals(result, self.count)
         for k in range(self.count):
             out[k] = self.sides[k].sign * dw[self.sides[k].index]
         return result
 
     def value(self, distances):
         """The barrier function. Gaps are multiplied together while that is safe, to save logarithms."""
-        cdef double *gaps = reals(distances, self.count)
+        gaps = reals(distances, self.count)
         cdef double total = 0, product = 1
         for k in range(self.count):
             total += self.sides[k].damping * gaps[k]
@@ -153,8 +138,7 @@ cdef class Barrier:
 
     def gradient(self, distances):
         result = zeros(self.size)
-        cdef double *gaps = reals(distances, self.count)
-        cdef double *out = reals(result, self.size)
+        gaps, out = reals(distances, self.count), reals(result, self.size)
         for k in range(self.count):
             out[self.sides[k].index] += self.sides[k].sign * (self.sides[k].damping - 1 / gaps[k])
         return result
@@ -162,9 +146,7 @@ cdef class Barrier:
     def curvature(self, multipliers, distances):
         """Sigma: for each variable, the sum of z / gap over its bounds."""
         result = zeros(self.size)
-        cdef double *z = reals(multipliers, self.count)
-        cdef double *gaps = reals(distances, self.count)
-        cdef double *out = reals(result, self.size)
+        z, gaps, out = reals(multipliers, self.count), reals(distances, self.count), reals(result, self.size)
         for k in range(self.count):
             out[self.sides[k].index] += z[k] / gaps[k]
         return result
@@ -172,16 +154,14 @@ cdef class Barrier:
     def less_multipliers(self, gradient, multipliers):
         """A gradient, less z times the gradients of the gaps."""
         result = gradient.copy()
-        cdef double *z = reals(multipliers, self.count)
-        cdef double *out = reals(result, self.size)
+        z, out = reals(multipliers, self.count), reals(result, self.size)
         for k in range(self.count):
             out[self.sides[k].index] -= self.sides[k].sign * z[k]
         return result
 
     def product_range(self, multipliers, distances):
         """The least and the greatest z * gap. The greatest leaves out what is only the rounding of a bound."""
-        cdef double *z = reals(multipliers, self.count)
-        cdef double *gaps = reals(distances, self.count)
+        z, gaps = reals(multipliers, self.count), reals(distances, self.count)
         cdef double least = 1e300, greatest = 0
         for k in range(self.count):
             least = min(least, z[k] * gaps[k])
