@@ -68,6 +68,10 @@ class Options(CommandOptions):
     )
     multistart = Count(0, "Solve from this many starts, yours first, and return the best local solution")
     seed = Count(0, "Chooses the further starts of multistart", most=2**32 - 1)
+    infeasible_starts = Count(
+        18,
+        "Most further starts that must fail before nonlinear rows are infeasible. With 0, a local conflict is enough",
+    )
     scaling = Switch(
         True,
         "Scale down the objective and rows that have large gradients at the start",

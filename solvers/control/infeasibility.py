@@ -44,6 +44,8 @@ class Conflict(NamedTuple):
     """Positive for a row that is held by its lower bound, negative by its upper, and zero for one not at fault."""
     is_linear: bool
     """If so, this is Farkas's proof that no point at all satisfies them."""
+    is_proof: bool
+    """It is one too if the weighted violation is known to be convex."""
 
 
 def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tolerances: Tolerances) -> Conflict | None:
@@ -55,7 +57,8 @@ def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tol
     y = np.where(np.isfinite(np.where(y > 0, model.c_lower, model.c_upper)), y, 0.0)
     for weights in _without_noise(at, y, parts):
         if _is_conflict(at, weights, tolerances):
-            return Conflict(weights, bool(linear_rows(model, x)[weights != 0].all()))
+            is_linear = bool(linear_rows(model, x)[weights != 0].all())
+            return Conflict(weights, is_linear, is_linear)
     return None
 
 

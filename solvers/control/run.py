@@ -52,6 +52,7 @@ class Run:
     """The run stalls after this many iterations without headway."""
     may_retry: bool = True
     """Whether further attempts may follow one that settles nothing."""
+    goal: Callable[[Point, Vector], bool] | None = None
     note: str = ""
     """Goes with the next report."""
     mu: float = field(default=math.nan, init=False)
@@ -84,7 +85,7 @@ class Run:
         self.budget.check_clock()
         if self.budget.is_spent():
             raise Stop(Reason.ITERATION_LIMIT)
-        if self.patience is not None and self._headway.wait(self.counts.iterations) > self.patience:
+        if self.patience is not None and self.counts.iterations - self._headway.iteration > self.patience:
             raise Stop(Reason.STALLED)
         self.counts.iterations += 1
 
@@ -94,7 +95,7 @@ class Run:
         objective = point.f / problem.objective_factor
         lowered = -objective if self.model.maximize else objective
         self._latest, self.mu = (problem, point.x, y), mu
-        self._headway.note(counts.iterations, lowered, violation, optimality, columns.get("step_length") or 1.0)
+        self._headway.note(counts.iterations, lowered, violation, optimality)
         self._first = self._first or (point.f, self._latest)
         nearest_to_optimal, lowest = (max(violation, optimality), 0.0), (max(violation, SMALL_VIOLATION), lowered)
         first_feasible = max(violation, ANCHORING_VIOLATION), counts.iterations
@@ -138,8 +139,13 @@ class Run:
         return self._measure(point.form.problem, point.x, y, point.values)
 
     def is_solved(self, point: Point, y: Vector) -> bool:
-        """Whether the verdict would call it so."""
-        return self.tolerances.hold(self.quality(point, y))
+        """Whether the verdict would call it so, or it meets the goal that stands in for that."""
+        return self.tolerances.hold(self.quality(point, y)) if self.goal is None else self.goal(point, y)
+
+    def grades(self, point: Point, y: Vector) -> tuple[bool, bool]:
+        """Whether it would be solved, and whether at least acceptable."""
+        is_solved = self.is_solved(point, y)
+        return is_solved, is_solved or self.tolerances.nearly_hold(self.quality(point, y))
 
     def _measure(self, problem: Scaled, x: Vector, y: Vector, values: Values | None = None) -> Quality:
         if self._measured is None or self._measured[0] is not x or self._measured[1] is not y:

@@ -9,8 +9,6 @@ SMALL_VIOLATION = 1e-6
 """Below this, a falling violation is no headway: it may be all that a stuck run still achieves."""
 VIOLATION_DROP, ERROR_DROP = 0.7, 0.5
 """The shares of their best values that these must fall to. Converging runs do far better, and wandering ones worse."""
-CREEP = 0.1
-"""Steps shorter than this share of Newton's gain too little for a small budget, however steadily they do so."""
 STAGNANT = 1e-9
 """Objectives that agree to this share differ only by the noise of the evaluations."""
 
@@ -36,16 +34,9 @@ class Headway:
     violation: float = math.inf
     error: float = math.inf
     objective: float = math.inf
-    creeping: int = 0
-    """How many steps in a row were short and ended well outside the rows."""
 
-    def wait(self, iteration: int) -> int:
-        """For how many iterations there has been no headway, or only a creeping one."""
-        return max(iteration - self.iteration, self.creeping)
-
-    def note(self, iteration: int, objective: float, violation: float, optimality: float, length: float) -> None:
-        """Take in an iterate of a minimisation, and the length of the step that led to it."""
-        self.creeping = self.creeping + 1 if length < CREEP and violation > OBJECTIVE_GAIN else 0
+    def note(self, iteration: int, objective: float, violation: float, optimality: float) -> None:
+        """Take in an iterate of a minimisation."""
         if self.violation > SMALL_VIOLATION and violation < VIOLATION_DROP * self.violation:
             self.iteration, self.violation = iteration, violation
         if (error := max(violation, optimality)) < ERROR_DROP * self.error:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from solvers.control.divergence import find_ray, is_firmly_feasible, is_ordinary
-from solvers.control.infeasibility import Conflict, find_conflict
+from solvers.control.infeasibility import Conflict
 from solvers.control.measures import measure
 from solvers.control.run import Origin, Run
 from solvers.control.tolerances import MOST_NOISE, Quality, Tolerances
@@ -47,19 +47,10 @@ class Attempt:
     name: str = ""
     start: str = ""
     """Attempts from one start, or from each other's points, have the same word here."""
-    weights: tuple[Vector, Vector] | None = None
-    """After minimising the violation: the rows' multipliers at the last point, and their sizes in scaled terms."""
-
-    @lazy
-    def conflict(self) -> Conflict | None:
-        if self.weights is None:
-            return None
-        return find_conflict(self.run.model, self.points[0].x, *self.weights, self.run.tolerances)
-
-    @property
-    def is_stuck(self) -> bool:
-        """Whether it ended at what it took for a minimum of the violation."""
-        return self.conflict is not None or self.stop.reason is Reason.STUCK_INFEASIBLE
+    conflict: Conflict | None = None
+    """The one that was found at its point."""
+    sought_feasibility: bool = False
+    """Whether it minimised the violation, and not the objective."""
 
     def found(self, outcome: "Outcome") -> bool:
         """Whether the outcome is a success at one of its points."""
@@ -68,9 +59,9 @@ class Attempt:
     @property
     def ending(self) -> str:
         """In words, for one that did not succeed."""
-        if self.is_stuck:
+        if self.conflict is not None:
             return "infeasible"
-        if self.weights is not None and self.run.tolerances.hold_rows(self.points[0]):
+        if self.sought_feasibility and self.feasible:
             return "found a feasible point"
         return str(Reason.STALLED if self.stop.reason is Reason.CONVERGED else self.stop.reason)
 
@@ -139,8 +130,8 @@ class Outcome:
 
     @property
     def is_proved(self) -> bool:
-        """Whether it settles the matter for every start: by a ray, or by a conflict among linear rows."""
-        return self.ray is not None or (self.conflict is not None and self.conflict.is_linear)
+        """Whether it settles the matter for every start: by a ray, or by a conflict among convex rows."""
+        return self.ray is not None or self.bounds_cross or (self.conflict is not None and self.conflict.is_proof)
 
     @property
     def rank(self) -> tuple[bool, float, float]:
@@ -252,36 +243,56 @@ def _unbounded(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
     return None
 
 
+def _agreeing(attempts: Sequence[Attempt]) -> list[Attempt]:
+    """The conflicts, and the methods that gave up, at about the least violation that was seen."""
+    most = SAME_VIOLATION * np.nanmin([math.inf, *(point.violation for made in attempts for point in made.points)])
+    gave_up = Reason.STUCK_INFEASIBLE, Reason.STALLED
+    ended = (
+        made for made in attempts if made.conflict or (made.stop.reason in gave_up and not made.sought_feasibility)
+    )
+    return [made for made in ended if any(point.violation <= most for point in made.points)]
+
+
+def is_seconded(attempts: Sequence[Attempt]) -> bool:
+    """Whether attempts of both kinds agree."""
+    return {made.sought_feasibility for made in _agreeing(attempts)} == {True, False}
+
+
 def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
-    """A conflict among linear rows, or one among others on which attempts from several starts agree.
+    """A conflict that is a proof, or one on which attempts of both kinds and from several starts agree.
 
     A feasible point rules out both, but one that was only reached by running away does not outweigh a proof.
     """
+    first, further = attempts[0].run, attempts[0].run.options.infeasible_starts
     if has_feasible_point(attempts):
         return None
-    checked = [attempt for attempt in attempts if attempt.conflict is not None]
-    for attempt in checked:
-        if attempt.conflict and attempt.conflict.is_linear:
-            return Outcome.of(attempts[0].run, attempt.points[0], stop, conflict=attempt.conflict)
-    if not checked or any(attempt.feasible for attempt in attempts):
+    for made in attempts:
+        if made.conflict is not None and made.conflict.is_proof:
+            return Outcome.of(
+                first,
+                made.points[0],
+                stop,
+                conflict=made.conflict,
+                agreeing=() if made.conflict.is_linear else (made.name,),
+            )
+    if any(made.feasible for made in attempts):
         return None
-    if stop.reason in BY_FORCE:  # the attempts that were cut off might have found another valley
+    agreeing = _agreeing(attempts) if further else attempts
+    if not (conflicts := [made for made in agreeing if made.conflict is not None]):
         return None
-    violations = [point.violation for attempt in attempts for point in attempt.points]
-    most = SAME_VIOLATION * np.nanmin(violations)
-    witness = min(checked, key=lambda attempt: attempt.points[0].violation)
-    agreeing = [attempt for attempt in attempts if attempt.is_stuck and attempt.points[0].violation <= most]
-    if witness.points[0].violation > most or len({attempt.start for attempt in agreeing}) < AGREEING_STARTS:
+    is_enough = len({made.start for made in conflicts}) >= min(AGREEING_STARTS, further + 1) and is_seconded(attempts)
+    if further and (stop.reason in BY_FORCE or not is_enough):  # what was cut off might have found another valley
         return None
-    names = tuple(attempt.name for attempt in agreeing)
-    return Outcome.of(attempts[0].run, witness.points[0], stop, conflict=witness.conflict, agreeing=names)
+    witness, names = min(conflicts, key=lambda made: made.points[0].violation), [made.name for made in agreeing]
+    detail = "" if further else "the conflict is local, and no other start was tried"
+    return Outcome.of(first, witness.points[0], stop, detail, conflict=witness.conflict, agreeing=tuple(names))
 
 
 def _what_was_seen(attempts: Sequence[Attempt], any_feasible: bool) -> str:
     """The signs of a stronger verdict that fell short of it."""
     if any(attempt.stop.reason is Reason.RAN_AWAY for attempt in attempts):
         return "the iterates ran away, but no ray from a feasible point was found"
-    if not any_feasible and (count := sum(attempt.is_stuck for attempt in attempts)):
+    if not any_feasible and (count := sum(attempt.conflict is not None for attempt in attempts)):
         return f"{'one attempt' if count == 1 else f'{count} attempts'} ended locally infeasible, which proves nothing"
     return ""
 

@@ -26,9 +26,7 @@ class LeastViolation(Reformulation):
         self.n, self.y_start = len(inner.x_lower), None
         sides = np.flatnonzero(np.isfinite(np.column_stack([inner.c_lower, inner.c_upper])))
         self.rows, self.signs = sides // 2, 1.0 - 2.0 * (sides % 2)
-        bounds = np.where(self.signs > 0, inner.c_lower[self.rows], inner.c_upper[self.rows])
-        shortfall = self.signs * (bounds - inner.constraints(inner.x_start)[self.rows])
-        self.x_start = np.concatenate([inner.x_start, np.maximum(shortfall, 0.0)])
+        self.x_start = self.with_shortfalls(inner.x_start)
         far = FAR_BOUND * np.maximum(1.0, np.abs(inner.x_start))
         lower = np.where(inner.x_start - inner.x_lower > far, -np.inf, inner.x_lower)
         upper = np.where(inner.x_upper - inner.x_start > far, np.inf, inner.x_upper)
@@ -40,6 +38,10 @@ class LeastViolation(Reformulation):
         lengths = (np.diff(starts) + np.bincount(self.rows, minlength=len(starts) - 1)).astype(np.int32)
         self.jacobian_pattern = row_starts(lengths), np.insert(columns, self._places, self.n + np.arange(len(sides)))
 
+    def with_shortfalls(self, x: Vector) -> Vector:
+        bounds = np.where(self.signs > 0, self.c_lower[self.rows], self.c_upper[self.rows])
+        return np.concatenate([x, np.maximum(self.signs * (bounds - self.inner.constraints(x)[self.rows]), 0.0)])
+
     @property
     def nonlinear_variables(self) -> Mask:
         return np.pad(super().nonlinear_variables, (0, len(self.rows)))
@@ -50,7 +52,6 @@ class LeastViolation(Reformulation):
         return np.pad(starts, (0, len(self.rows)), "edge"), columns
 
     def objective(self, x: Vector) -> float:
-        self.inner.objective(x[: self.n])  # a point at which this is undefined is of no use
         return float(x[self.n :].sum())
 
     def constraints(self, x: Vector) -> Vector:

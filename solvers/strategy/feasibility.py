@@ -1,63 +1,120 @@
-"""Settle whether any point is feasible, by minimising the violation from one start after another."""
+"""Settle whether any point is feasible, by minimising the violation. That is a job for `interior`, whatever the method.
+
+It begins where the method got stuck. A feasible point lets the method resume, and a conflict among convex rows is a
+proof. Any other conflict says nothing of other valleys, so further starts look into some.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from solvers.control.infeasibility import Conflict, find_conflict
+from solvers.control.measures import measure
 from solvers.control.run import Run
-from solvers.control.tolerances import NEARLY_SOLVED
-from solvers.control.verdict import Attempt, has_feasible_point, judge
+from solvers.control.tolerances import NEARLY_SOLVED, Quality, Tolerances
+from solvers.control.verdict import Attempt, has_feasible_point, is_seconded
+from solvers.linalg.norms import clipped
 from solvers.model.equilibration import poor_units
+from solvers.model.least_violation import LeastViolation
+from solvers.model.point import Point
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation
-from solvers.model.start import clipped_start, moved_start, plain_start, sizes_at
+from solvers.model.scaling import Scaled
+from solvers.model.start import clipped_start, defined_start, moved_start, plain_start, scaled_for_start, sizes_at
 from solvers.model.structure import is_system
+from solvers.options import LIMITED_MEMORY, Options
 from solvers.problem import Vector
-from solvers.strategy.attempt import NEWTON, attempt, further_run, minimise_violation
+from solvers.stop import Reason, Stop
+from solvers.strategy.attempt import NEWTON, attempt, further_run, run_method
 
 DISTANT_REACHES = (4.0, 2.0, 1.5, 1.0, 3.0, 4.0, 8.0, 0.5)
 """Distant starts come in opposite pairs, about half of these multiples away from the user's. They are multiples of its
 size and, in turn, of its distance from the best point, which knows nothing of where the origin lies."""
+DISTANT_ITERATIONS = 120
+"""Each minimum that rivals the least earns the distant starts so many iterations, and another pair of them."""
 SAME_MINIMUM, RIVAL_MINIMUM = 1e-2, 5.0
 """Minima of the violation that agree to the first share are one. Those within this factor of the least are rivals."""
 
 
-def seek_feasibility(run: Run, model: Reformulation, made: list[Attempt]) -> Iterator[Attempt]:
-    """Attempts until one finds a feasible point, from which the method then resumes, or the starts are used up."""
-    factors = model.scaling_factors or (poor_units(model, only_linear=False) if run.options.scaling else None)
-    for start, x in _starts(run, model, made):
-        if has_feasible_point(made):
-            return
-        if x is None:
-            yield attempt(further_run(run, f"next: {NEWTON}", model, 30), method=NEWTON)
-            continue
-        name = f"least violation from a {start.split()[0]} start" if start else "least violation"
-        restarted = model.restarted(x).changed(scaling_factors=factors)
-        yield (latest := minimise_violation(further_run(run, f"next: {name}", restarted), name, start))
-        if latest.points and latest.points[0].violation <= NEARLY_SOLVED and latest.conflict is None:
-            name = f"{run.options.method} from that point"
-            yield attempt(further_run(run, f"next: {name}", model.restarted(latest.points[0].x)), name, start)
+class FeasibilitySearch:
+    """All its starts minimise one sum, in the scaling of the user's start, so that their minima can be compared."""
 
+    def __init__(self, run: Run, model: Reformulation, made: list[Attempt]) -> None:
+        self.run, self.model, self.made, self.minima = run, model, made, list[tuple[float, Vector]]()
+        factors = model.scaling_factors or (poor_units(model, only_linear=False) if run.options.scaling else None)
+        scaled = Scaled(model.restarted(defined_start(model)).changed(scaling_factors=factors))
+        self.scaled = scaled_for_start(scaled, scaled.x_start, run.options)
+        self.problem, self.options = LeastViolation(self.scaled), Options(algorithm="interior", scaling=False)
+        if run.options.hessian_approximation == LIMITED_MEMORY or not model.offers("hessian"):
+            history = run.options.limited_memory_max_history
+            self.options = self.options.replace(
+                hessian_approximation=LIMITED_MEMORY, limited_memory_max_history=history
+            )
 
-def _starts(run: Run, model: Reformulation, made: list[Attempt]) -> Iterator[tuple[str, Vector | None]]:
-    """A local minimum of the violation says nothing of other valleys, so look into some."""
-    if any(one.is_stuck for one in made):
-        yield "", judge(made).quality.x
-    yield "", (x := clipped_start(model))
-    if run.options.algorithm != "auto":
-        if is_system(model):
-            yield "", None  # the long steps of Newton's method cross ridges that hold a descent method
-        yield "moved", moved_start(model)
-        yield "plain", plain_start(model)
-    for pairs, reach in enumerate(DISTANT_REACHES):
-        if pairs > _minima_seen(made):
-            return
-        sizes = np.abs(judge(made).quality.x - x) if pairs % 2 else sizes_at(model, x)
-        for side, far in enumerate(neighbours(model, x, reach, pairs, sizes)):
-            yield f"distant {pairs} {side}", far
+    def attempts(self, stuck: Vector | None) -> Iterator[Attempt]:
+        """Until one finds a feasible point, or the starts are used up."""
+        run, model, made = self.run, self.model, self.made
+        for start, x, most in self._starts(stuck):
+            yield (latest := self._minimise(start, x, most))
+            is_feasible = latest.conflict is None and any(point.violation <= NEARLY_SOLVED for point in latest.points)
+            if is_feasible or (latest.conflict is not None and len(self.minima) == 1 and not is_seconded(made)):
+                name = f"{run.options.method} from that point"
+                yield attempt(further_run(run, f"next: {name}", model.restarted(latest.points[0].x)), name, start)
+            if has_feasible_point(made):
+                return
+        if run.options.algorithm != "auto" and is_system(model):  # its long steps cross ridges that hold a descent
+            yield attempt(further_run(run, f"next: {NEWTON}", model), method=NEWTON)
 
+    def _starts(self, stuck: Vector | None) -> Iterator[tuple[str, Vector, float]]:
+        """Each with its name, and the most iterations for it."""
+        model, counts, x = self.model, self.run.counts, clipped_start(self.model)
+        yield from (("", near, 0) for near in (stuck, x) if near is not None)
+        further = ("moved", moved_start(model), 0), ("plain", plain_start(model), 0)
+        yield from further[: (most := self.run.options.infeasible_starts)]
+        first = counts.iterations
+        for number in range(min(most - len(further), 2 * len(DISTANT_REACHES))):
+            (pair, side), (least, best) = divmod(number, 2), min(self.minima, key=lambda end: end[0], default=(0, x))
+            rivals = (
+                len({round(np.log(end) / SAME_MINIMUM) for end, _ in self.minima if end <= RIVAL_MINIMUM * least}) or 1
+            )
+            if pair > rivals or (left := first + rivals * DISTANT_ITERATIONS - counts.iterations) <= 0:
+                return
+            sizes = abs(best - x) if pair % 2 else sizes_at(model, x)
+            yield f"distant {number}", list(neighbours(model, x, DISTANT_REACHES[pair], pair, sizes))[side], left
 
-def _minima_seen(made: list[Attempt]) -> int:
-    """Each rival minimum of the violation suggests more valleys, and earns another pair of starts."""
-    ends = [one.points[0].absolute_violation for one in made if one.weights and one.points]
-    return len({round(float(np.log(end)) / SAME_MINIMUM) for end in ends if 0 < end <= RIVAL_MINIMUM * min(ends)}) or 1
+    def _minimise(self, start: str, x: Vector, most: float) -> Attempt:
+        """A run that ends at a feasible point or at a conflict, however small the violation is there."""
+        name, scaled = f"least violation from a {start.split()[0]} start" if start else "least violation", self.scaled
+        run = further_run(self.run, f"next: {name}", self.model, most)
+        try:
+            w = self.problem.with_shortfalls(defined_start(scaled.restarted(scaled.variables_of(x))))
+        except ArithmeticError as error:
+            return Attempt(run, Stop(Reason.STALLED, str(error)), [], name, start)
+
+        def goal(point: Point, y: Vector) -> bool:
+            quality, conflict = self._findings(point.form.problem, point.x, y)
+            return conflict is not None or run.tolerances.hold_rows(quality)
+
+        tolerances = Tolerances(0.0, 0.0, 0.0)
+        inner = run.fork(
+            run.note, model=self.problem.restarted(w), options=self.options, tolerances=tolerances, goal=goal
+        )
+        stop, run.mu = run_method(inner), inner.mu
+        findings = [self._findings(*candidate) for candidate in inner.candidates()[:2]]
+        if not findings:
+            return Attempt(run, stop, [], name, start)
+        quality, conflict = next((found for found in findings if found[1] is not None), findings[0])
+        if conflict is not None:
+            self.minima.append(
+                (self.problem.objective(self.problem.with_shortfalls(scaled.variables_of(quality.x))), quality.x)
+            )
+        return Attempt(run, stop, [quality], name, start, conflict, sought_feasibility=True)
+
+    def _findings(self, problem: Scaled, w: Vector, y: Vector) -> tuple[Quality, Conflict | None]:
+        """What a point of the minimisation shows of the model. Its duals are the weights of the rows."""
+        scaled, model, tolerances, y = self.scaled, self.model, self.run.tolerances, problem.model_duals(y)
+        x = scaled.model_point(clipped(problem.model_point(w)[: self.problem.n], scaled.x_lower, scaled.x_upper))
+        if tolerances.hold_rows(quality := measure(model, x, np.zeros(len(model.c_lower)), tolerances)):
+            return quality, None
+        weights, parts = scaled.model_duals(y * scaled.objective_factor), abs(scaled.model_duals(y / scaled.row_scales))
+        return quality, find_conflict(model, x, weights, parts, tolerances)

@@ -15,7 +15,6 @@ from solvers.control.run import Run
 from solvers.control.tolerances import NEARLY_SOLVED, Quality
 from solvers.control.verdict import Attempt, Outcome, has_feasible_point, judge
 from solvers.model.equilibration import in_other_units, poor_units, sized_at
-from solvers.model.probes import linear_rows
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import moved_start, plain_start
 from solvers.model.structure import is_square, is_system, singular_parts
@@ -23,7 +22,7 @@ from solvers.options import LIMITED_MEMORY
 from solvers.result import Status
 from solvers.stop import FORCED, Reason, Stop
 from solvers.strategy.attempt import NEWTON, attempt, further_run
-from solvers.strategy.feasibility import seek_feasibility
+from solvers.strategy.feasibility import FeasibilitySearch
 from solvers.strategy.warm import along_the_path
 
 FIRST_ITERATIONS, NEWTON_ITERATIONS = 1500, 30
@@ -68,7 +67,8 @@ def best_attempt(run: Run) -> Outcome:
         made.append(latest)
         is_spent = run.budget.is_spent() and latest.stop.reason not in FORCED
         outcome = judge(made, Stop(Reason.ITERATION_LIMIT) if is_spent else None)
-        is_last = outcome.is_proved or not (run.may_retry or latest.run.method == NEWTON)
+        is_hasty = outcome.conflict is not None and not run.options.infeasible_starts
+        is_last = outcome.is_proved or is_hasty or not (run.may_retry or latest.run.method == NEWTON)
         if outcome.success or is_last or is_spent or latest.stop.reason in FORCED:
             break
     else:
@@ -96,22 +96,30 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
     yield (first := attempt(further_run(run, note, model, most) if is_auto else run.fork(note, model=model)))
     if first.stop.reason is Reason.EVALUATION_ERROR or not first.points:
         return
-    is_in_doubt = first.stop.reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY)
-    if is_in_doubt or (is_auto and linear_rows(model, first.points[0].x).all()):
-        yield from seek_feasibility(run, model, made)
+    stuck = first.points[0].x if first.stop.reason is not Reason.RAN_AWAY else None
+    is_in_doubt = is_auto or first.stop.reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY)
+    if (
+        is_in_doubt
+        and not has_feasible_point(made)
+        and not (
+            stuck is not None
+            and first.points[0].within(NEARLY_SOLVED, NEARLY_SOLVED)
+            and first.stop.reason is not Reason.STUCK_INFEASIBLE
+        )
+    ):
+        yield from FeasibilitySearch(run, model, made).attempts(stuck)
+    if not is_auto or judge(made, Stop(Reason.STALLED)).conflict is not None:
+        return
     import os
 
-    for k, retry in enumerate(RETRIES if is_auto else ()):
+    for k, retry in enumerate(RETRIES):
         if str(k) in os.environ.get("OFF", ""):
-            continue
-        if is_in_doubt and not has_feasible_point(made) and k not in (5, 6):
             continue
         changed = retry.model(model, judge(made).quality)
         may_run = "algorithm" not in retry.options or options.hessian_approximation != LIMITED_MEMORY
         if changed is not None and may_run and (options.scaling or changed.scaling_factors is None):
             yield attempt(further_run(run, f"next: {retry.name}", changed, **retry.options), retry.name, retry.start)
-    if not is_in_doubt and any(one.is_stuck or one.stop.reason is Reason.RAN_AWAY for one in made):
-        yield from seek_feasibility(run, model, made)
-    if is_auto and (not is_in_doubt or has_feasible_point(made)):
-        best, name = judge(made).quality, "interior from the best point"  # it was only slow, and gets all that is left
-        yield attempt(run.fork(f"next: {name}", model=model.restarted(best.x, best.y)), name)
+    if not has_feasible_point(made) and not any(one.sought_feasibility for one in made):
+        yield from FeasibilitySearch(run, model, made).attempts(stuck)
+    best, name = judge(made).quality, "interior from the best point"  # it was only slow, and gets all that is left
+    yield attempt(run.fork(f"next: {name}", model=model.restarted(best.x, best.y)), name)

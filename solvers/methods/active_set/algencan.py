@@ -61,7 +61,7 @@ def solve(problem: Scaled, run: Run) -> Reason:
         tracker.report(outer.point, outer.y, mu=outer.mu, note="update")
         infeasible = tracker.is_locally_infeasible(outer.point, options.opt_tol)
         if infeasible or outer.mu <= options.mu_min or outer.failures >= MOST_FAILURES:
-            return tracker.give_up(outer.point, outer.mu)
+            return tracker.give_up(outer.point)
 
 
 def first_mu(start: Point) -> float:

@@ -33,7 +33,7 @@ def solve(problem: Scaled, run: Run) -> Reason:
         centre = replace(state.merit, y_e=state.duals, mu=mu).state(state.point, state.duals)
         if failures.reaches(failed) or tracker.is_locally_infeasible(state.point, options.opt_tol):
             break
-    return tracker.give_up(centre.point, centre.merit.mu)
+    return tracker.give_up(centre.point)
 
 
 def _solve_subproblem(start: State, tracker: Tracker) -> tuple[State, bool]:

@@ -43,7 +43,7 @@ def solve(problem: Scaled, run: Run) -> Reason:
         tracker.report(step.point, step.y, mu=step.mu, note=f"dt {step.dt:.1e}")
         if failures.reaches(step.failed) or tracker.is_locally_infeasible(step.point, options.opt_tol):
             break
-    return tracker.give_up(step.point, step.mu)
+    return tracker.give_up(step.point)
 
 
 def euler_steps(

@@ -58,4 +58,4 @@ def outer_loop(tracker: Tracker, point: Point, solve_subproblem: InnerSolver) ->
         tracker.report(point, y, y_e, mu=mu, note="" if missed else "update")
         if stuck or tracker.is_locally_infeasible(point, options.opt_tol):
             break
-    return tracker.give_up(point, mu)
+    return tracker.give_up(point)

@@ -42,7 +42,7 @@ def solve(problem: Scaled, run: Run) -> Reason:
         infeasible = mu <= mu_r and tracker.is_locally_infeasible(point, options.opt_tol)
         if infeasible or idle.reaches(_is_idle(regularised, step.state, tracker.feasible)):
             break
-    return tracker.give_up(point, mu)
+    return tracker.give_up(point)
 
 
 def _take_step(regularised: State, found: Iterator[tuple[Solution, str]], mu: float, shrink: float) -> Descent | None:

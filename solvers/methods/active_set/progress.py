@@ -6,12 +6,9 @@ from solvers.control.infeasibility import is_stationary
 from solvers.control.run import Run
 from solvers.linalg.faces import FaceSystem
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import minimise
-from solvers.methods.active_set.merit import Merit
 from solvers.methods.active_set.search import Descent
 from solvers.model.form import Form
 from solvers.model.point import Point
-from solvers.model.probes import irregular
 from solvers.model.scaling import Scaled, scaled_by_gradients
 from solvers.model.start import defined_start, scaled_for_start
 from solvers.problem import Vector
@@ -19,11 +16,6 @@ from solvers.stop import Reason, Stop
 
 NEAR = 100.0
 """The user's model is consulted once the scaled errors are within this multiple of the tolerances."""
-NUDGE = 1e-4
-"""The share by which a point is moved off a possible saddle of the violation."""
-MOST_FEASIBILITY_STEPS = 1000
-STATIONARY_SHARE = 1e-5
-"""The violation is stationary if its projected gradient is this share of it, relative to the Jacobian."""
 
 
 def scaled_start(problem: Scaled, run: Run, upwards: bool = False) -> Point:
@@ -74,25 +66,6 @@ class Tracker:
         """Test (30) of Birgin and Martínez: the violation is large, and its projected gradient is a share of it."""
         return point.violation > NEAR * max(self.feasible, self.run.options.feas_tol) and is_stationary(point, share)
 
-    def give_up(self, point: Point, mu: float) -> Reason:
-        """The end of a method that cannot go on. It minimises the violation, so as to return a feasible point at least.
-
-        It starts from a nudged point, lest a saddle of the violation be taken for a proof of infeasibility.
-        """
-        if point.violation <= self.feasible:
-            return Reason.STALLED
-        none = np.zeros(len(point.c))
-        merit = Merit(self.form, self.system, none, 1.0, objective_weight=0.0)
-        nudged = point.x + NUDGE * np.maximum(1.0, np.abs(point.x)) * irregular(len(point.x))
-        state = merit.at(self.form.project(nudged))
-        if state is None or not state.is_differentiable():
-            state = merit.state(point, none)
-
-        def observe(step: Descent) -> None:
-            self.report(step.state.point, none, mu=mu, length=step.length, note="feasibility")
-            if step.state.point.violation <= self.feasible:
-                raise Stop(Reason.STALLED)
-
-        state, _ = minimise(state, 0.0, observe, MOST_FEASIBILITY_STEPS)
-        share = STATIONARY_SHARE * max(1.0, largest(state.point.jacobian.values))
-        return Reason.STUCK_INFEASIBLE if self.is_locally_infeasible(state.point, share) else Reason.STALLED
+    def give_up(self, point: Point) -> Reason:
+        """The end of a method that cannot go on. At an infeasible point, the violation is minimised next."""
+        return Reason.STALLED if point.violation <= self.feasible else Reason.STUCK_INFEASIBLE

@@ -44,7 +44,8 @@ class QuadraticModel(Reformulation):
 
     def __init__(self, base: Point, hessian: SparseMatrix) -> None:
         super().__init__(base.form.problem)
-        self.base, self.matrix, self.form = base, hessian, Form(Scaled(self), standard=False)
+        self.base, self.matrix = base, hessian
+        self.form = Form(Scaled(self), standard=False)
 
     @property
     def hessian_pattern(self) -> Pattern:

@@ -16,8 +16,8 @@ WORTH_CHECKING, RAPID = 1e-4, 0.1
 this share of them: the next will then be better still."""
 GRADED_STREAKS = 4, 15
 """A run ends after this many solved, or acceptable, iterates in a row, even if its scaled errors exceed the tolerances."""
-MOST_IDLE_NEAR, MOST_IDLE_FAR = 30, 300
-"""A run stalls after this many stagnant iterates: with errors worth checking, and with larger ones."""
+MOST_IDLE = 30
+"""A run stalls after this many stagnant iterates with errors worth checking."""
 
 
 class Converged(Exception):
@@ -37,27 +37,30 @@ class Convergence:
         self.error = math.inf
         self.only_feasibility = not largest(start.point.gradient) and run.model.workspace.once(has_no_objective)
         """Then any point that meets the rows is a solution, whatever the duals and the barrier are."""
-        self.rows_fall_short = False
-        """Whether the last iterate met the scaled tolerances, but not the user's rows."""
         self.solved, self.acceptable = map(Streak, GRADED_STREAKS)
 
     def observe(self, move: Move, tau: float, mu: float) -> None:
         """Report the iterate that a move reached. Raises Converged or Stop if the run should end there."""
         it, point, optimality = move.iterate, move.iterate.point, move.iterate.optimality()
-        columns = {"step_length": move.length or None}
+        columns = {}
         if self.run.callback is not None:
-            columns |= {
+            columns = {
                 "barrier": tau if it.z.size else None,
+                "step_length": move.length or None,
                 "step_size": move.size,
-                "dual_step_length": move.dual_length,
             }
-            columns |= {} if move.size is None else {"shift": self.kkt.delta, "backtracks": move.backtracks}
+            if move.size is not None:
+                columns |= {
+                    "shift": self.kkt.delta,
+                    "dual_step_length": move.dual_length,
+                    "backtracks": move.backtracks,
+                }
         self.run.report(point, it.y, optimality, mu, move.note, **columns)
         if self._has_converged(it, optimality):
             raise Converged(it)
         self.run.check_divergence(point)
         idle = self.stagnation.count(point.f, max(point.violation, optimality))
-        if idle > (MOST_IDLE_NEAR if self.stagnation.error <= WORTH_CHECKING else MOST_IDLE_FAR):
+        if idle > MOST_IDLE and self.stagnation.error <= WORTH_CHECKING:
             raise Stop(Reason.STALLED)
 
     def _has_converged(self, it: Iterate, optimality: float) -> bool:
@@ -67,12 +70,8 @@ class Convergence:
         near = point.violation <= self.worth_checking * max(1.0, largest(point.x))
         near = near and optimality <= self.worth_checking * max(1.0, largest(point.gradient))
         near = near and (optimality <= options.opt_tol or error > RAPID * previous)
-        quality, tolerances = self.run.quality(point, it.y) if near else None, self.run.tolerances
-        solved = quality is not None and tolerances.hold(quality)
-        is_solved_as_scaled = 0 < point.violation <= options.feas_tol and optimality <= options.opt_tol
-        self.rows_fall_short = is_solved_as_scaled and not (quality and self.run.tolerances.hold_rows(quality))
+        solved, acceptable = self.run.grades(point, it.y) if near else (False, False)
         as_scaled = self.run.model.scaling_factors is None or point.violation <= options.feas_tol
         if solved and optimality <= options.opt_tol and as_scaled:
             return True
-        acceptable = solved or (quality is not None and tolerances.nearly_hold(quality))
         return self.solved.reaches(solved) | self.acceptable.reaches(acceptable)

@@ -26,8 +26,6 @@ LEASH_GROWTH, LEASH = 10, 0.1
 """A shifted step may raise the violation by this factor, or to this share of the first. Flat directions allow any."""
 BENT_LENGTHS = (1.0, 0.25)
 """A bent step is tried at each of these that is more than twice what the bounds allow the straight one."""
-MOST_TRUSTED, NEXT_TO_SOLUTION = 5, 1e-4
-"""So many full steps are taken on trust where the search fails with errors this small."""
 SOFT_SHARE, NOISY_SHARE = 0.999, 0.1
 """A full step that the filter refuses must cut the error to the first share; to pre-empt the filter, to the second."""
 EXPLODED, PLAINLY_INFEASIBLE = 1e10, 1e-4
@@ -49,7 +47,7 @@ class FastPhase:
         """Whether the last step was too small to matter."""
         self.convex = False
         """Whether the last Newton system needed no shift."""
-        self.length, self.shortened, self.escapes, self.trusted = 0.0, 0, 0, 0
+        self.length, self.shortened, self.escapes = 0.0, 0, 0
         self.crawl = Crawl(*CRAWL)
 
     @property
@@ -64,8 +62,6 @@ class FastPhase:
             self.schedule.unjam()
         if self.tau == tau:
             self.schedule.advance(it, self.at_rest)
-        if self.tau <= self.schedule.rest and self.convergence.rows_fall_short:
-            self.penalty.deepen()
         if self.tau != tau:
             self.shortened = 0
             self.filter.clear()
@@ -76,7 +72,7 @@ class FastPhase:
         self.at_rest, self.convex = search.is_tiny(), not self.kkt.delta
         if not self.convex:
             search.most_violation = max(LEASH_GROWTH * it.point.violation, LEASH * self.first_violation)
-        if (move := self._search(newton, search) or _reduce_error(search, SOFT_SHARE) or self._trust(search)) is None:
+        if (move := self._search(newton, search) or _reduce_error(search, SOFT_SHARE)) is None:
             return None
         self.run.begin_iteration()
         self.convergence.observe(move, self.tau, search.sub.mu)
@@ -123,16 +119,6 @@ class FastPhase:
         else:
             shortcut = _bend(search) or (_lengthen(newton, search) if self.convex else None)
         return shortcut or search.by_filter(newton)
-
-    def _trust(self, search: LineSearch) -> Move | None:
-        """Next to a solution, a few full steps are likelier to finish the run than the safeguarded phase is."""
-        it = search.it
-        if self.trusted >= MOST_TRUSTED or max(it.point.violation, it.optimality()) > NEXT_TO_SOLUTION:
-            return None
-        self.trusted += 1
-        self.filter.clear()
-        move = search.full_step()
-        return move and move.noted("on trust")
 
     def _watchdog(self, reference: LineSearch) -> Move | None:
         """Take a few full steps, and keep them if one is acceptable from where they began."""

@@ -12,8 +12,6 @@ from solvers.problem import Vector
 FAR = 1e-3
 ROUGH = 1e-6
 """While the violation is above FAR, a step need only solve its equations this well."""
-WILD, TAMING = 1e7, 1e-8
-"""A step this many times the point is solved for again with this curvature: along a flat direction it is rounding."""
 LEAST_SQUARES_MU = 1e-8
 """Keeps the least-squares system regular where rows are dependent."""
 SOUND_MULTIPLIER = 1e3
@@ -29,17 +27,11 @@ class NewtonSystem:
         kkt.matrix.accuracy = ROUGH if it.point.violation > FAR else ACCURATE
         self.sigma = it.barrier.curvature(it.z, it.gaps)
 
-    def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
-        """Factorise for the subproblem's mu and solve. A proximal weight shortens the step."""
-        right_side = self._descent(sub), -sub.residual(self.it)
-        u, v = self.kkt.solve_convexified(self.sigma + proximal if proximal else self.sigma, sub.mu, *right_side)
-        if (
-            (size := largest(u)) > WILD
-            and size > WILD * largest(self.it.point.w)
-            and proximal + self.kkt.delta < TAMING
-        ):
-            u, v = self.kkt.solve_convexified(self.sigma + TAMING, sub.mu, *right_side)
-        return self._as_step(u, v)
+    def step(self, sub: Subproblem) -> Step:
+        """Factorise for the subproblem's mu and solve."""
+        return self._as_step(
+            *self.kkt.solve_convexified(self.sigma, sub.mu, self._descent(sub), -sub.residual(self.it))
+        )
 
     def corrected_step(self, sub: Subproblem, residual: Vector) -> Step | None:
         """Solve again with the last factorisation, for another constraint residual."""

@@ -50,10 +50,6 @@ class Penalty:
     def steering_floor(self) -> float:
         return max(self.safe_mu, self.floor)
 
-    def deepen(self) -> None:
-        """The scaled problem is solved, but not yet the user's."""
-        self.floor = self.deep_floor
-
     def step(self, newton: NewtonSystem, tau: float) -> tuple[Subproblem, Step]:
         """A Newton step with y_e = y, which leaves the linearised violation mu * dy."""
         violation = newton.it.point.violation

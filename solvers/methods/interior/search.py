@@ -33,8 +33,6 @@ SHORTEST_STEP, MERIT_ETA = 1e-14, 1e-4
 """A search on the merit function goes down to this length, and asks for this share of the predicted decrease."""
 MOST_BLOCKED, MOST_RESETS = 5, 5
 """The filter is emptied, up to so many times, when it alone has cut this many steps short in a row."""
-PHI_GROWTH, SMALL_PHI = 1e5, 10.0
-"""No step may raise phi by this multiple of its size, which counts as at least the second. So it is in Ipopt."""
 NOISE, TINY, TINY_THETA = 10 * EPSILON, 1e-30, 1e-4
 """A change by this share, or by this much, is rounding. A step counts as that only if theta is this small."""
 QUIET_THETA, QUIET_SLOPE = 1e-6, 1e-7
@@ -152,7 +150,6 @@ class LineSearch:
             progress = self._descends(phi, alpha)
         else:
             progress = theta <= (1 - GAMMA_THETA) * self.theta or phi <= self.phi - GAMMA_PHI * self.theta + self.noise
-            progress &= phi - self.phi <= PHI_GROWTH * max(SMALL_PHI, abs(self.phi))
         progress &= trial.point.violation <= self.most_violation
         allowed = progress and self.history.allows(theta, phi - self.noise)
         if not allowed:
