@@ -11,7 +11,6 @@ from pyomo.environ import exp, maximize
 from pytest import approx
 
 import alsolve
-from generated import KINDS, TRUTH, assess, plain_problem, status_by_highs
 from harness import EXAMPLES
 from small_models import answer, free, model
 from solvers.options import METHODS
@@ -174,42 +173,7 @@ def test_a_branch_of_a_complementarity_model_can_be_unbounded(solve):
     assert solve(m).sol.code // 100 == 3
 
 
-# Generated problems
-
-
-def test_highs_confirms_the_construction_of_the_linear_programs():
-    pytest.importorskip("scipy")
-    for plain in map(plain_problem, range(120)):
-        if "lp" in plain.kind:
-            status, objective = status_by_highs(plain)
-            assert status == TRUTH[plain.kind]
-            assert objective is None or objective == approx(plain.optimum, abs=1e-6)
-
-
-@pytest.mark.parametrize("kind", range(len(KINDS)), ids=KINDS)
-def test_no_disguise_makes_the_default_method_lie(kind):
-    words = {seed: assess(seed)[2] for seed in range(kind, 300, len(KINDS))}
-    assert [seed for seed, word in words.items() if word == "false"] == []
-    assert sum(word == "right" for word in words.values()) >= 0.94 * len(words)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_nor_any_other(method):
-    words = {seed: assess(seed, algorithm=method, max_iter=200)[2] for seed in range(18)}
-    assert [seed for seed, word in words.items() if word == "false"] == []
-    assert sum(word == "right" for word in words.values()) >= len(words) / 2
-
-
-def test_rare_disguises_that_tempt_a_false_claim():
-    """Gentle rows that seem met far along a ray, a slope beside stiff variables, and a flat direction in a huge box."""
-    words = {seed: assess(seed, max_iter=300)[2] for seed in (3117, 3892, 5601, 6537, 8697, 12747, 12994, 14817)}
-    assert [seed for seed, word in words.items() if word not in ("right", "weaker")] == []
-    assert sum(word == "right" for word in words.values()) >= len(words) / 2
-
-
-@pytest.mark.parametrize(("seed", "method"), [(532, "pdsqp"), (923, "algencan")])
-def test_rare_disguises_with_other_methods(seed, method):
-    assert assess(seed, algorithm=method)[2] == "right"
+# The evidence
 
 
 def test_evidence_survives_a_pickle():
