@@ -68,20 +68,24 @@ def violations(at, hidden):
     return relative, absolute, unforgiven
 
 
-def first_order_errors(at, duals, multipliers, terms_of_each, double slope, double value):
+def first_order_errors(at, duals, multipliers, terms_of_each, double slope, double value, double unit):
     """The optimality error, and the most by which both a multiplier and the distance to its bound are above zero.
 
     Each multiplier must be negligible, or belong to a bound that is met. A variable's is negligible beside the terms
     that it is the sum of. Multipliers are compared with `slope`, and their products with distances with `value`.
+    If the objective has a unit below 1, what each gains within a size, or up to its bound, is compared with that too.
     """
     x, c = variables_of(at), box_of(at.c, at.bounds.c_lower, at.bounds.c_upper)
     y, z, terms = reals(duals, c.size), reals(multipliers, x.size), reals(terms_of_each, x.size)
     row_terms, sizes, slopes = reals(at.row_terms, c.size), reals(at.row_sizes, c.size), reals(at.row_slopes, c.size)
+    x_sizes = reals(at.units.variables, x.size)
     cdef double size, distance, unexplained, undecided, error = 0, indecision = 0
     for j in range(x.size):
         size, distance = fabs(z[j]), room(&x, j, z[j])
         unexplained = worse(size - min(ROUNDING * terms[j], MOST_ROUNDING * slope), 0)
         error = worse(error, fmin(unexplained / min(max(terms[j], 1), slope), size * distance / value))
+        if unit < 1:
+            error = worse(error, fmin(unexplained * min(x_sizes[j], 1), size * distance) / unit)
         indecision = worse(indecision, fmin(size / slope, distance / max(1, fabs(x.value[j]))))
     for i in range(c.size):
         if c.lower[i] < c.upper[i]:
@@ -89,25 +93,32 @@ def first_order_errors(at, duals, multipliers, terms_of_each, double slope, doub
             distance = max(room(&c, i, y[i]) - min(ROUNDING * row_terms[i], MOST_ROUNDING * sizes[i]), 0)
             undecided = fmin(size * slopes[i] / slope, distance / max(1, fabs(c.value[i])))
             error = worse(error, fmin(undecided, size * max(slopes[i], 1) * distance / value))
+            if unit < 1:
+                error = worse(error, size * min(distance, sizes[i]) / unit)
             indecision = worse(indecision, undecided)
     return error, indecision
 
 
-def uncancelled_gains(at, multipliers, terms_of_each, double tolerance):
-    """Zero the multipliers that are only what a cancellation left, and return the others times their room."""
+def uncancelled_gains(at, multipliers, terms_of_each, double tolerance, double unit):
+    """Zero the multipliers that are only what a cancellation left, and return the others times their room.
+
+    Also return the most that any one gains within the size of its variable.
+    """
     x = variables_of(at)
     result = empty(x.size)
     z, terms, gradient = reals(multipliers, x.size), reals(terms_of_each, x.size), reals(at.gradient, x.size)
     gains = reals(result, x.size)
-    cdef double size, own
+    sizes = reals(at.units.variables, x.size)
+    cdef double size, own, nearby = 0
     for j in range(x.size):
         size, own = fabs(z[j]), fabs(gradient[j])
+        nearby = max(nearby, (size - ROUNDING * terms[j]) * min(room(&x, j, z[j]), sizes[j]))
         if size <= ROUNDING * terms[j] or (
-            size <= min(tolerance * max(1, terms[j]), sqrt(tolerance) * terms[j]) and (own == 0 or size <= OWN_SLOPE * own)
+            size <= min(tolerance * max(min(1, unit / sizes[j]), terms[j]), sqrt(tolerance) * terms[j]) and (own == 0 or size <= OWN_SLOPE * own)
         ):
             z[j] = 0
         gains[j] = fabs(z[j]) * room(&x, j, z[j])
-    return result
+    return result, nearby
 
 
 def split_by_bound(at, multipliers, double sense):

@@ -5,7 +5,7 @@ import numpy as np
 from solvers.control.local import ORDINARY, Linearisation
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
-from solvers.model.probes import GENTLE, linear_rows
+from solvers.model.probes import irregular, linear_rows
 from solvers.model.reformulations import Reformulation
 from solvers.problem import EPSILON, Mask, Vector
 
@@ -24,6 +24,8 @@ OVERFLOWING = 1e60
 """If the model cannot be evaluated beyond an objective this low, the cause is taken to be overflow."""
 STEADY = 0.5
 """Over the last stretch, the objective falls by at least this share of its fall over the one before."""
+FLAT = 100 * EPSILON
+"""A valley whose floor curves this little beside its sides cannot be told from a straight one."""
 FIRM = 1e-5
 """A ray starts from a point that meets each row to this share of its bound, however small that is."""
 
@@ -106,10 +108,18 @@ def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, te
             value, off = sense * model.objective(x := near + stretch * ray), _off(model, x)
         except ArithmeticError:
             return values[-1] < -OVERFLOWING
-        if not value < values[-1] or (off > 2 * first_off + 2 * ALONG * stretch * terms)[rows].any():
+        if (off > 2 * first_off + 2 * ALONG * stretch * terms)[rows].any():
             return False
+        if not value < values[-1]:
+            return len(values) > 2 and _is_rounding(model, near, stretch * ray, value - values[-1])
         values.append(value)
     return values[-2] - values[-1] >= STEADY * (values[-3] - values[-2])
+
+
+def _is_rounding(model: Reformulation, near: Vector, move: Vector, rise: float) -> bool:
+    """Whether a rise along the floor of a valley is no more than the rounding of the rise to its sides."""
+    aside = clipped(near + move * (1 + 0.5 * irregular(len(move))), model.x_lower, model.x_upper)
+    return rise <= FLAT * abs(model.objective(aside) - model.objective(near + move))
 
 
 def is_ordinary(model: Reformulation, x: Vector) -> bool:
@@ -129,6 +139,6 @@ def is_firmly_feasible(model: Reformulation, x: Vector, feas_tol: float) -> bool
     at = Linearisation(model, x)
     below, above, first = model.c_lower - at.c, at.c - model.c_upper, at.first_terms()
     bound = np.abs(np.where(below > above, model.c_lower, model.c_upper))
-    unit = np.where(first > 0, np.minimum(1.0, first / GENTLE), 1.0)
+    unit = np.where(first > 0, np.minimum(1.0, first), 1.0)
     allowed = np.where(bound > 0, max(FIRM, feas_tol) * bound, feas_tol * unit)
     return bool((np.maximum(below, above) + EPSILON * at.row_terms <= np.maximum(allowed, ALONG * first)).all())

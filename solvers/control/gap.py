@@ -2,20 +2,23 @@
 
 A small slope is no sign of a solution if it has a long way to act: 1e-9 over a box of 1e9 gains 1. So each slope
 counts with the room that it has, unless it is what a cancellation left, or curvature soon brings it to zero.
+Neither excuse sees a valley. So slopes that matter within one size of their variables must also have a small Newton
+decrement.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.control._measures import distance_to_bound, uncancelled_gains
-from solvers.control.local import PROBE_REACHES, Linearisation, curbed_gains
-from solvers.linalg.norms import largest, total
+from solvers.control.local import NEARBY, Linearisation, curbed_gains
+from solvers.linalg.norms import dot, largest, total
 from solvers.problem import Mask, Vector
 
 NOISE_LEVEL = 1e3
 """Duals within this factor of a stray slope are taken for the noise that made it."""
-MOST_CLEANINGS = 3
+MOST_CLEANINGS, MOST_STEPS = 3, 20
 
 
 class Gap(NamedTuple):
@@ -26,7 +29,7 @@ class Gap(NamedTuple):
     z: Vector
 
 
-def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float) -> Gap:
+def remaining_gap(at: Linearisation, y: Vector, tolerance: float, unit: float, allowed: float) -> Gap:
     """The gap for the duals y, or for a cleaner choice of them. `allowed` is the gap that would be good enough.
 
     Any duals give a valid bound, so those that could gain too much, the wrong signs among them, are set to zero.
@@ -35,15 +38,16 @@ def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float
     y, best = y if largest(row_gaps) <= allowed else np.where(row_gaps > allowed, 0.0, y), None
     for cleanings in range(MOST_CLEANINGS + 1):
         z, terms = at.multipliers(y)
-        gains = uncancelled_gains(at, z, terms, tolerance)
-        if (value := total(gains) + total(row_gaps[y != 0])) <= allowed:
+        slopes, (gains, nearby) = z.copy(), uncancelled_gains(at, z, terms, tolerance, unit)
+        valley = 0.0 if nearby <= allowed else _decrement(at, y, slopes, allowed)
+        if (value := max(valley, total(gains) + total(row_gaps[y != 0]))) <= allowed:
             return Gap(value, y, z)
         small = abs(z) <= tolerance * np.maximum(1.0, terms)
         gains = _curbed(at, y, z, gains, small, allowed)
         stray = small & (gains > allowed) & (at.gradient == 0)
         if cleanings == MOST_CLEANINGS:
             z[stray] = gains[stray] = 0.0
-        gap = Gap(total(gains) + total(row_gaps[y != 0]), y, z)
+        gap = Gap(max(valley, total(gains) + total(row_gaps[y != 0])), y, z)
         best = gap if best is None or gap.value < best.value else best
         if gap.value <= allowed or not stray.any():
             break
@@ -57,14 +61,37 @@ def _curbed(at: Linearisation, y: Vector, z: Vector, gains: Vector, small: Mask,
     size, sense = abs(z), at.sense
     if total(gains) > allowed and (residual := (gains > 0) & (small | (gains > allowed))).any():
         curbed = curbed_gains(z, *at.bend(sense, y, z, residual, allowed / size))
-        weighty = residual & (size * np.minimum(at.room(z), PROBE_REACHES[0] * np.maximum(1.0, np.abs(at.x))) > allowed)
-        if weighty.any() and (residual & ~weighty).any():
-            # These slopes matter within a short way. The others' moves are long, and must not lend them curvature.
-            alone = curbed_gains(z, *at.bend(sense, y, z, weighty, allowed / size))
-            curbed = np.where(weighty, np.maximum(curbed, alone), curbed)
         z[curbed < gains] = 0.0
         gains = np.fmin(gains, curbed)
     return gains
+
+
+def _decrement(at: Linearisation, y: Vector, z: Vector, allowed: float) -> float:
+    """z'(H + S)^-1 z / 2, by conjugate gradients in the variables' sizes, until what is left gains less than is allowed.
+
+    H is the Lagrangian's Hessian, taken by differences, and S = z / room holds each variable to its bounds.
+    """
+    sizes, room = at.units.variables, at.room(z)
+    free = (room > NEARBY * sizes) | (z == 0) & (at.bounds.x_lower < at.x) & (at.x < at.bounds.x_upper)
+    held, sizes = np.where(free & (z != 0), abs(z) / room, 0.0) * sizes**2, free * sizes
+    residual = direction = -sizes * z
+    gain, stiffest = dot(abs(z[~free]), room[~free]), 0.0
+    for _ in range(MOST_STEPS):
+        if total(residual) <= allowed / 2:
+            break
+        length = NEARBY / largest(direction)
+        try:
+            ahead, behind = (at.slope_change(at.sense, y, side * sizes * direction) for side in (length, -length))
+        except ArithmeticError:  # the edge of the domain holds the variables
+            break
+        product, squared = sizes * (ahead - behind) / (2 * length) + held * direction, dot(residual, residual)
+        curvature = dot(direction, product)
+        stiffest = max(stiffest, flatness := abs(curvature) / dot(direction, direction))
+        if not flatness > NEARBY**2 * stiffest:  # the differences cannot tell it from none
+            return math.inf
+        gain, residual = gain + squared**2 / abs(curvature) / 2, residual - squared / curvature * product
+        direction = residual + dot(residual, residual) / squared * direction
+    return gain
 
 
 def _without_noise(at: Linearisation, y: Vector, z: Vector, stray: Mask, tolerance: float) -> Vector:

@@ -10,9 +10,9 @@ import numpy as np
 
 from solvers.control.local import Linearisation, curbed_gains
 from solvers.control.tolerances import ROUNDING, Tolerances
-from solvers.linalg.norms import largest
+from solvers.linalg.norms import clipped, largest
 from solvers.model.point import Point
-from solvers.model.probes import linear_rows
+from solvers.model.probes import linear_rows, neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
 
@@ -51,15 +51,28 @@ class Conflict(NamedTuple):
 def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tolerances: Tolerances) -> Conflict | None:
     """The conflict that the weights y show at x, with as few rows as will do. `parts` compares their importance."""
     try:
-        at = Linearisation(model, x)
+        (at := Linearisation(model, x)).look_around()
     except ArithmeticError:
         return None
     y = np.where(np.isfinite(np.where(y > 0, model.c_lower, model.c_upper)), y, 0.0)
     for weights in _without_noise(at, y, parts):
         if _is_conflict(at, weights, tolerances):
             is_linear = bool(linear_rows(model, x)[weights != 0].all())
-            return Conflict(weights, is_linear, is_linear)
+            is_proof = is_linear or model.is_convex_sum(-weights)
+            return Conflict(weights, is_linear, is_proof) if is_proof or not _is_plateau(at, weights) else None
     return None
+
+
+def _is_plateau(at: Linearisation, y: Vector) -> bool:
+    """Whether the rows are too flat to show where to go, and their weighted violation does not rise to either side."""
+    sizes = at.units.variables
+    if abs(y) @ at.magnitudes.times(sizes) > MOST_FALL * abs(y @ (at.c - clipped(at.c, *at.bounds[2:]))):
+        return False
+    try:
+        rises = [y @ (at.c - at.model.constraints(near)) for near in neighbours(at.model, at.x, 1.0, sizes=sizes)]
+    except ArithmeticError:
+        return False
+    return not (min(rises) >= 0 and max(rises) > 0)
 
 
 def _without_noise(at: Linearisation, y: Vector, parts: Vector) -> Iterator[Vector]:

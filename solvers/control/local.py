@@ -1,20 +1,26 @@
 """The user's model around one point, and how much a function can still fall from there, to first order."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from solvers.control._measures import distance_to_bound
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
-from solvers.model.probes import irregular, row_units
+from solvers.model.probes import irregular
 from solvers.model.reformulations import Bounds, Reformulation, Values
+from solvers.model.start import clipped_start
+from solvers.model.units import LEAST_UNIT, Units
 from solvers.problem import EPSILON, Mask, Vector
 
 ORDINARY = 1e9
 """At an ordinary point, no row's terms exceed its bound and its terms at the start by more than this factor."""
 SWALLOWED = 1e-2
 """Beyond that, a row whose rounding is this share of its size cannot be seen to hold."""
-PROBE_REACHES = (0.1, 1e-5)
-"""Curvature is measured over this share of each variable's size; over the second, if the model is undefined there."""
+PROBE_REACH = 0.1
+"""Slopes are followed over this share of each variable's size, if the model is defined so far."""
+NEARBY = 1e-5
+"""Over this share of each variable's size, central differences give ten digits of a curvature."""
 
 
 class Linearisation:
@@ -31,10 +37,13 @@ class Linearisation:
 
     def set_bounds(self, bounds: Bounds) -> None:
         """With complementarity, those of a branch are put here."""
-        bound = abs(clipped(self.c, bounds.c_lower, bounds.c_upper))
-        sizes = np.maximum(np.maximum(self.row_slopes, self.row_terms), bound)
-        self.bounds, self.row_sizes = bounds, np.maximum(bound, row_units(self.model, self.x, sizes))
-        """What each row's violation is relative to: the bound nearest to it, or else its unit, which is mostly 1."""
+        self.bounds, self.units = bounds, Units(self.model, self.x, self.c, self.jacobian, bounds)
+        self.row_sizes = np.maximum(np.maximum(self.units.sides, self.units.rows), LEAST_UNIT)
+        """What each row's violation is relative to: the bound nearest to it, or else its unit."""
+
+    def look_around(self) -> None:
+        """Allow for slopes that only happen to be small at x."""
+        self.row_sizes = np.maximum(self.units.sides, self.units.rows_around())
 
     def multipliers(self, y: Vector) -> tuple[Vector, Vector]:
         """What the duals y of the minimisation leave of the gradient, and the magnitudes of the terms of that sum."""
@@ -42,16 +51,15 @@ class Linearisation:
         return z, abs(self.gradient) + self.magnitudes.transposed_times(abs(y))
 
     def first_terms(self) -> Vector:
-        """Each row's terms, were the variables as large as at the start and at least 1."""
-        model = self.model
-        return self.magnitudes.times(np.maximum(1.0, np.abs(clipped(model.x_start, model.x_lower, model.x_upper))))
+        """Each row's terms, were the variables as large as at the start or as they are told to be."""
+        return self.magnitudes.times(np.maximum(self.units.stated, abs(clipped_start(self.model))))
 
     def hidden_violation(self) -> Vector | None:
         """What rounding may hide in rows whose terms have grown until they swallow the rest of the row.
 
         Added in another order, such a row has another value. Two terms that cancel swallow nothing.
         """
-        if EPSILON * largest(self.row_terms) <= SWALLOWED:
+        if EPSILON * largest(self.row_terms / self.row_sizes) <= SWALLOWED:
             return None
         noise, (_, _, lower, upper) = EPSILON * self.row_terms, self.bounds
         addends = np.diff(self.jacobian.pattern[0]) + (clipped(self.c, lower, upper) != 0)
@@ -63,22 +71,23 @@ class Linearisation:
         """How far each variable can move downhill."""
         return distance_to_bound(self.x, slopes, self.bounds.x_lower, self.bounds.x_upper)
 
+    def slope_change(self, weight: float, y: Vector, step: Vector) -> Vector:
+        """By how much the gradient of weight * f - y'c changes over a step, which stops at the bounds."""
+        near = clipped(self.x + step, self.bounds.x_lower, self.bounds.x_upper)
+        rows = SparseMatrix(self.jacobian.pattern, self.model.jacobian(near) - self.jacobian.values, len(near))
+        return (weight * (self.model.gradient(near) - self.gradient) if weight else 0.0) - rows.transposed_times(y)
+
     def bend(self, weight: float, y: Vector, slopes: Vector, moved: Mask, farthest: Vector) -> tuple[Vector, Vector]:
-        """Move some variables downhill, and see how the slopes of weight * f - y'c change: the step and the change.
+        """Move some variables downhill, and see how those slopes change: the step and the change.
 
         Where the model is undefined even nearby, its domain holds the variables, and the change is infinite.
         """
         spread = 0.75 + 0.25 * irregular(len(self.x))
-        for reach in PROBE_REACHES:
-            length = np.minimum(np.minimum(self.room(slopes), farthest), reach * np.maximum(1.0, np.abs(self.x)))
+        for reach in PROBE_REACH, NEARBY:
+            length = np.minimum(np.minimum(self.room(slopes), farthest), reach * self.units.variables)
             step = np.where(moved, -np.sign(slopes) * length * spread, 0.0)
-            near = clipped(self.x + step, self.bounds.x_lower, self.bounds.x_upper)
-            try:
-                rows = SparseMatrix(self.jacobian.pattern, self.model.jacobian(near) - self.jacobian.values, len(near))
-                change = weight * (self.model.gradient(near) - self.gradient) if weight else 0.0
-                return step, change - rows.transposed_times(y)
-            except ArithmeticError:
-                continue
+            with suppress(ArithmeticError):
+                return step, self.slope_change(weight, y, step)
         return step, np.copysign(np.inf, step)
 
 

@@ -8,10 +8,10 @@ from solvers.control._measures import first_order_errors, split_by_bound, violat
 from solvers.control.gap import remaining_gap
 from solvers.control.local import Linearisation
 from solvers.control.tolerances import GAP_FACTOR, MOST_NOISE, Quality, Tolerances
-from solvers.linalg.norms import clipped, largest
+from solvers.linalg.norms import clipped, largest, least
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import Pairs
-from solvers.model.probes import irregular, objective_unit
+from solvers.model.probes import irregular
 from solvers.model.reformulations import Reformulation, Values
 from solvers.problem import Vector
 
@@ -41,20 +41,28 @@ def measure(
     if model.complements is not None:  # measure on the branch that the point is nearest to
         pairs = Pairs(model, model.complements)
         at.set_bounds(pairs.bounds(pairs.cases_for(x, at.c, y, z)))
-    violation = violations(at, at.hidden_violation())
+    if (violation := violations(at, at.hidden_violation()))[0] > tolerances.feasibility and least(at.row_sizes) < 1:
+        at.look_around()
+        violation = violations(at, at.hidden_violation())
 
     slope, value = max(1.0, steepest), max(1.0, min(steepest, abs(at.f)))
     rest = _less_noise(at, y, z, MOST_NOISE * loose.optimality * slope) if noisy else z
-    optimality, indecision = first_order_errors(at, y, rest, terms, slope, value)
+    optimality, indecision = first_order_errors(at, y, rest, terms, slope, value, 1.0)
+    is_near = violation[0] <= loose.feasibility and optimality <= MOST_NOISE * loose.optimality
+    if (unit := at.units.objective(at.f, at.gradient) if is_near else 1.0) < 1:
+        if not (unit and (in_units := first_order_errors(at, y, rest, terms, slope, value, unit)[0]) <= tolerances.optimality):
+            unit = at.units.objective_around(unit)
+            in_units = first_order_errors(at, y, rest, terms, slope, value, unit)[0]
+        optimality = in_units
 
     gap = relative_gap = math.nan
-    if violation[0] <= loose.feasibility and optimality <= loose.optimality:
-        size = abs(at.f) if abs(at.f) >= 1 else max(abs(at.f), objective_unit(model, x, max(abs(at.f), steepest)))
+    if is_near and optimality <= loose.optimality:
+        size = max(abs(at.f), unit)
         tolerance, allowed = max(tolerances.optimality, optimality), GAP_FACTOR * tolerances.optimality * size
-        gap, clean_y, clean_z = remaining_gap(at, y, tolerance, allowed)
+        gap, clean_y, clean_z = remaining_gap(at, y, tolerance, unit, allowed)
         if (relative_gap := gap / size) <= GAP_FACTOR * loose.optimality:
             y, z = clean_y, clean_z
-    measures = at.f, *violation, optimality, indecision, gap, relative_gap
+    measures = at.f, *violation, optimality, indecision, gap, relative_gap, unit
     return Quality(x, sense * y + 0.0, *split_by_bound(at, z, sense), *measures)
 
 

@@ -10,7 +10,7 @@ from solvers.control.divergence import HUGE, SUSPECT, SUSPECT_GROWTH, find_ray
 from solvers.control.measures import measure
 from solvers.control.stalls import SMALL_VIOLATION, Headway
 from solvers.control.tolerances import Quality, Tolerances
-from solvers.linalg.norms import largest
+from solvers.linalg.norms import combined, largest
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation, Values
 from solvers.model.scaling import Scaled
@@ -67,6 +67,7 @@ class Run:
     escape: tuple[Vector, Vector] | None = field(default=None, init=False)
     """The first iterate and the last, on the model, if they ran away."""
     _measured: tuple[Vector, Vector, Quality] | None = field(default=None, init=False)
+    _suspect_reach: float = field(default=0.0, init=False)
     _suspect_fall: float = field(default=SUSPECT, init=False)
     _first: tuple[float, Candidate] | None = field(default=None, init=False)
 
@@ -114,8 +115,11 @@ class Run:
         first_objective, (problem, first_x, _) = self._first
         huge = (size := largest(point.x)) > HUGE and size > HUGE * largest(first_x)
         fall = (first_objective - point.f) / max(1.0, abs(first_objective))
-        if huge or fall > self._suspect_fall:
-            self._suspect_fall = SUSPECT_GROWTH * fall
+        reach = largest(combined(1.0, point.x, -1.0, first_x))
+        self._suspect_reach = self._suspect_reach or SUSPECT * reach
+        if huge or fall > self._suspect_fall or (fall > 0 and reach > self._suspect_reach):
+            self._suspect_fall = max(self._suspect_fall, SUSPECT_GROWTH * fall)
+            self._suspect_reach = max(self._suspect_reach, SUSPECT_GROWTH * reach)
             near = problem.model_point(first_x)
             move = problem.model_point(point.x) - near
             if huge or find_ray(self.model, near, move) is not None:
@@ -126,6 +130,12 @@ class Run:
         """The points worth measuring at the exit, the latest first."""
         kept = [] if self._latest is None else [self._latest, *(point for _, point in self._best.values())]
         return list({id(point): point for point in kept}.values())
+
+    def better_than(self, objective: float) -> Quality | None:
+        """The best of the iterates that met the rows, if it beats this objective of a minimisation."""
+        if not self._best or self._best[1][0] >= (SMALL_VIOLATION, objective):
+            return None
+        return point if self.tolerances.hold_rows(point := self._measure(*self._best[1][1])) else None
 
     def qualities(self) -> Iterator[Quality]:
         """Their measures, up to the first that is a solution."""

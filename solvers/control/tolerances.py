@@ -44,6 +44,8 @@ class Quality(NamedTuple):
     gap: float = math.nan
     """What the objective could still gain. It is measured only where the other errors are small."""
     relative_gap: float = math.nan
+    unit: float = 1.0
+    """The objective's."""
 
     def within(self, feas_tol: float, opt_tol: float) -> bool:
         return self.violation <= feas_tol and self.optimality <= opt_tol

@@ -26,6 +26,8 @@ AGREEING_STARTS = 3
 """Nonlinear rows are called infeasible only if attempts from this many starts end where the violation is least."""
 SAME_VIOLATION = 100
 """Attempts agree if their violations are within this factor of the least. They weigh the rows differently."""
+CLEARLY = 1e-2
+"""No local solution is claimed if an attempt has ended at a feasible point that is better by this share."""
 BY_FORCE = {
     Reason.INTERRUPTED: Status.INTERRUPTED,
     Reason.TIME_LIMIT: Status.TIME_LIMIT,
@@ -79,11 +81,10 @@ class Attempt:
         """
         model, tolerances, found = self.run.model, self.run.tolerances, []
         for point in () if self.stop.reason in BY_FORCE else self.points:
-            shown = point
-            if not tolerances.nearly_hold(point) and point.optimality <= MOST_NOISE * tolerances.acceptable:
-                shown = measure(model, point.x, point.y, tolerances, noisy=True)
-            if tolerances.nearly_hold(shown):
-                found.append((shown._replace(optimality=point.optimality), shown))
+            is_near = point.optimality <= MOST_NOISE * tolerances.acceptable
+            shown = measure(model, point.x, point.y, tolerances, noisy=True) if is_near else point
+            if tolerances.hold(shown) or tolerances.nearly_hold(shown):
+                found.append((shown if tolerances.hold(shown) else shown._replace(optimality=point.optimality), shown))
         return found
 
 
@@ -138,6 +139,11 @@ class Outcome:
         """The lower, the better."""
         return not self.success, *_rank(self.quality, self.tolerances, self.maximize)
 
+    def is_beaten_by(self, objective: float) -> bool:
+        """Whether a feasible point with this objective is clearly better."""
+        own = self.quality.objective
+        return (objective - own if self.maximize else own - objective) > CLEARLY * max(abs(own), self.quality.unit)
+
     def at_point_of(self, other: "Outcome") -> "Outcome":
         """The same ending, with the better point that other work found."""
         return replace(self, quality=other.quality, origin=other.origin)
@@ -147,16 +153,20 @@ def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
     """What these attempts on one model support together. `stop` says why there are no more of them."""
     stop = stop or attempts[-1].stop
     found = [(attempt.run, point) for attempt in attempts for point in attempt.points]
-    for run, point in found:
-        if run.tolerances.hold(point):
-            return Outcome.of(run, point, stop)
-    if settled := [(attempt.run, *pair) for attempt in attempts for pair in attempt.settled]:
-        run, point, shown = min(settled, key=lambda entry: max(entry[1].violation, entry[1].optimality))
-        return Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown)
-
     first, feasible = attempts[0].run, any(attempt.feasible for attempt in attempts)
-    if outcome := (_unbounded(attempts, stop) if feasible else None) or _infeasible(attempts, stop):
+    solved = [Outcome.of(run, point, stop) for run, point in found if run.tolerances.hold(point)]
+    if solved and len(attempts) == 1:
+        return solved[0]
+    settled = [(attempt.run, *pair) for attempt in attempts for pair in attempt.settled]
+    claims = solved + [Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown) for run, point, shown in settled]
+    ends = [made.points[0] for made in attempts if made.feasible and made.feasible[0] is made.points[0]]
+    claims = [claim for claim in claims if not any(claim.is_beaten_by(end.objective) for end in ends)]
+    if solved := [claim for claim in claims if claim.status is Status.SOLVED]:
+        return best_of(solved)
+    if outcome := (_unbounded(attempts, stop) if feasible else None) or (not claims and _infeasible(attempts, stop)):
         return outcome
+    if claims:
+        return min(claims, key=lambda claim: max(claim.quality.violation, claim.quality.optimality))
     found = found or [(first, _start_of(first))]
     run, best = min(found, key=lambda pair: _rank(pair[1], first.tolerances, first.model.maximize))
     return Outcome.of(run, best, stop, stop.detail or _what_was_seen(attempts, feasible) or _absolute_miss(run, best))

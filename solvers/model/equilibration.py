@@ -8,14 +8,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from solvers.linalg.sparse import entry_rows
-from solvers.model.probes import has_curved_row, linear_rows
+from solvers.linalg.norms import clipped, largest
+from solvers.linalg.sparse import SparseMatrix, entry_rows
+from solvers.model.probes import has_curved_row, irregular, linear_rows
 from solvers.model.reformulations import Reformulation
-from solvers.model.start import clipped_start, defined_start
-from solvers.problem import Problem, Scaling, Vector
+from solvers.model.start import PUSH, clipped_start, defined_start
+from solvers.model.units import Units
+from solvers.problem import Mask, Problem, Scaling, Vector
 
 POOR_UNITS, GOOD_UNITS = 8.0, 4.0
 """Units are poor if the factors take the span of the slopes from so many powers of ten to so few."""
+EXTREME = 1e4
+"""Sizes beyond this are too far from the 1 that shifts and barriers assume."""
 SWEEPS = 30
 """Rows and columns are balanced in turn so many times. Units need only be right to a small factor."""
 NEAR_QUARTILE = 0.25
@@ -43,18 +47,54 @@ def poor_units(model: Reformulation, only_linear: bool = True) -> Scaling | None
 
 def in_other_units(model: Reformulation) -> Reformulation | None:
     """The model equilibrated; or as it is stated, if it has been equilibrated."""
-    if model.scaling_factors is not None and model.scaling_factors is model.workspace.once(poor_units):
+    if model.scaling_factors is not None and model.scaling_factors is model.workspace.once(first_units):
         return model.changed(scaling_factors=None)
     with suppress(ArithmeticError):
         return model.changed(scaling_factors=_equilibrate(model, defined_start(model))[0])
     return None
 
 
-def sized_at(model: Reformulation, x: Vector) -> Reformulation:
-    """The model from x, with its large variables in units of their sizes there."""
-    return model.restarted(x).changed(
-        scaling_factors=Scaling(1.0, np.ones(len(model.c_lower)), 1 / np.maximum(1.0, abs(x)))
-    )
+def sized_at(model: Reformulation, x: Vector) -> Reformulation | None:
+    """The model from x, with its variables in units of their sizes there."""
+    with suppress(ArithmeticError):
+        return model.restarted(x).changed(scaling_factors=Scaling(1.0, np.ones(len(model.c_lower)), 1 / _sizes(model, x)))
+    return None
+
+
+def first_units(model: Reformulation) -> Scaling | None:
+    """Factors for the first attempt, if the model needs any: for poor units, or for variables of extreme sizes.
+
+    A tiny start may only stand for zero. It is the variable's scale if an ordinary move makes some slope far steeper.
+    """
+    if (factors := poor_units(model)) is not None or model.scaling_factors is not None:
+        return factors
+    with suppress(ArithmeticError):
+        sizes = _sizes(model, x := clipped_start(model))
+        sizes = np.where(x != 0, np.minimum(sizes, abs(x)), sizes)  # even a start with duals
+        is_tiny, is_huge = sizes < PUSH[0], sizes > EXTREME
+        if is_tiny.any() and not _steepens(model, x, sizes, is_tiny):
+            is_tiny[:] = False
+        if is_tiny.any() or is_huge.any():
+            return Scaling(1.0, np.ones(len(model.c_lower)), np.where(is_tiny | is_huge, 1 / sizes, 1.0))
+    return None
+
+
+def _sizes(model: Reformulation, x: Vector) -> Vector:
+    jacobian = SparseMatrix(model.jacobian_pattern, model.jacobian(x), len(x))
+    return Units(model, x, model.constraints(x), jacobian, model.bounds).variables
+
+
+def _steepens(model: Reformulation, x: Vector, sizes: Vector, moved: Mask) -> bool:
+    def slopes(lengths: Vector | float) -> Vector:
+        near = clipped(x + moved * lengths * (1 + irregular(len(x)) / 2), model.x_lower, model.x_upper)
+        rows = SparseMatrix(model.jacobian_pattern, model.jacobian(near), len(x)).row_maxima()
+        return np.append(rows, largest(model.gradient(near)))
+
+    close = slopes(sizes * PUSH[0])
+    try:
+        return bool((slopes(1.0) > EXTREME * close).any())
+    except ArithmeticError:
+        return True
 
 
 def _equilibrate(problem: Problem, x: Vector) -> tuple[Scaling, float, float]:

@@ -30,6 +30,8 @@ class Reformulation:
     It declares the optional parts of a Problem, and carries them along. Only a user's problem can lack them.
     """
 
+    stated_start: Vector | None = None
+    """The start, if it tells what sizes the user has in mind. One with duals is an answer, and does not."""
     path_start: tuple[Vector, Vector] | None = None
     """The x and y at which the central path of a problem much like this one ends. `interior` may rejoin it."""
 
@@ -68,6 +70,11 @@ class Reformulation:
         """Whether the user's problem has `hessian`, or `hessian_operator`."""
         inner = self.inner
         return inner.offers(member) if isinstance(inner, Reformulation) else getattr(inner, member, None) is not None
+
+    def is_convex_sum(self, row_weights: Vector) -> bool:
+        """Whether this sum of the rows is known to be convex within the bounds. Only a user's problem can know."""
+        ask = None if isinstance(self.inner, Reformulation) else getattr(self.inner, "is_convex_sum", None)
+        return ask is not None and bool(ask(row_weights, self.x_lower, self.x_upper))
 
     def original(self, x: Vector) -> Vector:
         """The user's variables at a point. By default those of the inner problem come first."""
@@ -127,6 +134,7 @@ class Instance(Reformulation):
         self.x_lower, self.x_upper = without_huge(inner.x_lower, inner.x_upper)
         self.c_lower, self.c_upper = without_huge(inner.c_lower, inner.c_upper)
         self.scaling_factors = self.scaling_factors if scaling else None
+        self.stated_start = None if inner.y_start is not None and largest(inner.y_start) else inner.x_start.copy()
 
     def _timed(self, function: Callable[..., T], *arguments: object) -> T:
         started = perf_counter()

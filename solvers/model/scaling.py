@@ -7,10 +7,12 @@ from solvers.linalg.kkt import KktMatrix
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest, least
 from solvers.linalg.sparse import SparseMatrix, entry_rows, gathered, scatter
-from solvers.model.probes import GENTLE, objective_unit, row_units
 from solvers.model.reformulations import Reformulation, Values
+from solvers.model.units import Units
 from solvers.problem import Indices, Mask, Operator, Pattern, Vector
 
+GENTLE = 1e-2
+"""A function whose unit is smaller is scaled up to this."""
 SMALLEST_FACTOR = 1e-8
 """Ipopt's floor. A start next to a pole would otherwise scale a function away."""
 
@@ -139,11 +141,12 @@ def _padded(v: Vector, places: Indices | None, size: int) -> Vector:
 
 def scaled_by_gradients(problem: Scaled, x: Vector, ceiling: float) -> Scaled:
     """Scale down each function whose gradient at x exceeds the ceiling, and scale up those that are gentle."""
-    slope, f = largest(problem.gradient(x)), problem.objective(x)
-    row_slopes = SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x)).row_maxima()
-    if GENTLE <= slope <= ceiling >= largest(row_slopes) and least(row_slopes) >= GENTLE:
+    gradient, jacobian = problem.gradient(x), SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x))
+    units, row_slopes = Units(problem, x, problem.constraints(x), jacobian, problem.bounds), jacobian.row_maxima()
+    objective, slope = units.objective(problem.objective(x), gradient), largest(gradient)
+    if max(slope, largest(row_slopes)) <= ceiling and min(objective, least(units.rows)) >= GENTLE:
         return problem
-    factors = 1 / np.minimum(np.maximum(np.append(row_slopes, slope) / ceiling, 1), 1 / SMALLEST_FACTOR)
-    factors[:-1] /= row_units(problem, x, row_slopes)
-    factors[-1] /= objective_unit(problem, x, max(slope, abs(f))) if slope < GENTLE else 1.0
+    gentleness = np.append(units.rows_around(GENTLE), units.objective_around(objective, GENTLE)) / GENTLE
+    divisors = np.maximum(np.minimum(gentleness, 1.0), np.append(row_slopes, slope) / ceiling)
+    factors = 1 / np.minimum(divisors, 1 / SMALLEST_FACTOR)
     return problem.times(float(factors[-1]), factors[:-1])

@@ -70,8 +70,8 @@ def _starts(problem: Problem, push: Push) -> Iterator[Vector]:
     """Points ever further from the start. Logarithms and roots want positive values, and quotients distinct ones."""
     lower, upper = problem.x_lower, problem.x_upper
     yield pushed_inside(problem.x_start, lower, upper, push)
-    x = pushed_inside(problem.x_start, lower, upper)
-    yield x
+    yield (x := pushed_inside(problem.x_start, lower, upper))
+    yield pushed_inside(problem.x_start, lower, upper, (PUSH[0] ** 4, PUSH[1]))  # the variables may be tiny
     size, scale = len(x), np.maximum(1.0, np.abs(x))
     for seed, reach in enumerate([1e-2, 1e-2, 0.5, 0.5, 2.0, 10.0, 100.0]):
         spread = irregular(size, seed)

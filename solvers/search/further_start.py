@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from solvers.control.run import Run
 from solvers.control.tolerances import NEARLY_SOLVED
 from solvers.control.verdict import Outcome, best_of
-from solvers.model.probes import objective_unit
 from solvers.problem import Vector
 from solvers.result import Counts, Progress, Status, Timers
 
@@ -81,5 +80,5 @@ def same_optimum(outcome: Outcome, run: Run) -> Callable[[float, float], bool]:
     """The test of whether two objectives of the outcome's model differ by no more than the tolerances leave open."""
     point, loose = outcome.quality, run.tolerances.loosened
     tolerance = SAME_OBJECTIVE * max(loose.feasibility, loose.optimality)
-    unit = objective_unit(run.model, point.x, abs(point.objective)) if outcome.success else 1.0
+    unit = point.unit
     return lambda f, g: math.isclose(f, g, rel_tol=tolerance, abs_tol=tolerance * unit)

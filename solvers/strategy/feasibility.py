@@ -12,7 +12,7 @@ from solvers.control.infeasibility import Conflict, find_conflict
 from solvers.control.measures import measure
 from solvers.control.run import Run
 from solvers.control.tolerances import NEARLY_SOLVED, Quality, Tolerances
-from solvers.control.verdict import Attempt, has_feasible_point, is_seconded
+from solvers.control.verdict import AGREEING_STARTS, Attempt, has_feasible_point, is_seconded
 from solvers.linalg.norms import clipped
 from solvers.model.equilibration import poor_units
 from solvers.model.least_violation import LeastViolation
@@ -20,7 +20,7 @@ from solvers.model.point import Point
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.model.scaling import Scaled
-from solvers.model.start import clipped_start, defined_start, moved_start, plain_start, scaled_for_start, sizes_at
+from solvers.model.start import MOVE, clipped_start, defined_start, plain_start, scaled_for_start, sizes_at
 from solvers.model.structure import is_system
 from solvers.options import LIMITED_MEMORY, Options
 from solvers.problem import Vector
@@ -30,6 +30,7 @@ from solvers.strategy.attempt import NEWTON, attempt, further_run, run_method
 DISTANT_REACHES = (4.0, 2.0, 1.5, 1.0, 3.0, 4.0, 8.0, 0.5)
 """Distant starts come in opposite pairs, about half of these multiples away from the user's. They are multiples of its
 size and, in turn, of its distance from the best point, which knows nothing of where the origin lies."""
+DOUBLINGS = 16
 DISTANT_ITERATIONS = 120
 """Each minimum that rivals the least earns the distant starts so many iterations, and another pair of them."""
 SAME_MINIMUM, RIVAL_MINIMUM = 1e-2, 5.0
@@ -69,7 +70,7 @@ class FeasibilitySearch:
         """Each with its name, and the most iterations for it."""
         model, counts, x = self.model, self.run.counts, clipped_start(self.model)
         yield from (("", near, 0) for near in (stuck, x) if near is not None)
-        further = ("moved", moved_start(model), 0), ("plain", plain_start(model), 0)
+        further = ("moved", self._best_move(x), 0), ("plain", plain_start(model), 0)
         yield from further[: (most := self.run.options.infeasible_starts)]
         first = counts.iterations
         for number in range(min(most - len(further), 2 * len(DISTANT_REACHES))):
@@ -78,9 +79,24 @@ class FeasibilitySearch:
                 len({round(np.log(end) / SAME_MINIMUM) for end, _ in self.minima if end <= RIVAL_MINIMUM * least}) or 1
             )
             if pair > rivals or (left := first + rivals * DISTANT_ITERATIONS - counts.iterations) <= 0:
-                return
+                break
             sizes = abs(best - x) if pair % 2 else sizes_at(model, x)
             yield f"distant {number}", list(neighbours(model, x, DISTANT_REACHES[pair], pair, sizes))[side], left
+        for seed in range(1, most - len(further) if most >= AGREEING_STARTS else 0)[:AGREEING_STARTS]:
+            if 0 < len({one.start for one in self.made if one.conflict}) < AGREEING_STARTS:  # those went nowhere
+                yield f"nearby {seed}", self._best_move(x, seed), 0
+
+    def _best_move(self, x: Vector, seed: int = 0) -> Vector:
+        """Of ever longer moves, that which violates the rows least. It finds the edge of a plateau."""
+        reaches = MOVE * 2.0 ** np.arange(DOUBLINGS) / 10**seed
+        moves = (near for reach in reaches for near in neighbours(self.model, x, reach, seed, sizes_at(self.model, x)))
+        return min(moves, key=self._violation)
+
+    def _violation(self, x: Vector) -> float:
+        try:
+            return self.problem.objective(self.problem.with_shortfalls(self.scaled.variables_of(x)))
+        except ArithmeticError:
+            return np.inf
 
     def _minimise(self, start: str, x: Vector, most: float) -> Attempt:
         """A run that ends at a feasible point or at a conflict, however small the violation is there."""
@@ -105,9 +121,7 @@ class FeasibilitySearch:
             return Attempt(run, stop, [], name, start)
         quality, conflict = next((found for found in findings if found[1] is not None), findings[0])
         if conflict is not None:
-            self.minima.append(
-                (self.problem.objective(self.problem.with_shortfalls(scaled.variables_of(quality.x))), quality.x)
-            )
+            self.minima.append((self._violation(quality.x), quality.x))
         return Attempt(run, stop, [quality], name, start, conflict, sought_feasibility=True)
 
     def _findings(self, problem: Scaled, w: Vector, y: Vector) -> tuple[Quality, Conflict | None]:

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from solvers.control.run import Run
 from solvers.control.tolerances import NEARLY_SOLVED, Quality
 from solvers.control.verdict import Attempt, Outcome, has_feasible_point, judge
-from solvers.model.equilibration import in_other_units, poor_units, sized_at
+from solvers.linalg.norms import total
+from solvers.model.equilibration import first_units, in_other_units, sized_at
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import moved_start, plain_start
 from solvers.model.structure import is_square, is_system, singular_parts
@@ -39,6 +40,9 @@ class Retry(NamedTuple):
 
 # fmt: off
 RETRIES = (
+    # The start's sizes and slopes are not those near the solution.
+    Retry("interior rescaled at the best point",
+          lambda model, best: sized_at(model, best.x) if best.violation <= NEARLY_SOLVED else None),
     # The barrier keeps a nearly optimal point from settling.
     Retry("algencan from the best point",
           lambda model, best: model.restarted(best.x) if best.within(NEARLY_SOLVED, NEARLY_SOLVED) else None,
@@ -48,8 +52,6 @@ RETRIES = (
     # The units misled the method.
     Retry("interior in other units", lambda model, best: in_other_units(model)),
     Retry("algencan", lambda model, best: model, {"algorithm": "algencan"}),
-    # The start's sizes and slopes are not those near the solution.
-    Retry("interior rescaled at the best point", lambda model, best: sized_at(model, best.x)),
     # The start is symmetric, or in the wrong valley.
     Retry("interior from a moved start", lambda model, best: model.restarted(moved_start(model)), start="moved"),
     # The start is far out or next to a pole, as the default of zero often is.
@@ -65,15 +67,15 @@ def best_attempt(run: Run) -> Outcome:
     made: list[Attempt] = []
     for latest in _attempts(run, made):
         made.append(latest)
-        is_spent = run.budget.is_spent() and latest.stop.reason not in FORCED
-        outcome = judge(made, Stop(Reason.ITERATION_LIMIT) if is_spent else None)
-        is_hasty = outcome.conflict is not None and not run.options.infeasible_starts
-        is_last = outcome.is_proved or is_hasty or not (run.may_retry or latest.run.method == NEWTON)
-        if outcome.success or is_last or is_spent or latest.stop.reason in FORCED:
+        if latest.stop.reason in FORCED or not (run.may_retry or latest.run.method == NEWTON):
+            outcome = judge(made)
+            break
+        if run.budget.is_spent():
+            outcome = judge(made, Stop(Reason.ITERATION_LIMIT))
             break
     else:
-        if len(made) > 1:
-            outcome = judge(made, None if latest.stop.reason is Reason.EVALUATION_ERROR else Stop(Reason.STALLED))
+        is_own = len(made) == 1 or latest.stop.reason is Reason.EVALUATION_ERROR
+        outcome = judge(made, None if is_own else Stop(Reason.STALLED))
     if len(made) > 1 or run.attempts:
         run.attempts += [f"{one.name}: {outcome.status if one.found(outcome) else one.ending}" for one in made]
     is_suspect = not outcome.success or any(one.run.saw_singular for one in made)
@@ -89,37 +91,59 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
     if is_auto and is_system(model):
         most = max(NEWTON_ITERATIONS, options.max_iter / 30)
         yield attempt(run.fork(note, model=model, most_iterations=most), method=NEWTON)
+        if judge(made).status is Status.SOLVED:
+            return
         note = "next: interior"
-    if is_auto and options.scaling and (factors := model.workspace.once(poor_units)) is not None:
+    if is_auto and options.scaling and (factors := model.workspace.once(first_units)) is not None:
         model = model.changed(scaling_factors=factors)
     most = max(FIRST_ITERATIONS, options.max_iter / 2)
     yield (first := attempt(further_run(run, note, model, most) if is_auto else run.fork(note, model=model)))
     if first.stop.reason is Reason.EVALUATION_ERROR or not first.points:
         return
-    stuck = first.points[0].x if first.stop.reason is not Reason.RAN_AWAY else None
-    is_in_doubt = is_auto or first.stop.reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY)
-    if (
-        is_in_doubt
-        and not has_feasible_point(made)
-        and not (
-            stuck is not None
-            and first.points[0].within(NEARLY_SOLVED, NEARLY_SOLVED)
-            and first.stop.reason is not Reason.STUCK_INFEASIBLE
-        )
-    ):
-        yield from FeasibilitySearch(run, model, made).attempts(stuck)
-    if not is_auto or judge(made, Stop(Reason.STALLED)).conflict is not None:
-        return
+    is_in_doubt = first.stop.reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY)
+    if (is_in_doubt or (is_auto and first.points[0].violation > NEARLY_SOLVED)) and not _is_settled(run, made):
+        yield from _seek_feasibility(run, model, made)
     import os
-
-    for k, retry in enumerate(RETRIES):
-        if str(k) in os.environ.get("OFF", ""):
-            continue
-        changed = retry.model(model, judge(made).quality)
+    for k, retry in enumerate(RETRIES if is_auto else ()):
+        outcome = judge(made, Stop(Reason.STALLED))
+        if outcome.status is not Status.STALLED and not (k == 0 and outcome.status is Status.ACCEPTABLE):
+            break
+        if str(k) in os.environ.get("OFF", ""): continue
+        changed = retry.model(model, outcome.quality)
         may_run = "algorithm" not in retry.options or options.hessian_approximation != LIMITED_MEMORY
         if changed is not None and may_run and (options.scaling or changed.scaling_factors is None):
             yield attempt(further_run(run, f"next: {retry.name}", changed, **retry.options), retry.name, retry.start)
-    if not has_feasible_point(made) and not any(one.sought_feasibility for one in made):
-        yield from FeasibilitySearch(run, model, made).attempts(stuck)
-    best, name = judge(made).quality, "interior from the best point"  # it was only slow, and gets all that is left
-    yield attempt(run.fork(f"next: {name}", model=model.restarted(best.x, best.y)), name)
+    if is_auto and (outcome := judge(made, Stop(Reason.STALLED))).status is Status.STALLED:
+        if not any(one.sought_feasibility for one in made):
+            yield from _seek_feasibility(run, model, made)
+        if not _is_settled(run, made):
+            best, name = judge(made).quality, "interior from the best point"  # it was only slow, and gets all that is left
+            yield attempt(run.fork(f"next: {name}", model=model.restarted(best.x, best.y)), name)
+    elif is_auto and outcome.success:
+        yield from _return_to_better_point(run, model, made, outcome)
+
+
+def _return_to_better_point(run: Run, model: Reformulation, made: list[Attempt], outcome: Outcome) -> Iterator[Attempt]:
+    """If the barrier or a long step has led uphill and out of a valley, go back with a barrier too weak for that."""
+    answer, loose = outcome.quality, run.tolerances.loosened
+    doubt = loose.optimality * max(abs(answer.objective), answer.unit) + loose.feasibility * total(answer.y)
+    if better := next(filter(None, (one.run.better_than(outcome.rank[-1] - doubt) for one in made)), None):
+        name, weak = "interior from a better point", dict.fromkeys(("bound_push", "bound_frac"), NEARLY_SOLVED**2)
+        weak["mu_init"] = min(run.options.mu_init, NEARLY_SOLVED * abs(better.objective - answer.objective))
+        yield attempt(further_run(run, f"next: {name}", model.restarted(better.x), **weak), name)
+
+
+def _is_settled(run: Run, made: list[Attempt]) -> bool:
+    return judge(made, Stop(Reason.STALLED)).status is not Status.STALLED
+
+
+def _seek_feasibility(run: Run, model: Reformulation, made: list[Attempt]) -> Iterator[Attempt]:
+    if has_feasible_point(made):
+        return
+    first = next(one for one in made if one.run.method != NEWTON)
+    stuck = first.points[0].x if first.stop.reason is not Reason.RAN_AWAY else None
+    for latest in FeasibilitySearch(run, model, made).attempts(stuck):
+        yield latest
+        outcome = judge(made)
+        if outcome.success or outcome.is_proved or (outcome.conflict is not None and not run.options.infeasible_starts):
+            return

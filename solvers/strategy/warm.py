@@ -47,7 +47,8 @@ class Start(NamedTuple):
 
     def given_to(self, model: M) -> M:
         """A path may be that of the smooth problem which stood in for this one. `lifted_start` passes it on."""
-        return model.changed(x_start=self.x, y_start=self.y, path_start=self.path)
+        stated = self.x if self.y is None else model.stated_start
+        return model.changed(stated_start=stated, x_start=self.x, y_start=self.y, path_start=self.path)
 
 
 def along_the_path(run: Run) -> Outcome | None:

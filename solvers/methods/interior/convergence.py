@@ -37,6 +37,8 @@ class Convergence:
         self.error = math.inf
         self.only_feasibility = not largest(start.point.gradient) and run.model.workspace.once(has_no_objective)
         """Then any point that meets the rows is a solution, whatever the duals and the barrier are."""
+        self.rows_fall_short = False
+        """Whether the last iterate met the scaled tolerances, but not the user's rows. mu must then pass its floor."""
         self.solved, self.acceptable = map(Streak, GRADED_STREAKS)
 
     def observe(self, move: Move, tau: float, mu: float) -> None:
@@ -71,6 +73,8 @@ class Convergence:
         near = near and optimality <= self.worth_checking * max(1.0, largest(point.gradient))
         near = near and (optimality <= options.opt_tol or error > RAPID * previous)
         solved, acceptable = self.run.grades(point, it.y) if near else (False, False)
+        falls_short = not solved and 0 < point.violation <= options.feas_tol and optimality <= options.opt_tol
+        self.rows_fall_short = falls_short and not self.run.tolerances.hold_rows(self.run.quality(point, it.y))
         as_scaled = self.run.model.scaling_factors is None or point.violation <= options.feas_tol
         if solved and optimality <= options.opt_tol and as_scaled:
             return True

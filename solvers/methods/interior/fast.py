@@ -3,7 +3,7 @@
 from solvers.control.run import Run
 from solvers.control.stalls import Crawl
 from solvers.linalg.kkt import KktSystem
-from solvers.linalg.norms import total
+from solvers.linalg.norms import largest, total
 from solvers.methods.interior.convergence import Convergence
 from solvers.methods.interior.correctors import bent_step, lengthened
 from solvers.methods.interior.curvature import escape_saddle
@@ -28,10 +28,9 @@ BENT_LENGTHS = (1.0, 0.25)
 """A bent step is tried at each of these that is more than twice what the bounds allow the straight one."""
 SOFT_SHARE, NOISY_SHARE = 0.999, 0.1
 """A full step that the filter refuses must cut the error to the first share; to pre-empt the filter, to the second."""
-EXPLODED, PLAINLY_INFEASIBLE = 1e10, 1e-4
-"""A shift this large, with a violation this large, comes from multipliers that have run away."""
-CRAWL = 15, 1e-2, 0.9
-"""The fast phase crawls when so many steps in a row are that short, and leave this share of the violation."""
+CRAWL, RUNAWAY_DUAL = (10, 1e-2, 0.9), 1e8
+"""The fast phase crawls when so many steps in a row are that short, or have such duals, and leave this share of the
+violation."""
 
 
 class FastPhase:
@@ -62,6 +61,8 @@ class FastPhase:
             self.schedule.unjam()
         if self.tau == tau:
             self.schedule.advance(it, self.at_rest)
+        if self.tau <= self.schedule.rest and self.convergence.rows_fall_short:
+            self.penalty.floor = self.penalty.deep_floor
         if self.tau != tau:
             self.shortened = 0
             self.filter.clear()
@@ -80,12 +81,8 @@ class FastPhase:
         self.length, self.shortened = move.length, self.shortened + 1 if move.backtracks else 0
         cut_to = 1.0 if move.backtracks else min(move.length, move.dual_length or 1.0)
         self.schedule.note_step(cut_to, it.point.violation)
-        self.crawl.note(move.length, move.iterate.point.violation)
+        self.crawl.note(move.length if largest(move.iterate.y) < RUNAWAY_DUAL else 0.0, move.iterate.point.violation)
         return move
-
-    def is_crawling(self, it: Iterate) -> bool:
-        """Whether the steps have stopped gaining feasibility, or the multipliers have run away."""
-        return (self.kkt.delta > EXPLODED and it.point.violation > PLAINLY_INFEASIBLE) or self.crawl.is_seen()
 
     def resume(self, tau: float) -> None:
         """Start afresh, from an iterate that this phase did not reach."""

@@ -40,6 +40,6 @@ def _iterate(phase: FastPhase, it: Iterate) -> NoReturn:
         phase.update_barrier(it)
         if (move := phase.step(it)) is not None:
             it = move.iterate
-        if move is None or phase.is_crawling(it):
+        if move is None or phase.crawl.is_seen():
             it, tau = safeguard.recover(it, phase.tau, phase.filter)
             phase.resume(tau)

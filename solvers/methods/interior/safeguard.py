@@ -1,8 +1,10 @@
-"""The safeguarded phase, for when the fast one fails or crawls: one subproblem of a classical augmented Lagrangian.
+"""The safeguarded phase, for when the fast one fails or crawls: a classical augmented Lagrangian method.
 
 The estimate y_e stays fixed, so the merit function has a descent step everywhere, and the penalty outweighs the
-objective. If the subproblem's solution still violates the rows as much, it is in doubt whether any point meets them.
+objective. Once a heavier penalty no longer lowers the violation, it is in doubt whether any point meets them.
 """
+
+import math
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from solvers.control.stalls import SMALL_VIOLATION
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import dot, largest, total
 from solvers.methods.interior.convergence import Convergence
+from solvers.methods.interior.curvature import escape_saddle
 from solvers.methods.interior.iterate import Iterate, Subproblem
 from solvers.methods.interior.newton import SOUND_MULTIPLIER, NewtonSystem, with_least_squares_duals
 from solvers.methods.interior.penalty import Penalty
@@ -23,10 +26,10 @@ CENTRING, FEW_BOUNDS = 0.1, 10
 """tau is raised until the barrier's duality gap, over at least so many bounds, is this share of the penalty term."""
 FIRST_SHARE = 0.5
 """The fast phase resumes once the violation is down to this share, and to a further power of it at each visit."""
-LEAST_SHARE = 1e-2
+PROGRESS, TAU_FALL, MU_FALL = 0.9, 0.5, 0.1
+"""While each subproblem leaves at most the first share of the violation, tau and mu are multiplied by the others."""
 BALANCED = 0.1
 """A solved subproblem's residual is this share of the violation."""
-SETTLED_ERROR, DUAL_ROUNDING = 1e-4, 1e-8
 
 
 class Safeguard:
@@ -36,10 +39,10 @@ class Safeguard:
 
     def recover(self, it: Iterate, tau: float, fast_filter: Filter) -> tuple[Iterate, float]:
         """Return an iterate and a tau from which the fast phase can go on, or raise Stop."""
-        goal, self.share = self.share * total(it.point.c), max(LEAST_SHARE, FIRST_SHARE * self.share)
+        goal, self.share = self.share * total(it.point.c), FIRST_SHARE * self.share
         fast_filter.add(total(it.point.c), it.barrier_objective(tau))
         it, sub = self._enter(it, tau)
-        history = Filter(total(it.point.c))
+        history, before = Filter(total(it.point.c)), math.inf
         while True:
             newton = NewtonSystem(self.kkt, it)
             search = LineSearch(it, sub, newton.step(sub), history)
@@ -50,19 +53,22 @@ class Safeguard:
             theta = total(it.point.c)
             if theta < goal and fast_filter.allows(theta, it.barrier_objective(tau)):
                 return self._leave(it, sub, tau)
-            if move is None or self._is_solved(it, sub):
-                if not (theta < goal or it.point.violation <= min(tau, SMALL_VIOLATION)):
-                    raise Stop(
-                        Reason.STUCK_INFEASIBLE if it.point.violation > self.run.options.feas_tol else Reason.STALLED
-                    )
+            if move is not None and not self._is_solved(it, sub):
+                continue
+            if theta < goal or it.point.violation <= min(tau, SMALL_VIOLATION):
                 fast_filter.clear()
                 return self._leave(it, sub, tau)
+            if theta > PROGRESS * before and (move is None or not self.kkt.delta or sub.mu <= self.penalty.floor):
+                raise Stop(Reason.STUCK_INFEASIBLE if it.point.violation > self.run.options.feas_tol else Reason.STALLED)
+            if self.kkt.delta and (escaped := escape_saddle(self.kkt, it, sub)) is not None:
+                it = escaped
+            history.clear()
+            before, sub = theta, Subproblem(TAU_FALL * sub.tau, max(self.penalty.floor, MU_FALL * sub.mu), sub.estimate)
 
     def _enter(self, it: Iterate, tau: float) -> tuple[Iterate, Subproblem]:
         """Keep the multipliers if they are sound, weigh the penalty above the objective, and recentre."""
         point, penalty = it.point, self.penalty
-        sound = largest(it.y) <= SOUND_MULTIPLIER or max(point.violation, it.dual_error) <= SETTLED_ERROR
-        estimate = it.y if sound else np.zeros(len(it.y))
+        estimate = it.y if largest(it.y) <= SOUND_MULTIPLIER else np.zeros(len(it.y))
         pull = max(1.0, largest(estimate), largest(point.gradient))
         mu = max(penalty.floor, min(penalty.ceiling, DOMINANCE * max(point.violation, SMALL_VIOLATION) / pull))
         tau = max(tau, CENTRING * dot(point.c, point.c) / (mu * max(FEW_BOUNDS, it.barrier.count)))
@@ -70,7 +76,7 @@ class Safeguard:
 
     def _is_solved(self, it: Iterate, sub: Subproblem) -> bool:
         balanced = largest(sub.residual(it)) <= max(BALANCED * it.point.violation, self.run.options.feas_tol)
-        return balanced and it.optimality(sub.tau) <= max(CENTRED * sub.tau, DUAL_ROUNDING * largest(it.y))
+        return balanced and it.optimality(sub.tau) <= CENTRED * sub.tau
 
     def _leave(self, it: Iterate, sub: Subproblem, tau: float) -> tuple[Iterate, float]:
         """Replace multipliers that belong to the penalty rather than to the problem. The raised tau suits them."""

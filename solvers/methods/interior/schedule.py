@@ -20,6 +20,8 @@ SIGMA, SIGMA_POWER = 0.1, 0.3
 """tau leads at this share of the mean of z * gap; after a full step, at half of it, or the mean to this power."""
 SLOW = 4
 """tau leads only once a barrier problem has taken this many steps. Until then, the central path finds better minima."""
+ERROR_SHARE = 1e-7
+"""Ahead of the central path, tau stays above this share of the other errors, or the iterates would jam on a bound."""
 JAM_STEPS, JAM_LENGTH, JAM_VIOLATION = 8, 0.1, 1e-4
 """The iterates have jammed if the bounds cut so many steps in a row to this length, with the rows met this well."""
 JAM_RISE, JAM_TAU, JAM_PATIENCE = 100, 0.1, 1.2
@@ -54,7 +56,7 @@ class Schedule:
         if length > LONG_STEP and self.may_lead:
             mean = dot(it.z, it.gaps) / len(it.z)
             sigma = min(SIGMA / 2, mean**SIGMA_POWER) if length > FULL_STEP else max(SIGMA, (1 - length) ** 2)
-            self._fall(max(self.rest, sigma * mean))
+            self._fall(max(self.rest, sigma * mean, ERROR_SHARE * max(it.dual_error, it.point.violation)))
         elif length < SHORT_STEP and not self.has_fallen:
             self.tau = max(self.tau, min(LARGEST_TAU, RISE * self.tau))
 

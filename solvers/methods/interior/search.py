@@ -31,8 +31,6 @@ LEAST_KEEP = 0.01
 """A step leaves each gap this share of itself, or the share tau if that is less."""
 SHORTEST_STEP, MERIT_ETA = 1e-14, 1e-4
 """A search on the merit function goes down to this length, and asks for this share of the predicted decrease."""
-MOST_BLOCKED, MOST_RESETS = 5, 5
-"""The filter is emptied, up to so many times, when it alone has cut this many steps short in a row."""
 NOISE, TINY, TINY_THETA = 10 * EPSILON, 1e-30, 1e-4
 """A change by this share, or by this much, is rounding. A step counts as that only if theta is this small."""
 QUIET_THETA, QUIET_SLOPE = 1e-6, 1e-7
@@ -62,7 +60,6 @@ class Filter:
     def __init__(self, first_theta: float) -> None:
         self.theta_max, self.theta_min = THETA_MAX * max(1.0, first_theta), THETA_MIN * max(1.0, first_theta)
         self.entries: list[tuple[float, float]] = []
-        self.blocked, self.resets_left = 0, MOST_RESETS
 
     def allows(self, theta: float, phi: float) -> bool:
         return theta <= self.theta_max and (not self.entries or all(theta < t or phi <= p for t, p in self.entries))
@@ -74,12 +71,6 @@ class Filter:
 
     def clear(self) -> None:
         self.entries.clear()
-
-    def note_blocking(self, blocked: bool) -> None:
-        self.blocked = self.blocked + 1 if blocked else 0
-        if self.blocked >= MOST_BLOCKED and self.resets_left:
-            self.blocked, self.resets_left = 0, self.resets_left - 1
-            self.clear()
 
 
 class LineSearch:
@@ -96,7 +87,6 @@ class LineSearch:
             min(self.theta, POWER_RANGE) ** S_THETA / min(-self.slope, POWER_RANGE) ** S_PHI if is_descent else math.inf
         )
         """The switching condition (19): beyond this length, the predicted fall in phi outweighs the present theta."""
-        self.blocked = False
         self.most_violation = math.inf
 
     def is_tiny(self) -> bool:
@@ -150,15 +140,10 @@ class LineSearch:
             progress = self._descends(phi, alpha)
         else:
             progress = theta <= (1 - GAMMA_THETA) * self.theta or phi <= self.phi - GAMMA_PHI * self.theta + self.noise
-        progress &= trial.point.violation <= self.most_violation
-        allowed = progress and self.history.allows(theta, phi - self.noise)
-        if not allowed:
-            self.blocked = progress
-        return allowed
+        return progress and trial.point.violation <= self.most_violation and self.history.allows(theta, phi - self.noise)
 
     def remember(self, accepted: Iterate, alpha: float) -> None:
         """Add this search's iterate to the filter, unless the step was accepted for its descent."""
-        self.history.note_blocking(self.blocked)
         if not (alpha > self.switch and self._descends(self.sub.measures(accepted)[1], alpha)):
             self.history.add(self.theta, self.phi)
 

@@ -15,6 +15,7 @@ from solvers.methods.interior.newton import with_least_squares_duals
 from solvers.methods.interior.schedule import REST_MARGIN
 from solvers.model.form import Form
 from solvers.model.point import Point, try_point
+from solvers.model.scaling import GENTLE
 from solvers.model.start import pushed_inside
 from solvers.options import Options
 from solvers.problem import Vector
@@ -50,7 +51,9 @@ def barrier_of(form: Form, feas_tol: float) -> Barrier:
     """
     lower, upper = form.lower, form.upper
     if len(form.slack_rows):
-        room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * np.minimum(form.problem.row_scales[form.slack_rows], 1.0)
+        slacks = slice(form.variables, None)
+        sides = np.minimum(*(np.where(side == 0, GENTLE, abs(side)) for side in (lower[slacks], upper[slacks])))
+        room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * np.minimum(np.minimum(form.problem.row_scales[form.slack_rows], 1.0), sides)
         room = joined(np.zeros(form.variables), room)
         lower, upper = lower - room, upper + room
     return Barrier(lower, upper, DAMPING, FAR_BOUND, FAR_RATIO)

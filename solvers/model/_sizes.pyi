@@ -1,0 +1,7 @@
+from solvers.linalg.sparse import SparseMatrix
+from solvers.model.reformulations import Bounds
+from solvers.problem import Vector
+
+def stated_sizes(
+    x: Vector, start: Vector | None, c: Vector, jacobian: SparseMatrix, bounds: Bounds, residue: float
+) -> tuple[Vector, Vector, Vector, Vector]: ...
