@@ -2,7 +2,7 @@
 """The loops of the measures, over the variables or the rows of a Linearisation. Signs are those of a minimisation."""
 
 cimport numpy as np
-from libc.math cimport fabs, fmin, isfinite, sqrt
+from libc.math cimport fabs, fmin, isfinite
 
 from solvers.linalg._arrays cimport empty, reals, zeros
 
@@ -78,14 +78,14 @@ def first_order_errors(at, duals, multipliers, terms_of_each, double slope, doub
     x, c = variables_of(at), box_of(at.c, at.bounds.c_lower, at.bounds.c_upper)
     y, z, terms = reals(duals, c.size), reals(multipliers, x.size), reals(terms_of_each, x.size)
     row_terms, sizes, slopes = reals(at.row_terms, c.size), reals(at.row_sizes, c.size), reals(at.row_slopes, c.size)
-    x_sizes = reals(at.units.variables, x.size)
+    moves = reals(at.units.moves, x.size) if unit < 1 else NULL
     cdef double size, distance, unexplained, undecided, error = 0, indecision = 0
     for j in range(x.size):
         size, distance = fabs(z[j]), room(&x, j, z[j])
         unexplained = worse(size - min(ROUNDING * terms[j], MOST_ROUNDING * slope), 0)
         error = worse(error, fmin(unexplained / min(max(terms[j], 1), slope), size * distance / value))
         if unit < 1:
-            error = worse(error, fmin(unexplained * min(x_sizes[j], 1), size * distance) / unit)
+            error = worse(error, fmin(unexplained * moves[j], size * distance) / unit)
         indecision = worse(indecision, fmin(size / slope, distance / max(1, fabs(x.value[j]))))
     for i in range(c.size):
         if c.lower[i] < c.upper[i]:
@@ -99,7 +99,7 @@ def first_order_errors(at, duals, multipliers, terms_of_each, double slope, doub
     return error, indecision
 
 
-def uncancelled_gains(at, multipliers, terms_of_each, double tolerance, double unit):
+def uncancelled_gains(at, multipliers, terms_of_each, double tolerance):
     """Zero the multipliers that are only what a cancellation left, and return the others times their room.
 
     Also return the most that any one gains within the size of its variable.
@@ -113,9 +113,7 @@ def uncancelled_gains(at, multipliers, terms_of_each, double tolerance, double u
     for j in range(x.size):
         size, own = fabs(z[j]), fabs(gradient[j])
         nearby = max(nearby, (size - ROUNDING * terms[j]) * min(room(&x, j, z[j]), sizes[j]))
-        if size <= ROUNDING * terms[j] or (
-            size <= min(tolerance * max(min(1, unit / sizes[j]), terms[j]), sqrt(tolerance) * terms[j]) and (own == 0 or size <= OWN_SLOPE * own)
-        ):
+        if size <= ROUNDING * terms[j] or (size <= tolerance * terms[j] and (own == 0 or size <= OWN_SLOPE * own)):
             z[j] = 0
         gains[j] = fabs(z[j]) * room(&x, j, z[j])
     return result, nearby

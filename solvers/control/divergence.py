@@ -26,8 +26,6 @@ STEADY = 0.5
 """Over the last stretch, the objective falls by at least this share of its fall over the one before."""
 FLAT = 100 * EPSILON
 """A valley whose floor curves this little beside its sides cannot be told from a straight one."""
-FIRM = 1e-5
-"""A ray starts from a point that meets each row to this share of its bound, however small that is."""
 
 
 def find_ray(model: Reformulation, near: Vector, move: Vector) -> Vector | None:
@@ -129,16 +127,3 @@ def is_ordinary(model: Reformulation, x: Vector) -> bool:
     except ArithmeticError:
         return False
     return bool((at.row_terms <= ORDINARY * np.maximum(at.row_sizes, at.first_terms())).all())
-
-
-def is_firmly_feasible(model: Reformulation, x: Vector, feas_tol: float) -> bool:
-    """Whether an ordinary point that meets the tolerances does not owe that to having gone far along a ray.
-
-    There a row's terms grow. They hide that it is gentle, and their rounding can pass for its bound.
-    """
-    at = Linearisation(model, x)
-    below, above, first = model.c_lower - at.c, at.c - model.c_upper, at.first_terms()
-    bound = np.abs(np.where(below > above, model.c_lower, model.c_upper))
-    unit = np.where(first > 0, np.minimum(1.0, first), 1.0)
-    allowed = np.where(bound > 0, max(FIRM, feas_tol) * bound, feas_tol * unit)
-    return bool((np.maximum(below, above) + EPSILON * at.row_terms <= np.maximum(allowed, ALONG * first)).all())

@@ -29,7 +29,7 @@ class Gap(NamedTuple):
     z: Vector
 
 
-def remaining_gap(at: Linearisation, y: Vector, tolerance: float, unit: float, allowed: float) -> Gap:
+def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float) -> Gap:
     """The gap for the duals y, or for a cleaner choice of them. `allowed` is the gap that would be good enough.
 
     Any duals give a valid bound, so those that could gain too much, the wrong signs among them, are set to zero.
@@ -38,7 +38,7 @@ def remaining_gap(at: Linearisation, y: Vector, tolerance: float, unit: float, a
     y, best = y if largest(row_gaps) <= allowed else np.where(row_gaps > allowed, 0.0, y), None
     for cleanings in range(MOST_CLEANINGS + 1):
         z, terms = at.multipliers(y)
-        slopes, (gains, nearby) = z.copy(), uncancelled_gains(at, z, terms, tolerance, unit)
+        slopes, (gains, nearby) = z.copy(), uncancelled_gains(at, z, terms, tolerance)
         valley = 0.0 if nearby <= allowed else _decrement(at, y, slopes, allowed)
         if (value := max(valley, total(gains) + total(row_gaps[y != 0]))) <= allowed:
             return Gap(value, y, z)

@@ -9,7 +9,6 @@ from solvers.control.gap import remaining_gap
 from solvers.control.local import Linearisation
 from solvers.control.tolerances import GAP_FACTOR, MOST_NOISE, Quality, Tolerances
 from solvers.linalg.norms import clipped, largest, least
-from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import Pairs
 from solvers.model.probes import irregular
 from solvers.model.reformulations import Reformulation, Values
@@ -50,7 +49,10 @@ def measure(
     optimality, indecision = first_order_errors(at, y, rest, terms, slope, value, 1.0)
     is_near = violation[0] <= loose.feasibility and optimality <= MOST_NOISE * loose.optimality
     if (unit := at.units.objective(at.f, at.gradient) if is_near else 1.0) < 1:
-        if not (unit and (in_units := first_order_errors(at, y, rest, terms, slope, value, unit)[0]) <= tolerances.optimality):
+        if not (
+            unit
+            and (in_units := first_order_errors(at, y, rest, terms, slope, value, unit)[0]) <= tolerances.optimality
+        ):
             unit = at.units.objective_around(unit)
             in_units = first_order_errors(at, y, rest, terms, slope, value, unit)[0]
         optimality = in_units
@@ -59,7 +61,7 @@ def measure(
     if is_near and optimality <= loose.optimality:
         size = max(abs(at.f), unit)
         tolerance, allowed = max(tolerances.optimality, optimality), GAP_FACTOR * tolerances.optimality * size
-        gap, clean_y, clean_z = remaining_gap(at, y, tolerance, unit, allowed)
+        gap, clean_y, clean_z = remaining_gap(at, y, tolerance, allowed)
         if (relative_gap := gap / size) <= GAP_FACTOR * loose.optimality:
             y, z = clean_y, clean_z
     measures = at.f, *violation, optimality, indecision, gap, relative_gap, unit
@@ -92,7 +94,7 @@ def _less_noise(at: Linearisation, y: Vector, z: Vector, most: float) -> Vector:
     for seed in range(NOISE_PROBES):
         near = clipped(np.nextafter(x, np.copysign(np.inf, irregular(len(x), seed))), model.x_lower, model.x_upper)
         try:
-            jacobian = SparseMatrix(model.jacobian_pattern, model.jacobian(near), len(x))
+            jacobian = model.jacobian_at(near)
             noise = np.maximum(noise, np.abs(at.sense * model.gradient(near) - jacobian.transposed_times(y) - z))
         except ArithmeticError:
             return z

@@ -97,7 +97,7 @@ class Run:
         lowered = -objective if self.model.maximize else objective
         self._latest, self.mu = (problem, point.x, y), mu
         self._headway.note(counts.iterations, lowered, violation, optimality)
-        self._first = self._first or (point.f, self._latest)
+        self._first = self._first or (lowered, self._latest)
         nearest_to_optimal, lowest = (max(violation, optimality), 0.0), (max(violation, SMALL_VIOLATION), lowered)
         first_feasible = max(violation, ANCHORING_VIOLATION), counts.iterations
         for title, score in enumerate((nearest_to_optimal, lowest, first_feasible)):
@@ -112,9 +112,9 @@ class Run:
     def check_divergence(self, point: Point) -> None:
         """Stop if the last reported point is huge, or its objective has fallen far with no bound or row in its way."""
         assert self._first is not None
-        first_objective, (problem, first_x, _) = self._first
+        first, (problem, first_x, _) = self._first
         huge = (size := largest(point.x)) > HUGE and size > HUGE * largest(first_x)
-        fall = (first_objective - point.f) / max(1.0, abs(first_objective))
+        fall = (first * abs(problem.objective_factor) - point.f) / max(1.0, abs(first * problem.objective_factor))
         reach = largest(combined(1.0, point.x, -1.0, first_x))
         self._suspect_reach = self._suspect_reach or SUSPECT * reach
         if huge or fall > self._suspect_fall or (fall > 0 and reach > self._suspect_reach):
@@ -132,10 +132,11 @@ class Run:
         return list({id(point): point for point in kept}.values())
 
     def better_than(self, objective: float) -> Quality | None:
-        """The best of the iterates that met the rows, if it beats this objective of a minimisation."""
-        if not self._best or self._best[1][0] >= (SMALL_VIOLATION, objective):
-            return None
-        return point if self.tolerances.hold_rows(point := self._measure(*self._best[1][1])) else None
+        """The best iterate that met the rows, or else the first if it did, provided that it beats this objective."""
+        for lowered, candidate in [(self._best[1][0][1], self._best[1][1]), self._first] if self._first else ():
+            if lowered < objective and self.tolerances.hold_rows(point := self._measure(*candidate)):
+                return point
+        return None
 
     def qualities(self) -> Iterator[Quality]:
         """Their measures, up to the first that is a solution."""

@@ -4,13 +4,13 @@ A status cannot be set: `Outcome.status` works it out from that evidence. docs/s
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from solvers.control.divergence import find_ray, is_firmly_feasible, is_ordinary
+from solvers.control.divergence import find_ray, is_ordinary
 from solvers.control.infeasibility import Conflict
 from solvers.control.measures import measure
 from solvers.control.run import Origin, Run
@@ -153,23 +153,27 @@ def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
     """What these attempts on one model support together. `stop` says why there are no more of them."""
     stop = stop or attempts[-1].stop
     found = [(attempt.run, point) for attempt in attempts for point in attempt.points]
-    first, feasible = attempts[0].run, any(attempt.feasible for attempt in attempts)
-    solved = [Outcome.of(run, point, stop) for run, point in found if run.tolerances.hold(point)]
-    if solved and len(attempts) == 1:
-        return solved[0]
+    first, solved = (
+        attempts[0].run,
+        [Outcome.of(run, point, stop) for run, point in found if run.tolerances.hold(point)],
+    )
+    if (unbounded := _unbounded(attempts, stop)) or (solved and len(attempts) == 1):
+        return unbounded or solved[0]
     settled = [(attempt.run, *pair) for attempt in attempts for pair in attempt.settled]
-    claims = solved + [Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown) for run, point, shown in settled]
+    claims = solved + [
+        Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown) for run, point, shown in settled
+    ]
     ends = [made.points[0] for made in attempts if made.feasible and made.feasible[0] is made.points[0]]
     claims = [claim for claim in claims if not any(claim.is_beaten_by(end.objective) for end in ends)]
     if solved := [claim for claim in claims if claim.status is Status.SOLVED]:
         return best_of(solved)
-    if outcome := (_unbounded(attempts, stop) if feasible else None) or (not claims and _infeasible(attempts, stop)):
+    if not claims and (outcome := _infeasible(attempts, stop)):
         return outcome
     if claims:
         return min(claims, key=lambda claim: max(claim.quality.violation, claim.quality.optimality))
     found = found or [(first, _start_of(first))]
     run, best = min(found, key=lambda pair: _rank(pair[1], first.tolerances, first.model.maximize))
-    return Outcome.of(run, best, stop, stop.detail or _what_was_seen(attempts, feasible) or _absolute_miss(run, best))
+    return Outcome.of(run, best, stop, stop.detail or _what_was_seen(attempts) or _absolute_miss(run, best))
 
 
 def judge_bounds(run: Run) -> Outcome | None:
@@ -228,16 +232,7 @@ def best_of(outcomes: Iterable[Outcome]) -> Outcome:
 
 
 def has_feasible_point(attempts: Sequence[Attempt]) -> bool:
-    """Once some attempt has run away, only a point from which a ray may start counts."""
-    if any(attempt.stop.reason is Reason.RAN_AWAY for attempt in attempts):
-        return any(_anchors(attempts))
     return any(attempt.feasible for attempt in attempts)
-
-
-def _anchors(attempts: Sequence[Attempt]) -> Iterator[Quality]:
-    """The feasible points from which a ray may start. Only the first attempt's start tells what size is ordinary."""
-    model, tolerance = attempts[0].run.model, attempts[0].run.tolerances.feasibility
-    return (point for made in attempts for point in made.feasible if is_firmly_feasible(model, point.x, tolerance))
 
 
 def _unbounded(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
@@ -246,7 +241,7 @@ def _unbounded(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
         model, far = attempt.run.model, attempt.points[0] if attempt.points else None
         if far is not None and attempt.run.escape is not None:
             first, last = attempt.run.escape
-            for anchor in _anchors(attempts):
+            for anchor in (point for made in attempts for point in made.feasible):
                 for move in last - first, last - anchor.x:
                     if (ray := find_ray(model, anchor.x, move)) is not None:
                         return Outcome.of(attempt.run, far, stop, ray=ray, anchor=anchor)
@@ -269,10 +264,7 @@ def is_seconded(attempts: Sequence[Attempt]) -> bool:
 
 
 def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
-    """A conflict that is a proof, or one on which attempts of both kinds and from several starts agree.
-
-    A feasible point rules out both, but one that was only reached by running away does not outweigh a proof.
-    """
+    """A conflict that is a proof, or one on which attempts of both kinds and from several starts agree."""
     first, further = attempts[0].run, attempts[0].run.options.infeasible_starts
     if has_feasible_point(attempts):
         return None
@@ -285,8 +277,6 @@ def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
                 conflict=made.conflict,
                 agreeing=() if made.conflict.is_linear else (made.name,),
             )
-    if any(made.feasible for made in attempts):
-        return None
     agreeing = _agreeing(attempts) if further else attempts
     if not (conflicts := [made for made in agreeing if made.conflict is not None]):
         return None
@@ -298,11 +288,11 @@ def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
     return Outcome.of(first, witness.points[0], stop, detail, conflict=witness.conflict, agreeing=tuple(names))
 
 
-def _what_was_seen(attempts: Sequence[Attempt], any_feasible: bool) -> str:
+def _what_was_seen(attempts: Sequence[Attempt]) -> str:
     """The signs of a stronger verdict that fell short of it."""
     if any(attempt.stop.reason is Reason.RAN_AWAY for attempt in attempts):
         return "the iterates ran away, but no ray from a feasible point was found"
-    if not any_feasible and (count := sum(attempt.conflict is not None for attempt in attempts)):
+    if not has_feasible_point(attempts) and (count := sum(attempt.conflict is not None for attempt in attempts)):
         return f"{'one attempt' if count == 1 else f'{count} attempts'} ended locally infeasible, which proves nothing"
     return ""
 

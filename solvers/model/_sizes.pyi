@@ -3,5 +3,5 @@ from solvers.model.reformulations import Bounds
 from solvers.problem import Vector
 
 def stated_sizes(
-    x: Vector, start: Vector | None, c: Vector, jacobian: SparseMatrix, bounds: Bounds, residue: float
+    x: Vector, start: Vector, c: Vector, jacobian: SparseMatrix, bounds: Bounds, residue: float, growth: float
 ) -> tuple[Vector, Vector, Vector, Vector]: ...

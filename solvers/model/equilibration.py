@@ -9,11 +9,11 @@ from contextlib import suppress
 import numpy as np
 
 from solvers.linalg.norms import clipped, largest
-from solvers.linalg.sparse import SparseMatrix, entry_rows
+from solvers.linalg.sparse import entry_rows
 from solvers.model.probes import has_curved_row, irregular, linear_rows
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import PUSH, clipped_start, defined_start
-from solvers.model.units import Units
+from solvers.model.units import RESIDUE, Units
 from solvers.problem import Mask, Problem, Scaling, Vector
 
 POOR_UNITS, GOOD_UNITS = 8.0, 4.0
@@ -26,9 +26,6 @@ NEAR_QUARTILE = 0.25
 """Of the distances to the bounds, this quantile sets the size of a step: the larger ones may stand for no bound."""
 LEAST_STEP = 1e-2
 """A step is at least this share of the start, which may already meet its rows all but exactly."""
-RESIDUE = 1e-10
-"""A row that is off by less than this share of the worst row counts as met. Computed data leave 1e-16 where they mean
-zero, often in most rows, and a step of that size would put the others out of reach."""
 LARGEST_EXPONENT = 100
 """Factors are powers of 2 up to this."""
 
@@ -57,7 +54,9 @@ def in_other_units(model: Reformulation) -> Reformulation | None:
 def sized_at(model: Reformulation, x: Vector) -> Reformulation | None:
     """The model from x, with its variables in units of their sizes there."""
     with suppress(ArithmeticError):
-        return model.restarted(x).changed(scaling_factors=Scaling(1.0, np.ones(len(model.c_lower)), 1 / _sizes(model, x)))
+        return model.restarted(x).changed(
+            scaling_factors=Scaling(1.0, np.ones(len(model.c_lower)), 1 / Units.of(model, x).variables)
+        )
     return None
 
 
@@ -69,7 +68,7 @@ def first_units(model: Reformulation) -> Scaling | None:
     if (factors := poor_units(model)) is not None or model.scaling_factors is not None:
         return factors
     with suppress(ArithmeticError):
-        sizes = _sizes(model, x := clipped_start(model))
+        sizes = Units.of(model, x := clipped_start(model)).variables
         sizes = np.where(x != 0, np.minimum(sizes, abs(x)), sizes)  # even a start with duals
         is_tiny, is_huge = sizes < PUSH[0], sizes > EXTREME
         if is_tiny.any() and not _steepens(model, x, sizes, is_tiny):
@@ -79,15 +78,10 @@ def first_units(model: Reformulation) -> Scaling | None:
     return None
 
 
-def _sizes(model: Reformulation, x: Vector) -> Vector:
-    jacobian = SparseMatrix(model.jacobian_pattern, model.jacobian(x), len(x))
-    return Units(model, x, model.constraints(x), jacobian, model.bounds).variables
-
-
 def _steepens(model: Reformulation, x: Vector, sizes: Vector, moved: Mask) -> bool:
     def slopes(lengths: Vector | float) -> Vector:
         near = clipped(x + moved * lengths * (1 + irregular(len(x)) / 2), model.x_lower, model.x_upper)
-        rows = SparseMatrix(model.jacobian_pattern, model.jacobian(near), len(x)).row_maxima()
+        rows = model.jacobian_at(near).row_maxima()
         return np.append(rows, largest(model.gradient(near)))
 
     close = slopes(sizes * PUSH[0])

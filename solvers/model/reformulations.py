@@ -108,6 +108,9 @@ class Reformulation:
     def jacobian(self, x: Vector) -> Vector:
         return self.inner.jacobian(x)
 
+    def jacobian_at(self, x: Vector) -> SparseMatrix:
+        return SparseMatrix(self.jacobian_pattern, self.jacobian(x), len(x))
+
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         return self.inner.hessian(x, objective_weight, row_weights)
 

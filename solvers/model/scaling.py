@@ -6,7 +6,7 @@ from solvers.lazy import lazy
 from solvers.linalg.kkt import KktMatrix
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest, least
-from solvers.linalg.sparse import SparseMatrix, entry_rows, gathered, scatter
+from solvers.linalg.sparse import entry_rows, gathered, scatter
 from solvers.model.reformulations import Reformulation, Values
 from solvers.model.units import Units
 from solvers.problem import Indices, Mask, Operator, Pattern, Vector
@@ -141,7 +141,7 @@ def _padded(v: Vector, places: Indices | None, size: int) -> Vector:
 
 def scaled_by_gradients(problem: Scaled, x: Vector, ceiling: float) -> Scaled:
     """Scale down each function whose gradient at x exceeds the ceiling, and scale up those that are gentle."""
-    gradient, jacobian = problem.gradient(x), SparseMatrix(problem.jacobian_pattern, problem.jacobian(x), len(x))
+    gradient, jacobian = problem.gradient(x), problem.jacobian_at(x)
     units, row_slopes = Units(problem, x, problem.constraints(x), jacobian, problem.bounds), jacobian.row_maxima()
     objective, slope = units.objective(problem.objective(x), gradient), largest(gradient)
     if max(slope, largest(row_slopes)) <= ceiling and min(objective, least(units.rows)) >= GENTLE:

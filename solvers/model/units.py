@@ -1,22 +1,27 @@
 """The sizes that the user has in mind. Both the scaling and the verdict use them, so neither depends on the units.
 
-A start, a bound or a right side that is not zero tells a size: who writes 1e-14 cares about 1e-14. A variable's size is
-the least that it is told, at most 1, or else its own magnitude. A function's size is what it changes by when a variable
-moves by its size. That size, if it is below 1, is the function's unit: it stands for the 1 in a tolerance.
+A right side that is not zero tells a size: who writes 1e-14 cares about 1e-14. So does a box. A variable's size is
+what it is told, at most 1, or else its own magnitude. A function's size is what it changes by when a variable moves by
+its size. That size, if it is below 1, is the function's unit: it stands for the 1 in a tolerance.
 """
-
-from contextlib import suppress
 
 import numpy as np
 
+from solvers.lazy import lazy
 from solvers.linalg.norms import clipped, largest, least
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model._sizes import stated_sizes
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Bounds, Reformulation
-from solvers.problem import EPSILON, Operator, Vector
+from solvers.problem import Operator, Vector
 
 LEAST_UNIT = 1e-100
+RESIDUE = 1e-10
+"""Computed data leave 1e-16 to 1e-13 where they mean zero. So a number counts as zero if it asks for a move this small
+beside the others."""
+REACH = 1e3
+"""A variable may be this many times the distance over which a function bends, as a temperature in kelvin is. And rows
+are not excused by its growing more than that: they would all hold far enough out on a ray."""
 
 
 class Units:
@@ -24,16 +29,30 @@ class Units:
 
     def __init__(self, model: Reformulation, x: Vector, c: Vector, jacobian: SparseMatrix, bounds: Bounds) -> None:
         self.model, self.x, self.sides = model, x, abs(clipped(c, bounds.c_lower, bounds.c_upper))
-        residue = 8 * EPSILON * min(1.0, largest(self.sides))  # computed data leave this much where they mean zero
-        sizes = stated_sizes(x, model.stated_start, c, jacobian, bounds, residue)
+        start = model.x_start if model.stated_start is None else model.stated_start
+        sizes = stated_sizes(
+            x, start, c, jacobian, bounds, RESIDUE * min(1.0, max(largest(self.sides), largest(x), 1 / REACH)), REACH
+        )
         self.stated, self.variables, self.right_sides, self.rows = sizes
 
+    @classmethod
+    def of(cls, model: Reformulation, x: Vector) -> "Units":
+        return cls(model, x, model.constraints(x), model.jacobian_at(x), model.bounds)
+
+    @lazy
+    def moves(self) -> Vector:
+        """The sizes for the objective, at most 1. A start tells one if all of it is tiny: a tiny part is left over."""
+        start = 0.0 if self.model.stated_start is None else largest(self.model.stated_start)
+        return np.minimum(np.minimum(self.variables, 1.0), np.maximum(abs(self.x), start or 1.0))
+
     def objective(self, f: float, gradient: Vector) -> float:
-        return min(1.0, max(abs(f), largest(gradient * np.minimum(self.variables, 1.0))))
+        return 1.0 if abs(f) >= 1 else min(1.0, max(abs(f), largest(gradient * self.moves)))
 
     def objective_around(self, size: float, enough: float = 1.0) -> float:
         """The probes end once they have found enough."""
-        sizes = self._around(np.array([size]), enough, lambda x: np.array([self.objective(0, self.model.gradient(x))]))
+        sizes = self._around(
+            np.array([size]), enough, self.moves, lambda x: np.array([self.objective(0, self.model.gradient(x))])
+        )
         return float(sizes[0])
 
     def rows_around(self, enough: float = 1.0) -> Vector:
@@ -44,11 +63,19 @@ class Units:
             slopes = model.jacobian(near) * np.minimum(self.variables, 1.0)[model.jacobian_pattern[1]]
             return SparseMatrix(model.jacobian_pattern, slopes, len(near)).row_maxima()
 
-        return np.where(is_told, self.rows, self._around(np.where(is_told, 1.0, self.rows), enough, sizes_at))
+        return np.where(
+            is_told, self.rows, self._around(np.where(is_told, 1.0, self.rows), enough, self.stated, sizes_at)
+        )
 
-    def _around(self, sizes: Vector, enough: float, sizes_at: Operator) -> Vector:
-        """A constant has the unit 1."""
-        for near in neighbours(self.model, self.x, 1.0, sizes=self.variables) if least(sizes) < enough else ():
-            with suppress(ArithmeticError):
+    def _around(self, sizes: Vector, enough: float, moves: Vector, sizes_at: Operator) -> Vector:
+        """A constant has the unit 1, and so has a function whose domain ends within a move."""
+        for near in (
+            neighbours(self.model, self.x, 1.0, sizes=np.maximum(moves, abs(self.x) / REACH))
+            if least(sizes) < enough
+            else ()
+        ):
+            try:
                 sizes = np.maximum(sizes, sizes_at(near)) if least(sizes) < enough else sizes
+            except ArithmeticError:
+                return np.ones(len(sizes))
         return np.where(sizes > LEAST_UNIT, np.minimum(sizes, 1.0), 1.0)

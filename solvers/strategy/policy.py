@@ -42,7 +42,7 @@ class Retry(NamedTuple):
 RETRIES = (
     # The start's sizes and slopes are not those near the solution.
     Retry("interior rescaled at the best point",
-          lambda model, best: sized_at(model, best.x) if best.violation <= NEARLY_SOLVED else None),
+          lambda model, best: sized_at(model, best.x) if best.within(NEARLY_SOLVED, NEARLY_SOLVED) or best.unit < 1 else None),
     # The barrier keeps a nearly optimal point from settling.
     Retry("algencan from the best point",
           lambda model, best: model.restarted(best.x) if best.within(NEARLY_SOLVED, NEARLY_SOLVED) else None,
@@ -51,9 +51,10 @@ RETRIES = (
     Retry("interior with a heavy penalty", lambda model, best: model if len(best.y) else None, {"mu0": 1e-12}),
     # The units misled the method.
     Retry("interior in other units", lambda model, best: in_other_units(model)),
-    Retry("algencan", lambda model, best: model, {"algorithm": "algencan"}),
     # The start is symmetric, or in the wrong valley.
     Retry("interior from a moved start", lambda model, best: model.restarted(moved_start(model)), start="moved"),
+    # Newton steps crawl where the curvature changes quickly.
+    Retry("algencan", lambda model, best: model, {"algorithm": "algencan"}),
     # The start is far out or next to a pole, as the default of zero often is.
     Retry("interior from a start near 1", lambda model, best: model.restarted(plain_start(model)), start="plain"),
 )
@@ -103,12 +104,16 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
     is_in_doubt = first.stop.reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY)
     if (is_in_doubt or (is_auto and first.points[0].violation > NEARLY_SOLVED)) and not _is_settled(run, made):
         yield from _seek_feasibility(run, model, made)
+    if is_auto and (outcome := judge(made)).success:
+        yield from _return_to_better_point(run, model, made, outcome)
     import os
+
     for k, retry in enumerate(RETRIES if is_auto else ()):
         outcome = judge(made, Stop(Reason.STALLED))
-        if outcome.status is not Status.STALLED and not (k == 0 and outcome.status is Status.ACCEPTABLE):
+        if outcome.status is not Status.STALLED and not (k < 2 and outcome.status is Status.ACCEPTABLE):
             break
-        if str(k) in os.environ.get("OFF", ""): continue
+        if str(k) in os.environ.get("OFF", ""):
+            continue
         changed = retry.model(model, outcome.quality)
         may_run = "algorithm" not in retry.options or options.hessian_approximation != LIMITED_MEMORY
         if changed is not None and may_run and (options.scaling or changed.scaling_factors is None):
@@ -117,10 +122,11 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
         if not any(one.sought_feasibility for one in made):
             yield from _seek_feasibility(run, model, made)
         if not _is_settled(run, made):
-            best, name = judge(made).quality, "interior from the best point"  # it was only slow, and gets all that is left
+            best, name = (
+                judge(made).quality,
+                "interior from the best point",
+            )  # it was only slow, and gets all that is left
             yield attempt(run.fork(f"next: {name}", model=model.restarted(best.x, best.y)), name)
-    elif is_auto and outcome.success:
-        yield from _return_to_better_point(run, model, made, outcome)
 
 
 def _return_to_better_point(run: Run, model: Reformulation, made: list[Attempt], outcome: Outcome) -> Iterator[Attempt]:

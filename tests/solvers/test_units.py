@@ -11,7 +11,9 @@ from small_models import answer, free, model
 
 @pytest.mark.parametrize("unit", [1e-11, 1.0, 1e11])
 def test_a_valley_along_a_variable_of_any_size(solve, unit):
-    m = model(lambda m: (log(m.a / (5 * unit)) + m.n) ** 2 + 0.001 * m.n**2, a=(unit / 10, 10 * unit, unit / 5), n=free(0))
+    m = model(
+        lambda m: (log(m.a / (5 * unit)) + m.n) ** 2 + 0.001 * m.n**2, a=(unit / 10, 10 * unit, unit / 5), n=free(0)
+    )
     assert answer(solve(m), m, "a", "n") == [approx(5 * unit, rel=1e-3), approx(0, abs=1e-3)]
 
 

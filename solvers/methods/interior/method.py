@@ -21,7 +21,7 @@ def solve(problem: Scaled, run: Run) -> Reason:
     options = run.options
     x = defined_start(problem, (options.bound_push, options.bound_frac) if run.model.path_start is None else (0.0, 0.0))
     form = Form(scaled_for_start(problem, x, options), history=quasi_newton_history(options))
-    kkt, barrier = form.newton_system(run.budget), barrier_of(form, options.feas_tol)
+    kkt, barrier = form.newton_system(run.budget), barrier_of(form, x, options.feas_tol)
     start = warm_start(form, barrier, run) or cold_start(form, kkt, barrier, x, options)
     phase = FastPhase(start, kkt, run)
     it = phase.escape(start.iterate) if start.is_solved else start.iterate

@@ -59,7 +59,9 @@ class Safeguard:
                 fast_filter.clear()
                 return self._leave(it, sub, tau)
             if theta > PROGRESS * before and (move is None or not self.kkt.delta or sub.mu <= self.penalty.floor):
-                raise Stop(Reason.STUCK_INFEASIBLE if it.point.violation > self.run.options.feas_tol else Reason.STALLED)
+                raise Stop(
+                    Reason.STUCK_INFEASIBLE if it.point.violation > self.run.options.feas_tol else Reason.STALLED
+                )
             if self.kkt.delta and (escaped := escape_saddle(self.kkt, it, sub)) is not None:
                 it = escaped
             history.clear()

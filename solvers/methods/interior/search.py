@@ -140,7 +140,9 @@ class LineSearch:
             progress = self._descends(phi, alpha)
         else:
             progress = theta <= (1 - GAMMA_THETA) * self.theta or phi <= self.phi - GAMMA_PHI * self.theta + self.noise
-        return progress and trial.point.violation <= self.most_violation and self.history.allows(theta, phi - self.noise)
+        return (
+            progress and trial.point.violation <= self.most_violation and self.history.allows(theta, phi - self.noise)
+        )
 
     def remember(self, accepted: Iterate, alpha: float) -> None:
         """Add this search's iterate to the filter, unless the step was accepted for its descent."""

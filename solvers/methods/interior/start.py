@@ -17,6 +17,7 @@ from solvers.model.form import Form
 from solvers.model.point import Point, try_point
 from solvers.model.scaling import GENTLE
 from solvers.model.start import pushed_inside
+from solvers.model.units import Units
 from solvers.options import Options
 from solvers.problem import Vector
 
@@ -44,16 +45,18 @@ class Start(NamedTuple):
     """Whether the central path has already chosen the minimum, so that tau may lead from the first step."""
 
 
-def barrier_of(form: Form, feas_tol: float) -> Barrier:
+def barrier_of(form: Form, x: Vector, feas_tol: float) -> Barrier:
     """The barrier of the finite lower bounds and then the finite upper bounds.
 
     Slacks may pass their bounds by a fraction of the tolerance, which gives an interior to rows that leave none.
     """
     lower, upper = form.lower, form.upper
     if len(form.slack_rows):
-        slacks = slice(form.variables, None)
-        sides = np.minimum(*(np.where(side == 0, GENTLE, abs(side)) for side in (lower[slacks], upper[slacks])))
-        room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * np.minimum(np.minimum(form.problem.row_scales[form.slack_rows], 1.0), sides)
+        units = Units.of(problem := form.problem, x)
+        sizes = np.minimum(
+            problem.row_scales, np.where(units.right_sides > 0, units.rows, np.maximum(units.rows, GENTLE))
+        )
+        room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * sizes[form.slack_rows]
         room = joined(np.zeros(form.variables), room)
         lower, upper = lower - room, upper + room
     return Barrier(lower, upper, DAMPING, FAR_BOUND, FAR_RATIO)
