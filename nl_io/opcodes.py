@@ -2,6 +2,7 @@
 
 LIST = -1  # the arity of an operator whose operands follow a count
 NUMBER, VARIABLE = 81, 82  # our own codes for the leaves of an expression, as in native/operators.pxi
+CALL, LOG_SUM = 84, 85  # and for an imported function, and log(exp(a) + exp(b))
 
 _UNARY = {
     13: "floor", 14: "ceil", 15: "abs", 16: "negation", 34: "not", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh",
@@ -17,6 +18,7 @@ _TERNARY = {35: "if", 72: "implies"}
 _LISTS = {11: "min", 12: "max", 54: "sum", 64: "piecewise-linear", 70: "forall", 71: "exists"}
 
 NAMES = _UNARY | _BINARY | _TERNARY | _LISTS
+GRAPH_NAMES = NAMES | {LOG_SUM: "logaddexp"}
 CODES = {name: code for code, name in reversed(NAMES.items())}  # of the powers, the general one
 ARITIES = {code: arity for arity, table in ((1, _UNARY), (2, _BINARY), (3, _TERNARY), (LIST, _LISTS)) for code in table}
 KINKS = (6, 11, 12, 15, 35, 64)  # an `if` may spell out one of the others

@@ -31,6 +31,7 @@ class Layout:
     n: int
     inner: int  # the number of intermediates
     m: int
+    offsets: Vector  # the constants
     linear: Terms  # of nodes; the J and G segments are not among them
     quadratic: Terms  # of nodes, each times the node in `partners`
     partners: Indices
@@ -74,15 +75,16 @@ def lay_out(split: Splitter, n: int, listed: Terms, callees: list[Callee]) -> La
     )
     term_start, by_sum = group(terms.rows, len(offsets))
     product_start, products = group(quadratic.rows, len(offsets))
+    offsets = offsets[_inverse(sum_number)]
     forward = ForwardSweep(
         elements,
         n,
         _stages(split.element_levels.array()[order[block_start[:-1]]], levels[intermediates[by_level]], len(offsets)),
-        offsets[_inverse(sum_number)],
+        offsets,
         (term_start, terms.columns[by_sum], terms.scales[by_sum]),
         (product_start, quadratic.columns[products], partners[products], quadratic.scales[products]),
     )
-    return Layout(n, inner, m, linear, quadratic, partners, nonlinear, elements, forward)
+    return Layout(n, inner, m, offsets, linear, quadratic, partners, nonlinear, elements, forward)
 
 
 def concatenate(*parts: Terms) -> Terms:

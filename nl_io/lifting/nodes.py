@@ -8,7 +8,7 @@ import numpy as np
 
 from nl_io._native import Graph, graph_of, with_users
 from nl_io.arrays import Indices, Vector, count_up
-from nl_io.opcodes import CODES, KINKS, NAMES, VARIABLE
+from nl_io.opcodes import CODES, GRAPH_NAMES, KINKS, VARIABLE
 
 ONE = -1
 """The node of a constant, whose value is then its scale."""
@@ -54,7 +54,7 @@ class Nodes:
 
     def operator(self, node: int) -> str:
         """The name of the operation at one of the user's nodes; "" for a leaf or a call."""
-        return "" if node == ONE else NAMES.get(int(self.codes[node]), "")
+        return "" if node == ONE else GRAPH_NAMES.get(int(self.codes[node]), "")
 
     def has_kink(self, node: int) -> bool:
         return node != ONE and bool(self.kinked[node])
@@ -88,7 +88,7 @@ class Nodes:
 
     def graph(self) -> Graph:
         """The extended graph. New variables follow the user's, and new rows stand before the objective."""
-        new_operands, new_scales = _arrays(self._new_terms)
+        new_operands, new_scales = term_arrays(self._new_terms)
         codes = np.concatenate([self.codes, np.array(self._new_codes, np.int32)])
         counts = np.concatenate([np.diff(self._start), np.array(self._new_counts, np.int32)])
         order = np.argsort(codes != VARIABLE, kind="stable")  # moves no operand, as variables have none
@@ -103,15 +103,15 @@ class Nodes:
         for node, (_, row) in self._replaced.items():
             operands[start[number[row]]] = number[node]
 
-        roots, root_scales = _arrays([*self.roots[:-1], *((row.node, 1.0) for row in self.rows), self.roots[-1]])
+        roots, root_scales = term_arrays([*self.roots[:-1], *((row.node, 1.0) for row in self.rows), self.roots[-1]])
         n, scales = self.n + len(self.variables), np.concatenate([self._scales, new_scales])
         return graph_of(n, codes[order], start, operands, scales, number[roots], root_scales)
 
     def graph_of_replaced(self) -> Graph:
         """The user's graph, with a row for each node that a new variable stands for, and no objective."""
-        roots, root_scales = _arrays([*((variable.node, 1.0) for variable in self.variables), (ONE, 0.0)])
+        roots, root_scales = term_arrays([*((variable.node, 1.0) for variable in self.variables), (ONE, 0.0)])
         return graph_of(self.n, self.codes, self._start, self._operands, self._scales, roots, root_scales)
 
 
-def _arrays(terms: list[Term]) -> tuple[Indices, Vector]:
+def term_arrays(terms: list[Term]) -> tuple[Indices, Vector]:
     return np.array([node for node, _ in terms], np.int32), np.array([scale for _, scale in terms], np.float64)

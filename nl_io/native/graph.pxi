@@ -1,7 +1,8 @@
 # From prefix tokens to one expression graph, in which equal subexpressions are one node.
 
 cimport cython
-from libc.math cimport fabs, isnan
+from libc cimport math
+from libc.math cimport M_LN10, fabs, isnan
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -11,6 +12,7 @@ cdef enum:
     ONE = -1  # the node of a constant, whose value is then its scale
     TEXT = -2  # the node of a string on its way to a call, with its number as the scale
     PROBES = 8  # sharing is optional, so a crowded hash table costs a duplicate node and never a long search
+    WIDE = 5000  # a sum of exponentials in so many variables is left for lifting/long_sums.py
 
 cdef enum:
     WAITING = 0
@@ -184,6 +186,10 @@ cdef class Graph:
             return self.product(terms[0], terms[0])
         if code in (POWER, POWER_OF_VARIABLE, POWER_OF_CONSTANT):
             return self.raised(terms[0], terms[1])
+        if code == SQRT and self.is_square(terms[0]):
+            return self.root_of_square(terms[0])
+        if code in (LOG, LOG10) and terms[0].node >= self.n:
+            return self.logarithm(code, terms[0])
         if code == DIVIDE and terms[0].node != ONE and terms[1].node == ONE and not self.keep_divisions:
             if is_moderate(terms[0].scale / terms[1].scale):
                 return Term(terms[0].node, terms[0].scale / terms[1].scale)
@@ -235,8 +241,91 @@ cdef class Graph:
             return base
         if exponent.node == ONE and exponent.scale == 2:
             return self.product(base, base)
+        if exponent.node == ONE and exponent.scale == 0.5 and self.is_square(base):
+            return self.root_of_square(base)
         pair[0], pair[1] = base, exponent
         return self.node(POWER, pair, 2)
+
+    cdef inline int code_of(self, Term term) noexcept:
+        return NUMBER if term.node == ONE else self.codes.data[term.node]
+
+    cdef inline Term operand(self, Term term, int place) noexcept:
+        cdef int k = self.start.data[term.node] + place
+        return Term(self.operands.data[k], self.scales.data[k])
+
+    cdef inline bint is_square(self, Term term) noexcept:
+        return self.code_of(term) == SQUARE and term.scale > 0
+
+    cdef Term root_of_square(self, Term square) except *:
+        cdef Term base = self.operand(square, 0)
+        return Term(self.node(ABS, &base, 1).node, math.sqrt(square.scale))
+
+    cdef Term logarithm(self, int code, Term term) except *:
+        """That of a sum of exponentials, or of a quotient of two, is written so that no exponential is formed."""
+        cdef Term[2] pair
+        cdef bint is_quotient = self.code_of(term) == DIVIDE and term.scale > 0
+        cdef Term top = self.operand(term, 0) if is_quotient else term
+        if is_quotient:
+            top.scale *= term.scale
+        above = self.exponentials(top)
+        below = self.exponentials(self.operand(term, 1)) if is_quotient and above else []
+        if above is None or below is None or self.is_wide(term):
+            return self.node(code, &term, 1)
+        pair[0] = self.log_sum(above, 0, len(above))
+        if is_quotient:
+            pair[1] = self.product(Term(ONE, -1), self.log_sum(below, 0, len(below)))
+            pair[0] = self.total(pair, 2)
+        return self.product(Term(ONE, 1 if code == LOG else 1 / M_LN10), pair[0])
+
+    cdef list exponentials(self, Term term):
+        """The node, the scale and log c of each u, if the term is a sum of c exp(u) with c > 0. Else None."""
+        cdef Term base, part
+        cdef int k, code
+        found, pending, opened = [], [(term.node, term.scale)], set()
+        while pending:
+            term.node, term.scale = pending.pop()
+            code = self.code_of(term)
+            if code == SUM and term.node not in opened:  # shared sums could unfold into exponentially many terms
+                opened.add(term.node)
+                for k in range(self.start.data[term.node + 1] - self.start.data[term.node]):
+                    part = self.operand(term, k)
+                    pending.append((part.node, term.scale * part.scale))
+                continue
+            if code not in (NUMBER, EXP, POWER) or not 0 < term.scale < math.INFINITY:
+                return None
+            part = Term(ONE, 0) if code == NUMBER else self.operand(term, code == POWER)
+            if code == POWER:
+                base = self.operand(term, 0)
+                if base.node != ONE or not 0 < base.scale < math.INFINITY:
+                    return None
+                part.scale *= math.log(base.scale)
+            found.append((part.node, part.scale, math.log(term.scale)))
+        return found
+
+    cdef bint is_wide(self, Term term) except -1:
+        if self.n < WIDE:
+            return False
+        cdef int node, k, variables = 0
+        pending, seen = [term.node], {ONE}
+        while pending and variables < WIDE:
+            node = pending.pop()
+            if node not in seen:
+                seen.add(node)
+                variables += node < self.n
+                for k in range(self.start.data[node], self.start.data[node + 1]):
+                    pending.append(self.operands.data[k])
+        return variables >= WIDE
+
+    cdef Term log_sum(self, list exponents, int first, int last) except *:
+        """A balanced tree over some of the exponents."""
+        cdef Term[2] pair
+        if last - first == 1:
+            node, scale, shift = exponents[first]
+            pair[0], pair[1] = Term(node, scale), Term(ONE, shift)
+            return self.total(pair, 2)
+        pair[0] = self.log_sum(exponents, first, (first + last) // 2)
+        pair[1] = self.log_sum(exponents, (first + last) // 2, last)
+        return self.node(LOG_SUM, pair, 2)
 
     cdef Term piecewise(self, Term* terms, int count) except *:
         """Slopes and breakpoints, then x. The result is the line through zero plus a hinge at each breakpoint."""

@@ -32,6 +32,38 @@ def with_users(Graph graph not None, marked):
     return reached.base != 0
 
 
+def in_use(Graph graph not None):
+    """The roots, and all that they depend on."""
+    cdef int[::1] reached = filled(graph.codes.size + 1, 0)  # the first is for ONE
+    cdef int node, k
+    for k in range(graph.root_nodes.shape[0]):
+        reached[graph.root_nodes[k] + 1] = True
+    for node in range(graph.codes.size - 1, graph.n - 1, -1):
+        if reached[node + 1]:
+            for k in range(graph.start.data[node], graph.start.data[node + 1]):
+                reached[graph.operands.data[k] + 1] = True
+    return reached.base[1:] != 0
+
+
+def norms(Graph graph not None):
+    """The nodes that are the square root of a sum of squares, each with a positive factor."""
+    cdef unsigned char[::1] is_squares = np.zeros(graph.codes.size + 1, np.uint8)  # the first is for ONE
+    cdef int node, k, code, first
+    found = []
+    for node in range(graph.n, graph.codes.size):
+        code, first = graph.codes.data[node], graph.start.data[node]
+        is_squares[node + 1] = code == SQUARE or code == SUM
+        if code == SUM:
+            for k in range(first, graph.start.data[node + 1]):
+                is_squares[node + 1] &= is_squares[graph.operands.data[k] + 1] and graph.scales.data[k] > 0
+        elif code == SQRT or (
+            code == POWER and graph.operands.data[first + 1] == ONE and graph.scales.data[first + 1] == 0.5
+        ):
+            if is_squares[graph.operands.data[first] + 1] and graph.scales.data[first] > 0:
+                found.append(node)
+    return found
+
+
 def curved_sums(Graph graph not None, int least):
     """The sums of at least so many variables whose gradients enter the Hessian as outer products.
 

@@ -72,6 +72,7 @@ cdef enum:
     STRING = 83
     CALL = 84
     CODES = 85
+    LOG_SUM = 85  # log(exp(a) + exp(b)), which only the graph makes
 
 ctypedef struct Partials:
     # first[i] is with respect to operand i, and second[i + j] to operands i and j.
@@ -178,6 +179,8 @@ cdef double other_value(int op, double a, double b) noexcept:
         return math.log(a)
     elif op == LOG10:
         return math.log10(a)
+    elif op == LOG_SUM:
+        return max(a, b) + math.log1p(math.exp(-fabs(a - b)))
     elif op == SQRT:
         return math.sqrt(a)
     elif op == LOGISTIC:
@@ -341,6 +344,11 @@ cdef void find_partials(
             d.first[0][k], d.first[1][k] = b[k] * t, -a[k] * t
             d.second[0][k], d.second[2][k] = -2 * a[k] * t * b[k] * t, 2 * a[k] * t * b[k] * t
             d.second[1][k] = (a[k] - b[k]) * t * (a[k] + b[k]) * t
+    elif op == LOG_SUM:
+        for k in range(lanes):
+            d.first[0][k], d.first[1][k] = 1 / (1 + math.exp(b[k] - a[k])), 1 / (1 + math.exp(a[k] - b[k]))
+            t = d.first[0][k] * d.first[1][k]
+            d.second[0][k], d.second[1][k], d.second[2][k] = t, -t, t
     elif op == REMAINDER:
         for k in range(lanes):
             d.first[0][k], d.first[1][k] = 1, math.rint((value[k] - a[k]) / b[k])

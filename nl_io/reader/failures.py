@@ -158,7 +158,7 @@ def _has_failed(step: _Instruction) -> bool:
 
 
 def _value_failure(code: int, operands: list[float]) -> str:
-    name, a, b = opcodes.NAMES[code], operands[0], operands[-1]
+    name, a, b = opcodes.GRAPH_NAMES[code], operands[0], operands[-1]
     overflows = (
         name in _DEFINED_EVERYWHERE
         or (name in ("/", "div") and b != 0)
@@ -183,7 +183,7 @@ def _decoded(text: bytes) -> str:
 
 def _operation(code: int, operands: list[float]) -> str:
     """As it would be written: log(-2.5), or (-8)^0.5."""
-    name, shown = opcodes.NAMES[code], [_number(operand) for operand in operands]
+    name, shown = opcodes.GRAPH_NAMES[code], [_number(operand) for operand in operands]
     if name == "square":
         name, shown = "^", [shown[0], "2"]
     if name[0].isalpha():

@@ -101,13 +101,23 @@ class NlProblem:
     def smoothed(self, lift_sums: bool = True, stated: "Stated | None" = None) -> "SmoothedProblem | None":
         """An equivalent problem with new variables for convex kinks and very long sums, or None if there are none.
 
-        Its first variables and rows are this problem's. It is built from the bounds and start of `stated`, or else these.
+        Its first variables and rows are this problem's. Its bounds and start come from `stated`, or else from here.
         """
         if self._expressions is None:
             return None
         from nl_io.reader.smoothed import smoothed
 
         return smoothed(stated or self, self._statement, self._expressions, self._failed_folds, _POLL.get(), lift_sums)
+
+    def is_convex_sum(self, row_weights: Vector, x_lower: Vector, x_upper: Vector) -> bool:
+        """True only if row_weights @ c(x) is proved to be convex within these bounds, row by row.
+
+        It may be undefined at some points there, as -log(x) is. It is then convex on a convex set that holds the rest.
+        """
+        from nl_io.analysis.convexity import is_convex_sum
+
+        with self._lock:
+            return is_convex_sum(self._layout, row_weights, x_lower, x_upper, _POLL.get())
 
     def polling(self, poll: Poll) -> "_Polling":
         """Within this context, long work calls `poll` now and then. If that raises, the problem remains usable."""
