@@ -44,6 +44,8 @@ class Problem(Protocol):
         variable_name(j)
         smoothed(lift_sums, stated)
                            None, or a Smoothed problem to solve in this one's place, with the bounds of `stated`
+        norm_watch(stated), other_sides(stated, x, y, tolerance), domain_search(stated, poll)
+                           further problems that are made from the expression graph, as NlProblem describes them
         polling(poll)      a context in which long work, such as setting up the Hessian, calls poll() now and then
     """
 

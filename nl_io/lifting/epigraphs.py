@@ -4,6 +4,10 @@ That is exact where the model can only lose by a t that is too large: a minimise
 moves towards its one bound. The *push* of a node is 1 if a stand-in for it may safely be too large, and -1 if too
 small. Pushes pass from the rows down through sums and strictly monotone functions. A node is copied for each push
 that reaches a kink through it, and its other users keep the original.
+
+A norm |u| gets the row u'u / t <= t, with t >= 0. That row is convex, and its slopes keep their size as u and t vanish
+together, while those of u'u <= t^2 would vanish too. The slopes are u / t, and need all the digits of a tiny u. So an
+entry such as x - 1, which has lost them, gets a variable and an equation of its own.
 """
 
 import math
@@ -14,6 +18,7 @@ import numpy as np
 from nl_io.arrays import Poll
 from nl_io.lifting.nodes import ONE, NewVariable, Nodes, Term
 from nl_io.lifting.shapes import Piece, Shapes, scaled, sign_of
+from nl_io.opcodes import CODES
 
 NODES_PER_POLL = 256
 
@@ -58,7 +63,10 @@ class Epigraphs:
         for count, step in enumerate(reversed(steps)):
             if count % NODES_PER_POLL == 0:
                 self._poll()
-            built = self._copy(step) if step.pieces is None else self._epigraph(step, step.pieces)
+            if self._is_cone(step.node, step.push):
+                built = self._cone(step)
+            else:
+                built = self._copy(step) if step.pieces is None else self._epigraph(step, step.pieces)
             self._stand_ins[step.node, step.push] = built
         for row, push in pushes.items():
             roots[row] = self._stand_in(roots[row], push)
@@ -82,7 +90,12 @@ class Epigraphs:
                     self._want(term, 1, _Need(need.owner, False))
             return _Step(node, push, need, pieces, [])
         operands = []
-        if self._nodes.operator(node) == "sum":
+        if self._is_cone(node, push):
+            for entry, _ in self._squares(node):
+                lower, upper = self._shapes.range((entry, 1.0)) if self._nodes.has_kink(entry) else (0, 0)
+                operands.append(((entry, 1.0), int(lower >= 0) - int(upper <= 0)))
+            need = _Need(need.owner, True)
+        elif self._nodes.operator(node) in ("sum", "logaddexp"):
             operands = [(term, push) for term in self._nodes.terms(node)]
         elif (shape := self._shapes.monotone(node, push)) is not None:
             terms = enumerate(self._nodes.terms(node))
@@ -111,6 +124,25 @@ class Epigraphs:
         if all(new[0] == old[0] for new, (old, _) in zip(terms, step.operands, strict=True)):
             return step.node
         return self._nodes.add(int(self._nodes.codes[step.node]), terms)
+
+    def _is_cone(self, node: int, push: int) -> bool:
+        return push > 0 and node in self._nodes.norms
+
+    def _squares(self, norm: int) -> list[Term]:
+        """Each entry of a norm, with the factor of its square."""
+        squares = self._shapes.opened(self._nodes.terms(norm)[:1])
+        return [(self._nodes.terms(square)[0][0], factor) for square, factor in squares.items()]
+
+    def _cone(self, step: _Step) -> int:
+        nodes, owner, squares = self._nodes, step.need.owner, []
+        for (entry, factor), operand in zip(self._squares(step.node), step.operands, strict=True):
+            if entry >= nodes.n:
+                entry = nodes.add_variable(NewVariable(entry, "entry", owner))
+                nodes.add_row([self._stand_in(*operand), (entry, -1.0)], is_equation=True)
+            squares.append((nodes.add(CODES["square"], [(entry, 1.0)]), factor))
+        t = nodes.add_variable(NewVariable(step.node, "norm", owner, lower=0.0))
+        nodes.add_row([(nodes.add(CODES["/"], [(nodes.add(CODES["sum"], squares), 1.0), (t, 1.0)]), 1.0), (t, -1.0)])
+        return t
 
     def _epigraph(self, step: _Step, pieces: list[Piece]) -> int:
         """The variable t, with push * t at least each piece. A constant piece is a bound."""

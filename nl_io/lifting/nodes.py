@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nl_io._native import Graph, graph_of, with_users
-from nl_io.arrays import Indices, Vector, count_up
+from nl_io.arrays import Indices, Vector, count_up, join_ranges
 from nl_io.opcodes import CODES, GRAPH_NAMES, KINKS, VARIABLE
 
 ONE = -1
@@ -37,13 +37,15 @@ class NewRow(NamedTuple):
 class Nodes:
     """The user's graph, and what has been added to it. The user's nodes keep their numbers until `graph` is called."""
 
-    def __init__(self, graph: Graph, n: int) -> None:
-        self.n = n
+    def __init__(self, graph: Graph, n: int, norms: Sequence[int] = ()) -> None:
+        """`norms` are to count as the kinks."""
+        self.n, self.norms = n, set(norms)
         self.codes, self._start, self._operands, self._scales, roots, root_scales = graph.arrays()
         self.roots: list[Term] = list(zip(roots.tolist(), root_scales.tolist(), strict=True))
         """The constraints, and then the objective."""
         self.uses = np.bincount(np.concatenate([self._operands, roots]) + 1, minlength=len(self.codes) + 1)[1:]
-        self.kinked = with_users(graph, np.isin(self.codes, KINKS))
+        is_kink = np.isin(count_up(0, len(self.codes)), norms) if norms else np.isin(self.codes, KINKS)
+        self.kinked = with_users(graph, is_kink)
         """The nodes that are kinks or depend on one."""
         self.variables: list[NewVariable] = []
         self.rows: list[NewRow] = []
@@ -51,6 +53,8 @@ class Nodes:
         self._new_counts: list[int] = []
         self._new_terms: list[Term] = []
         self._replaced: dict[int, tuple[int, int]] = {}  # a sum: its variable's node, and its row's
+        self._swapped: dict[int, int] = {}  # a node: the new one whose operation it takes
+        self._early: dict[int, int] = {}  # a new node: the user's node that it must come before
 
     def operator(self, node: int) -> str:
         """The name of the operation at one of the user's nodes; "" for a leaf or a call."""
@@ -81,6 +85,15 @@ class Nodes:
         self.rows.append(NewRow(self.add(CODES["sum"], terms), len(self.variables) - 1, is_equation))
         return self.rows[-1].node
 
+    def rewrite(self, node: int, terms: Sequence[Term]) -> None:
+        """Make one of the user's nodes the sum of these terms, which must come before it."""
+        self._swapped[node] = self.add(CODES["sum"], terms)
+
+    def add_shift(self, node: int) -> None:
+        """Add a new variable to the value of one of the user's nodes."""
+        self._early[copy := self.add(int(self.codes[node]), self.terms(node))] = node
+        self.rewrite(node, [(copy, 1.0), (self.add_variable(NewVariable(node, "shift", None)), 1.0)])
+
     def replace_sum(self, node: int) -> None:
         """Every operation that uses this sum will use a variable instead, which an equation ties to it."""
         variable = self.add_variable(NewVariable(node, "sum", None))
@@ -91,7 +104,13 @@ class Nodes:
         new_operands, new_scales = term_arrays(self._new_terms)
         codes = np.concatenate([self.codes, np.array(self._new_codes, np.int32)])
         counts = np.concatenate([np.diff(self._start), np.array(self._new_counts, np.int32)])
-        order = np.argsort(codes != VARIABLE, kind="stable")  # moves no operand, as variables have none
+        first = np.cumsum(counts, dtype=np.int32) - counts
+        for array in codes, counts, first:
+            array[list(self._swapped)] = array[list(self._swapped.values())]
+        places = np.where(codes == VARIABLE, -1.0, count_up(0, len(codes)))
+        places[list(self._early)] = [node - 0.5 for node in self._early.values()]
+        order = np.argsort(places, kind="stable")
+        entries = join_ranges(first[order], counts[order])
         number = np.full(len(codes) + 1, ONE, np.int32)  # its last entry is that of ONE
         number[order] = count_up(0, len(codes))
         start = np.concatenate([[0], np.cumsum(counts[order])]).astype(np.int32)
@@ -99,12 +118,12 @@ class Nodes:
         as_operand = number.copy()
         for node, (variable, _) in self._replaced.items():
             as_operand[node] = number[variable]
-        operands = as_operand[np.concatenate([self._operands, new_operands])]
+        operands = as_operand[np.concatenate([self._operands, new_operands])[entries]]
         for node, (_, row) in self._replaced.items():
             operands[start[number[row]]] = number[node]
 
         roots, root_scales = term_arrays([*self.roots[:-1], *((row.node, 1.0) for row in self.rows), self.roots[-1]])
-        n, scales = self.n + len(self.variables), np.concatenate([self._scales, new_scales])
+        n, scales = self.n + len(self.variables), np.concatenate([self._scales, new_scales])[entries]
         return graph_of(n, codes[order], start, operands, scales, number[roots], root_scales)
 
     def graph_of_replaced(self) -> Graph:

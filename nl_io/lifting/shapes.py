@@ -16,9 +16,13 @@ INCREASING_FROM_ZERO = ("sqrt", "log", "log10")
 """These are undefined below zero."""
 EVEN = ("square", "cosh")
 NEVER_NEGATIVE = ("abs", "less", "exp", "sqrt", "logistic", *EVEN)
+FROM_OPERANDS = ("sum", "min", "max", "^", "if", "*", "/")
+"""The range of these follows from their operands'."""
 COMPARISONS = {">": 1, ">=": 1, "<": -1, "<=": -1}
 SAME_COEFFICIENT = 1e-15
 """Relative: a few roundings, as a modelling tool makes when it multiplies out a constant."""
+DEEPEST = 4
+"""A factor's sign is looked for in so many levels of its expression."""
 
 
 class Monotone(NamedTuple):
@@ -26,7 +30,7 @@ class Monotone(NamedTuple):
 
     operand: int  # its place
     direction: int  # 1 if increasing, and -1 if decreasing
-    needs_range: bool  # only while the operand stays within its range
+    needs_range: bool  # only while the operand stays within its range, or the model is unbounded outside it
 
 
 class Shapes:
@@ -45,7 +49,7 @@ class Shapes:
             node = pending.pop()
             if node in self._ranges:
                 continue
-            terms = self._nodes.terms(node) if self._nodes.operator(node) in ("sum", "min", "max", "^", "if") else []
+            terms = self._nodes.terms(node) if self._nodes.operator(node) in FROM_OPERANDS else []
             if unknown := [operand for operand, _ in terms if operand not in self._ranges]:
                 pending += [node, *unknown]
             else:
@@ -76,6 +80,8 @@ class Shapes:
                 return max(lowers), max(uppers)
             case "min":
                 return min(lowers), min(uppers)
+            case "*" | "/" if min(lowers) >= 0:
+                return 0.0, math.inf
             case "^" if lowers[0] >= 0 or (terms[1][0] == ONE and terms[1][1] % 2 == 0):
                 return 0.0, math.inf
         return 0.0 if operator in NEVER_NEGATIVE else -math.inf, math.inf
@@ -103,7 +109,7 @@ class Shapes:
         if scale == 0 or (direction := COMPARISONS.get(self._nodes.operator(condition))) is None:
             return 0
         p, q = self._nodes.terms(condition)
-        branches, sides = self._difference(a, b), self._difference(p, q)
+        branches, sides = self.opened([a, *scaled([b], -1)]), self.opened([p, *scaled([q], -1)])
         if not sides or branches.keys() != sides.keys():
             return 0
         ratios = [branches[key] / sides[key] for key in sides]
@@ -111,11 +117,10 @@ class Shapes:
             return 0
         return direction if ratios[0] > 0 else -direction
 
-    def _difference(self, a: Term, b: Term) -> dict[int, float]:
-        """The coefficients of a - b, with sums multiplied out. Later nodes go first, so that each is opened once."""
+    def opened(self, terms: Piece) -> dict[int, float]:
+        """The coefficients of a sum, with inner ones multiplied out. Later nodes go first, so each is opened once."""
         coefficients: dict[int, float] = {}
         sums: list[int] = []
-        terms = [a, *scaled([b], -1)]
         while True:
             for node, scale in terms:
                 if node not in coefficients and self._nodes.operator(node) == "sum":
@@ -138,6 +143,8 @@ class Shapes:
             return self._from_zero(terms[0], 1, push)
         if operator in EVEN:
             return self._on_one_side(terms[0], 0, 1, -1)
+        if operator in ("*", "/") and ONE not in (terms[0][0], terms[1][0]):
+            return self._beside_a_factor(terms, (0, 1) if operator == "*" else (0,))
         if operator not in ("^", "/") or (terms[0][0] == ONE) == (terms[1][0] == ONE):
             return None
         place = int(terms[0][0] == ONE)
@@ -154,6 +161,30 @@ class Shapes:
         if constant > 0 and constant % 2:
             return Monotone(0, 1, False)
         return self._on_one_side(terms[0], 0, sign, sign if constant % 2 else -sign)
+
+    def _beside_a_factor(self, terms: list[Term], places: tuple[int, ...]) -> Monotone | None:
+        """The other operand must keep clear of zero, where nothing would hold the stand-in to its value."""
+        for place in places:
+            if self._nodes.has_kink(terms[place][0]) and (sign := self._strict_sign(terms[1 - place])):
+                return Monotone(place, sign, True)
+        return None
+
+    def _strict_sign(self, term: Term, depth: int = DEEPEST) -> int:
+        """1 if the term is always above zero, -1 if always below, and else 0."""
+        (lower, upper), (node, scale) = self.range(term), term
+        if lower > 0 or upper < 0 or node == ONE or not depth:
+            return int(lower > 0) - int(upper < 0)
+        if node < self._nodes.n:
+            return sign_of(scale) * (int(self._x_lower[node] > 0) - int(self._x_upper[node] < 0))
+        operator, terms = self._nodes.operator(node), self._nodes.terms(node)
+        if operator in ("exp", "cosh", "logistic"):
+            return sign_of(scale)
+        if operator in ("*", "/"):
+            return sign_of(scale) * math.prod(self._strict_sign(part, depth - 1) for part in terms)
+        if operator in ("sum", "square", "sqrt", "^") and (lower == 0 or upper == 0):
+            parts = terms if operator == "sum" else terms[:1]
+            return (1 if lower == 0 else -1) * any(self._strict_sign(part, depth - 1) for part in parts)
+        return 0
 
     def _rounds_off(self, operator: str, terms: list[Term]) -> bool:
         """Whether this is abs(u)^p or max(u, 0)^p, with p at least 2 and no kink in u.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nl_io import opcodes
-from nl_io._native import BadExpression, Callee, Graph, Segments, Splitter, TooLarge
+from nl_io._native import BadExpression, Callee, Graph, Segments, Splitter, TooLarge, norms
 from nl_io.arrays import Indices
 from nl_io.contents import file_bytes, plain_bytes
 from nl_io.derivatives.first_order import FirstOrder, UnlistedVariable
@@ -113,8 +113,9 @@ def _plan(
 ) -> tuple[Layout, Folds, Expressions | None]:
     graph = Graph(segments, objective)
     callees, failed_folds, split = _callees(source, segments, graph), graph.failed_folds, Splitter(graph)
-    may_lift = any(code in segments.first_uses for code in opcodes.KINKS) or long_sums(graph, source.header.variables)
-    expressions = Expressions(graph, listed, callees) if may_lift else None
+    has_kinks = any(code in segments.first_uses for code in opcodes.KINKS) or opcodes.CODES["abs"] in graph.arrays()[0]
+    may_lift = has_kinks or bool(long_sums(graph, source.header.variables))
+    expressions = Expressions(graph, listed, callees, may_lift) if may_lift or norms(graph) else None
     del graph  # each stage lets go of the one before, which lowers the peak of memory
     return lay_out(split, source.header.variables, listed, callees), failed_folds, expressions
 

@@ -2,23 +2,29 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nl_io._native import Callee, Graph, HessianProduct, all_finite, ask_calls_for, uncurved_calls
+from nl_io._native import Callee, Graph, HessianProduct, all_finite, ask_calls_for, in_use, norms, uncurved_calls
 from nl_io.arrays import Mask, Pattern, Poll, Vector
 from nl_io.derivatives.first_order import FirstOrder
 from nl_io.derivatives.layout import Folds, Layout, Terms
 from nl_io.derivatives.second_order import Assembly, Curvature
 from nl_io.errors import EvaluationError
+from nl_io.opcodes import KINKS
 from nl_io.reader.statement import Statement
 
 if TYPE_CHECKING:
-    from nl_io.reader.smoothed import SmoothedProblem, Stated
+    from nl_io.reader.derived import Stated
+    from nl_io.reader.domain import DomainSearch
+    from nl_io.reader.norms import NormWatch
+    from nl_io.reader.sides import Sides
+    from nl_io.reader.smoothed import SmoothedProblem
 
 _NO_PARTIALS = np.empty(0)
 _POLL: ContextVar[Poll] = ContextVar("poll", default=lambda: None)
@@ -28,11 +34,12 @@ _SLOPE_NOISE = 1e-12
 
 
 class Expressions(NamedTuple):
-    """What an evaluator is planned from. It is kept only for a model that `smoothed` may have to plan again."""
+    """What an evaluator is planned from. It is kept only for a model with kinks, norms or long sums."""
 
     graph: Graph
     listed: Terms  # the J and G segments
     callees: list[Callee]
+    may_lift: bool  # whether it has more than norms
 
 
 class NlProblem:
@@ -103,11 +110,33 @@ class NlProblem:
 
         Its first variables and rows are this problem's. Its bounds and start come from `stated`, or else from here.
         """
-        if self._expressions is None:
+        if self._expressions is None or not self._expressions.may_lift:
             return None
         from nl_io.reader.smoothed import smoothed
 
         return smoothed(stated or self, self._statement, self._expressions, self._failed_folds, _POLL.get(), lift_sums)
+
+    def norm_watch(self, stated: "Stated") -> "NormWatch | None":
+        """A watch for one run on this problem with the data of `stated`, or None if it has no norms."""
+        if self._expressions is None or not self._norms:
+            return None
+        from nl_io.reader.norms import NormWatch
+
+        return NormWatch(stated, self._statement, self._expressions, self._failed_folds, self._norms, _POLL.get())
+
+    def other_sides(self, stated: "Stated", x: Vector, y: Vector, tolerance: float) -> "Iterator[NlProblem]":
+        """Problems that start at x and y, and are this one on the other side of some kinks at x that may descend."""
+        with self._lock:
+            sides = self._sides
+            bent = [] if sides is None else sides.bent_down(stated, x, y, tolerance)
+        return iter(()) if sides is None else sides.problems(stated, self._statement, x, y, bent)
+
+    def domain_search(self, stated: "Stated", poll: Poll) -> "DomainSearch":
+        """The means to find a point within the bounds of `stated` at which this problem is defined."""
+        from nl_io.reader.domain import DomainSearch
+
+        with self._lock:
+            return DomainSearch(stated, self._statement, self._layout, poll)
 
     def is_convex_sum(self, row_weights: Vector, x_lower: Vector, x_upper: Vector) -> bool:
         """True only if row_weights @ c(x) is proved to be convex within these bounds, row by row.
@@ -175,6 +204,23 @@ class NlProblem:
         if not math.isfinite(value := self._rows.item(-1)):
             raise self._failure(0, 1.0, 0.0)
         return value
+
+    @cached_property
+    def _norms(self) -> list[int]:
+        if self._expressions is None or not (found := norms(self._expressions.graph)):
+            return []
+        return list(compress(found, in_use(self._expressions.graph)[found]))
+
+    @cached_property
+    def _sides(self) -> "Sides | None":
+        if self._expressions is None:
+            return None
+        graph = self._expressions.graph
+        if not len(kinks := np.flatnonzero(in_use(graph) & np.isin(graph.arrays()[0], KINKS))):
+            return None
+        from nl_io.reader.sides import Sides
+
+        return Sides(self._expressions, self._layout.n, kinks.tolist())
 
     @cached_property
     def _curvature(self) -> Curvature:

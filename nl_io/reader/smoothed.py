@@ -1,19 +1,20 @@
 """The problem that results from lifting: the user's variables and rows, followed by new ones."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nl_io._native import Callee, Splitter, TooLarge
-from nl_io.arrays import Indices, Poll, Vector
-from nl_io.derivatives.first_order import FirstOrder
-from nl_io.derivatives.layout import Folds, Terms, lay_out
+from nl_io._native import Callee, TooLarge
+from nl_io.arrays import Poll, Vector
+from nl_io.derivatives.layout import Folds, Terms
 from nl_io.lifting.epigraphs import Epigraphs
 from nl_io.lifting.long_sums import long_sums
 from nl_io.lifting.nodes import Nodes
 from nl_io.lifting.shapes import Shapes
+from nl_io.reader.derived import Stated, Values, as_it_stands, padded, planned, with_more_rows
 from nl_io.reader.names import Names
 from nl_io.reader.problem import Expressions, NlProblem
 from nl_io.reader.statement import Statement
@@ -22,21 +23,6 @@ NO_BOUND = 1e19
 """Users write a bound of this size for none, and the solver takes it so."""
 LARGE_KINK = 10.0
 """Smaller kinks are near enough to the size that the methods expect, and are not scaled."""
-T = TypeVar("T", bound=np.generic)
-
-
-class Stated(Protocol):
-    """The data of a problem, which a program may have changed since it was read."""
-
-    x_lower: Vector
-    x_upper: Vector
-    c_lower: Vector
-    c_upper: Vector
-    x_start: Vector
-    y_start: Vector | None
-    maximize: bool
-    complements: Indices | None
-    scaling_factors: tuple[float, Vector, Vector] | None
 
 
 class SmoothedProblem(NlProblem):
@@ -54,9 +40,13 @@ class SmoothedProblem(NlProblem):
         variables, rows, seen = self._premises
         return _what_matters(stated, variables, rows) == seen
 
+    def replaced_nodes(self) -> list[int]:
+        """The nodes of the graph that it was made from for which its first round of new variables stands."""
+        return [variable.node for variable in self._stages[0].nodes.variables]
+
     def data_for(self, stated: Stated) -> dict[str, Any]:
         """The bounds, start and scaling factors that go with the user's, by the names of the members."""
-        made = _as_it_stands(self._user, stated)
+        made = as_it_stands(self._user, stated)
         for stage in self._stages:
             made = stage.extended(made)
         bounds = zip(("x_lower", "x_upper", "c_lower", "c_upper"), (*made.x_bounds, *made.c_bounds), strict=True)
@@ -64,19 +54,25 @@ class SmoothedProblem(NlProblem):
 
 
 def smoothed(
-    stated: Stated, user: Statement, expressions: Expressions, folds: Folds, poll: Poll, lift_sums: bool
+    stated: Stated,
+    user: Statement,
+    expressions: Expressions,
+    folds: Folds,
+    poll: Poll,
+    lift_sums: bool,
+    norms: Sequence[int] = (),
 ) -> SmoothedProblem | None:
-    """None if there is nothing to lift, or if the result would pass the reader's limits."""
-    graph, listed, callees = expressions
+    """None if there is nothing to lift, or if the result would pass the reader's limits. Norms are lifted if given."""
+    graph, listed, callees, _ = expressions
     n, m = len(stated.x_lower), len(stated.c_lower)
     listed = Terms(*(field[listed.scales != 0] for field in listed))  # zeros mark variables that may now be gone
-    statement, stages = _as_it_stands(user, stated), []
+    statement, stages = as_it_stands(user, stated), []
 
-    nodes = Nodes(graph, n)
+    nodes = Nodes(graph, n, norms)
     shapes = Shapes(nodes, stated.x_lower, stated.x_upper)
     kinked_rows = np.flatnonzero([nodes.has_kink(root) for root, _ in nodes.roots[:m]])
     Epigraphs(nodes, shapes, poll).lift(_pushes(stated, nodes, shapes, listed))
-    if kinks := len(nodes.variables):
+    if kinks := len(lifted := nodes.variables):
         stages, graph = [_Stage(nodes, callees)], nodes.graph()
     poll()
     if sums := long_sums(graph, n + kinks) if lift_sums else []:
@@ -84,7 +80,7 @@ def smoothed(
         for node in sums:
             nodes.replace_sum(node)
         stages, graph = [*stages, _Stage(nodes, callees)], nodes.graph()
-    counts = {"kink": kinks, "long sum": len(sums)}
+    counts = {"kink": sum(variable.kind != "entry" for variable in lifted), "long sum": len(sums)}
     summary = " and ".join(f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
     if not summary:
         return None
@@ -92,13 +88,10 @@ def smoothed(
     for stage in stages:
         statement = stage.extended(statement)
     added = statement.c_bounds.shape[1] - m
-    listed = listed._replace(rows=np.where(listed.rows == m, m + added, listed.rows))
+    expressions = Expressions(graph, with_more_rows(listed, m, added), callees, may_lift=False)
     folds = {expression + added * (expression >= m): fold for expression, fold in folds.items()}
     try:
-        with np.errstate(all="ignore"):
-            layout = lay_out(Splitter(graph), len(statement.x_start), listed, callees)
-            poll()
-            problem = SmoothedProblem(statement, layout, FirstOrder(layout, listed), folds)
+        problem = SmoothedProblem(statement, *planned(expressions, len(statement.x_start), poll), folds, expressions)
     except TooLarge:
         return None
     consulted = np.array(shapes.consulted(), np.intp)
@@ -111,21 +104,9 @@ def _what_matters(stated: Stated, variables: NDArray[np.intp], rows: NDArray[np.
     """The signs of the variables' bounds. Of a row, which bounds it has, and their values if it has both."""
     sides = np.array([stated.c_lower[rows], stated.c_upper[rows]])
     has = np.abs(sides) < NO_BOUND
-    parts = stated.x_lower[variables] >= 0, stated.x_upper[variables] <= 0, has, np.where(has.all(axis=0), sides, 0.0)
+    signs = np.sign([stated.x_lower[variables], stated.x_upper[variables]]).astype(np.int8)
+    parts = signs, has, np.where(has.all(axis=0), sides, 0.0)
     return b"".join(part.tobytes() for part in parts)
-
-
-def _as_it_stands(statement: Statement, stated: Stated) -> Statement:
-    return replace(
-        statement,
-        x_bounds=np.array([stated.x_lower, stated.x_upper], np.float64),
-        c_bounds=np.array([stated.c_lower, stated.c_upper], np.float64),
-        x_start=stated.x_start,
-        y_start=stated.y_start,
-        maximize=stated.maximize,
-        complements=stated.complements,
-        scaling_factors=stated.scaling_factors,
-    )
 
 
 def _pushes(problem: Stated, nodes: Nodes, shapes: Shapes, listed: Terms) -> dict[int, int]:
@@ -149,8 +130,7 @@ class _Stage:
     """One round of new variables and rows, and the means to give them starts."""
 
     def __init__(self, nodes: Nodes, callees: list[Callee]) -> None:
-        self._nodes, no_terms = nodes, Terms(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-        self._replaced = lay_out(Splitter(nodes.graph_of_replaced()), nodes.n, no_terms, callees)
+        self.nodes, self._replaced = nodes, Values(nodes.graph_of_replaced(), nodes.n, callees)
         self._x_bounds = np.array([(variable.lower, variable.upper) for variable in nodes.variables]).T
         self._c_bounds = np.array([(0.0 if row.is_equation else -np.inf, 0.0) for row in nodes.rows]).reshape(-1, 2).T
         self._owners = np.array([-1 if variable.owner is None else variable.owner for variable in nodes.variables]) + 1
@@ -158,24 +138,22 @@ class _Stage:
 
     def extended(self, statement: Statement) -> Statement:
         """New rows have no dual at the start, and complement nothing."""
-        rows, start = len(self._nodes.rows), self._values_at_start(statement)
+        rows, start = len(self.nodes.rows), self._values_at_start(statement)
         return replace(
             statement,
             x_bounds=np.ascontiguousarray(np.hstack([statement.x_bounds, self._x_bounds])),
             c_bounds=np.ascontiguousarray(np.hstack([statement.c_bounds, self._c_bounds])),
             x_start=np.concatenate([statement.x_start, start]),
-            y_start=None if statement.y_start is None else _padded(statement.y_start, rows, 0),
-            complements=None if statement.complements is None else _padded(statement.complements, rows, -1),
+            y_start=None if statement.y_start is None else padded(statement.y_start, rows, 0),
+            complements=None if statement.complements is None else padded(statement.complements, rows, -1),
             scaling_factors=self._scaling_factors(statement, start),
             suffixes={},
-            names=_LiftedNames(statement, self._nodes),
+            names=_LiftedNames(statement, self.nodes),
         )
 
     def _values_at_start(self, statement: Statement) -> Vector:
         """The value of what each new variable stands for, or 1 where that is undefined."""
-        layout = self._replaced
-        layout.forward.move_to(np.clip(statement.x_start, *statement.x_bounds))
-        values = layout.elements.tape[layout.n + layout.inner :][: layout.m]
+        values = self._replaced.at(np.clip(statement.x_start, *statement.x_bounds))
         return np.where(np.isfinite(values), values, 1.0)
 
     def _scaling_factors(self, statement: Statement, start: Vector) -> tuple[float, Vector, Vector] | None:
@@ -184,17 +162,13 @@ class _Stage:
         Half of the pieces are active at the start. A barrier method moves off them by a fixed distance, which must not
         be negligible beside the others' slack.
         """
-        owners, nodes = self._owners, self._nodes
+        owners, nodes = self._owners, self.nodes
         means = np.bincount(owners, np.abs(start))[owners] / np.bincount(owners)[owners]
         factors = np.where((owners > 0) & (means > LARGE_KINK), 1 / np.maximum(means, 1.0), 1.0)
         if statement.scaling_factors is None and np.all(factors == 1):
             return None
         objective, rows, variables = statement.scaling_factors or (1.0, np.ones(len(nodes.roots) - 1), np.ones(nodes.n))
         return objective, np.append(rows, factors[self._variable_of_row]), np.append(variables, factors)
-
-
-def _padded(values: NDArray[T], count: int, value: int) -> NDArray[T]:
-    return np.concatenate([values, np.full(count, value, values.dtype)])
 
 
 class _LiftedNames(Names):

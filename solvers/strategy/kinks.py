@@ -1,32 +1,42 @@
-"""Solve a model with convex kinks, such as abs and max, through the smooth problem that it offers in its place."""
+"""Solve a model with kinks, such as abs, max and norms, through the problems that it offers in its place."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from solvers.control.run import Run
-from solvers.control.verdict import Attempt, Outcome, best_of, judge, judge_smoothed
+from solvers.control.tolerances import GAP_FACTOR
+from solvers.control.verdict import Attempt, Outcome, best_of, carried_over, judge, judge_smoothed
 from solvers.model.reformulations import Instance
 from solvers.options import forms_hessian
-from solvers.problem import Scaling, Smoothed
-from solvers.result import Status
-from solvers.stop import Stop
+from solvers.problem import Problem, Scaling, Smoothed
+from solvers.result import Progress, Status
+from solvers.stop import Reason, Stop
 from solvers.strategy.warm import lifted_start
 
 TIGHTER = 1e-3
 """The tolerances shrink by this factor when the errors of many new rows add up to more than the user's allow."""
 FAILURES = (Status.STALLED, Status.EVALUATION_ERROR, Status.ERROR)
+CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+
+Strategy = Callable[[Run], Outcome]
 
 
-def solve_without_kinks(run: Run, strategy: Callable[[Run], Outcome]) -> Outcome:
+def solve_without_kinks(run: Run, strategy: Strategy) -> Outcome:
     """The strategy's outcome on the smooth problem, judged on the user's model; or on that model, if there is none."""
+    strategy = partial(_on_all_sides, strategy=partial(_minding_norms, strategy=strategy))
     try:
         if (lifted := _lifted(run)) is None:
             return strategy(run)
         model = lifted_start(lifted[0], run)
     except Stop as stop:
         return judge([Attempt(run, stop, [])])
+    return _through(model, f"{run.note} {lifted[1]}", run, strategy)
 
-    smooth = strategy(run.fork(f"{run.note} {lifted[1]}", model=model))
+
+def _through(model: Instance, note: str, run: Run, strategy: Strategy) -> Outcome:
+    smooth = strategy(run.fork(note, model=model))
     outcome = judge_smoothed(smooth, model, run)
     if smooth.status is Status.SOLVED and outcome.status is not Status.SOLVED:
         options = run.options.replace(feas_tol=TIGHTER * run.options.feas_tol, opt_tol=TIGHTER * run.options.opt_tol)
@@ -37,6 +47,53 @@ def solve_without_kinks(run: Run, strategy: Callable[[Run], Outcome]) -> Outcome
     if outcome.status in FAILURES and run.options.algorithm == "auto" and not run.budget.is_spent():
         outcome = _better(outcome, strategy(run.fork("next: the model as it is stated")))
     return outcome
+
+
+def _minding_norms(run: Run, strategy: Strategy) -> Outcome:
+    """Norms stay as they are, unless one is seen to head for its kink, or the solve fails."""
+    if (offer := getattr(run.model.inner, "norm_watch", None)) is None or (watch := offer(run.model)) is None:
+        return strategy(run)
+
+    def look(progress: Progress) -> None:
+        if run.callback is not None:
+            run.callback(progress)
+        if watch.sees_a_kink(progress.x):
+            raise Stop(Reason.INTERRUPTED)
+
+    first = strategy(run.fork(run.note, callback=look))
+    first = replace(first, stop=Stop(Reason.STALLED)) if watch.saw_a_kink else first
+    if first.status not in (*FAILURES, Status.ACCEPTABLE) or (problem := watch.smoothed(first.quality.x)) is None:
+        return first
+    return _better(first, _through(offered(problem, run), f"next: {problem.summary}", run, strategy))
+
+
+def _on_all_sides(run: Run, strategy: Strategy) -> Outcome:
+    """At a kink that is left, the gradient speaks for one side. A success stands only if the others are no better."""
+    outcome, offer = strategy(run), getattr(run.model.inner, "other_sides", None)
+    while offer is not None and outcome.success:
+        point, tolerance, sense = outcome.quality, run.tolerances.optimality, -1 if run.model.maximize else 1
+        for problem in offer(run.model, point.x, point.y, tolerance):
+            side = strategy(run.fork("next: across a kink", model=offered(problem, run), may_retry=False))
+            there = carried_over(side, run, covers=False, lies_within=True)
+            gain = sense * (point.objective - there.quality.objective) / max(1.0, abs(point.objective))
+            if there.ray is not None or (gain > GAP_FACTOR * tolerance and run.tolerances.hold_rows(there.quality)):
+                break
+            if side.status in CUT_SHORT:
+                return Outcome.of(run, point._replace(optimality=math.nan), side.stop, "a kink has an untried side")
+        else:
+            break
+        if not (outcome := there).success and there.ray is None and there.status not in CUT_SHORT:
+            later = strategy(run.fork("next: beyond the kink", model=run.model.restarted(*there.quality[:2])))
+            is_back = not sense * (point.objective - later.quality.objective) > 0.5 * gain * max(
+                1.0, abs(point.objective)
+            )
+            outcome = there if is_back else _better(there, later)
+    return outcome
+
+
+def offered(problem: Problem, run: Run) -> Instance:
+    """A problem that the run's model offers, whose evaluations count as the run's."""
+    return Instance(problem, run.options.scaling).changed(counts=run.counts, timers=run.budget.timers)
 
 
 def _lifted(run: Run) -> tuple[Instance, str] | None:
@@ -66,5 +123,4 @@ def _better(earlier: Outcome, later: Outcome) -> Outcome:
     if later.status in (Status.SOLVED, Status.UNBOUNDED):
         return later
     best = best_of([earlier, later])
-    is_cut_short = later.status in (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
-    return later.at_point_of(best) if is_cut_short and not best.success else best
+    return later.at_point_of(best) if later.status in CUT_SHORT and not best.success else best

@@ -114,7 +114,11 @@ def _or(given: Vector | None, own: Vector) -> Vector:
 
 
 def _from_one_start(run: Run) -> Outcome:
-    return solve_without_kinks(run, _outcome)
+    if (outcome := solve_without_kinks(run, _outcome)).status is not Status.EVALUATION_ERROR:
+        return outcome
+    from solvers.strategy.domain import from_a_defined_start
+
+    return from_a_defined_start(run, outcome, lambda run: solve_without_kinks(run, _outcome))
 
 
 def _outcome(run: Run) -> Outcome:

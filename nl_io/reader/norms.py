@@ -1,0 +1,59 @@
+"""Watch the iterates for a norm that heads for its kink. Away from there, Newton's method does best on it as it is."""
+
+from functools import cached_property
+from types import SimpleNamespace
+from typing import cast
+
+import numpy as np
+
+from nl_io._native import graph_of
+from nl_io.arrays import Poll, Vector
+from nl_io.derivatives.layout import Folds
+from nl_io.lifting.nodes import ONE
+from nl_io.reader.derived import Stated, Values
+from nl_io.reader.problem import Expressions
+from nl_io.reader.smoothed import SmoothedProblem, smoothed
+from nl_io.reader.statement import Statement
+
+EVERY = 10
+"""One iterate in so many is looked at, so that a short solve sets nothing up."""
+COLLAPSED = 1e-4
+"""A norm heads for its kink once it is this share of the most that it was seen to be."""
+
+
+class NormWatch:
+    """It serves one run."""
+
+    def __init__(
+        self, stated: Stated, user: Statement, expressions: Expressions, folds: Folds, norms: list[int], poll: Poll
+    ) -> None:
+        self._stated, self._expressions, self._norms = stated, expressions, norms
+        self._user, self._folds, self._poll = user, folds, poll
+        self._seen: list[Vector] = []
+        self._largest = np.zeros(len(norms))
+        self.saw_a_kink = False
+
+    def sees_a_kink(self, x: Vector) -> bool:
+        """Take note of an iterate, whose first variables are the problem's. Only a norm that can be lifted counts."""
+        self._seen.append(x[: len(self._stated.x_lower)])
+        if len(self._seen) > EVERY:
+            values = np.array([self._values.at(point) for point in self._seen])
+            self._largest, self._seen = np.fmax(self._largest, np.fmax.reduce(values)), []
+            collapsed = np.array(self._norms)[values[-1] <= COLLAPSED * self._largest]
+            self.saw_a_kink = len(collapsed) > 0 and bool(np.isin(collapsed, self._lifted).any())
+        return self.saw_a_kink
+
+    def smoothed(self, x: Vector) -> SmoothedProblem | None:
+        """The problem with a new variable for each norm where that is exact, which starts at x. None if there is none."""
+        stated = cast(Stated, SimpleNamespace(**vars(self._stated) | {"x_start": x, "y_start": None}))
+        return smoothed(stated, self._user, self._expressions, self._folds, self._poll, False, self._norms)
+
+    @cached_property
+    def _lifted(self) -> list[int]:
+        return [] if (problem := self.smoothed(self._stated.x_start)) is None else problem.replaced_nodes()
+
+    @cached_property
+    def _values(self) -> Values:
+        n, roots = len(self._stated.x_lower), np.array([*self._norms, ONE], np.int32)
+        graph = graph_of(n, *self._expressions.graph.arrays()[:4], roots, np.ones(len(roots)))
+        return Values(graph, n, self._expressions.callees)
