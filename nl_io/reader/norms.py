@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from nl_io._native import graph_of
-from nl_io.arrays import Poll, Vector
+from nl_io.arrays import Indices, Poll, Vector
 from nl_io.derivatives.layout import Folds
 from nl_io.lifting.nodes import ONE
 from nl_io.reader.derived import Stated, Values
@@ -16,9 +16,11 @@ from nl_io.reader.smoothed import SmoothedProblem, smoothed
 from nl_io.reader.statement import Statement
 
 EVERY = 10
-"""One iterate in so many is looked at, so that a short solve sets nothing up."""
+"""Iterates are looked at after so many steps, so that a short solve sets nothing up."""
 COLLAPSED = 1e-4
 """A norm heads for its kink once it is this share of the most that it was seen to be."""
+DIP = 0.9
+"""A step jumps over a kink if the norm at its middle is this share of the mean at its ends, or less."""
 
 
 class NormWatch:
@@ -37,16 +39,22 @@ class NormWatch:
         """Take note of an iterate, whose first variables are the problem's. Only a norm that can be lifted counts."""
         self._seen.append(x[: len(self._stated.x_lower)])
         if len(self._seen) > EVERY:
-            values = np.array([self._values.at(point) for point in self._seen])
-            self._largest, self._seen = np.fmax(self._largest, np.fmax.reduce(values)), []
-            collapsed = np.array(self._norms)[values[-1] <= COLLAPSED * self._largest]
-            self.saw_a_kink = len(collapsed) > 0 and bool(np.isin(collapsed, self._lifted).any())
+            suspects, self._seen = self._suspects(np.array(self._seen)), self._seen[-1:]
+            self.saw_a_kink = len(suspects) > 0 and bool(np.isin(suspects, self._lifted).any())
         return self.saw_a_kink
 
     def smoothed(self, x: Vector) -> SmoothedProblem | None:
         """The problem with a new variable for each norm where that is exact, which starts at x. None if there is none."""
         stated = cast(Stated, SimpleNamespace(**vars(self._stated) | {"x_start": x, "y_start": None}))
         return smoothed(stated, self._user, self._expressions, self._folds, self._poll, False, self._norms)
+
+    def _suspects(self, points: Vector) -> Indices:
+        """The norms that have collapsed, or whose kink at least half of these steps jump over."""
+        middles = (points[1:] + points[:-1]) / 2
+        values, between = (np.array([self._values.at(x) for x in some]) for some in (points, middles))
+        self._largest = np.fmax(self._largest, np.fmax.reduce(values))
+        jumps = between < DIP * (values[1:] + values[:-1]) / 2
+        return np.array(self._norms, np.int32)[(values[-1] <= COLLAPSED * self._largest) | (jumps.mean(axis=0) >= 0.5)]
 
     @cached_property
     def _lifted(self) -> list[int]:
