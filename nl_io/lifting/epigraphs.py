@@ -136,10 +136,10 @@ class Epigraphs:
     def _cone(self, step: _Step) -> int:
         nodes, owner, squares = self._nodes, step.need.owner, []
         for (entry, factor), operand in zip(self._squares(step.node), step.operands, strict=True):
-            if entry >= nodes.n:
-                entry = nodes.add_variable(NewVariable(entry, "entry", owner))
-                nodes.add_row([self._stand_in(*operand), (entry, -1.0)], is_equation=True)
-            squares.append((nodes.add(CODES["square"], [(entry, 1.0)]), factor))
+            variable = entry if entry < nodes.n else nodes.add_variable(NewVariable(entry, "entry", owner))
+            if variable != entry:
+                nodes.add_row([self._stand_in(*operand), (variable, -1.0)], is_equation=True)
+            squares.append((nodes.add(CODES["square"], [(variable, 1.0)]), factor))
         t = nodes.add_variable(NewVariable(step.node, "norm", owner, lower=0.0))
         nodes.add_row([(nodes.add(CODES["/"], [(nodes.add(CODES["sum"], squares), 1.0), (t, 1.0)]), 1.0), (t, -1.0)])
         return t

@@ -163,16 +163,16 @@ class Shapes:
         return self._on_one_side(terms[0], 0, sign, sign if constant % 2 else -sign)
 
     def _beside_a_factor(self, terms: list[Term], places: tuple[int, ...]) -> Monotone | None:
-        """The other operand must keep clear of zero, where nothing would hold the stand-in to its value."""
+        """The other operand must be smooth, and keep clear of zero, where nothing would hold the stand-in down."""
         for place in places:
-            if self._nodes.has_kink(terms[place][0]) and (sign := self._strict_sign(terms[1 - place])):
+            if not self._nodes.has_kink(terms[1 - place][0]) and (sign := self._strict_sign(terms[1 - place])):
                 return Monotone(place, sign, True)
         return None
 
     def _strict_sign(self, term: Term, depth: int = DEEPEST) -> int:
         """1 if the term is always above zero, -1 if always below, and else 0."""
         (lower, upper), (node, scale) = self.range(term), term
-        if lower > 0 or upper < 0 or node == ONE or not depth:
+        if lower > 0 or upper < 0 or node == ONE or scale == 0 or not depth:
             return int(lower > 0) - int(upper < 0)
         if node < self._nodes.n:
             return sign_of(scale) * (int(self._x_lower[node] > 0) - int(self._x_upper[node] < 0))
@@ -181,8 +181,9 @@ class Shapes:
             return sign_of(scale)
         if operator in ("*", "/"):
             return sign_of(scale) * math.prod(self._strict_sign(part, depth - 1) for part in terms)
-        if operator in ("sum", "square", "sqrt", "^") and (lower == 0 or upper == 0):
-            parts = terms if operator == "sum" else terms[:1]
+        is_plain_sum = operator == "sum" and all(0 in self.range(part) for part in terms)
+        if (is_plain_sum or operator in ("square", "sqrt", "^")) and (lower == 0 or upper == 0):
+            parts = terms if is_plain_sum else terms[:1]
             return (1 if lower == 0 else -1) * any(self._strict_sign(part, depth - 1) for part in parts)
         return 0
 

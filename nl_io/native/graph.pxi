@@ -61,6 +61,7 @@ cdef class Graph:
     # Only while building:
     cdef int expression
     cdef Segments segments
+    cdef dict logarithms  # what `stable_log` has found, as one long sum may be under many
     cdef int[::1] nodes, state, table
     cdef unsigned char[::1] tags  # a byte of the hash of each node in the table, which spares most looks at it; else 0
     cdef double[::1] factors
@@ -77,7 +78,7 @@ cdef class Graph:
             raise ValueError("these segments have already been made into a graph")
         self.codes, self.start = Ints(self.n + segments.codes.size // 2), Ints(self.n + segments.codes.size // 2)
         self.operands, self.scales = Ints(segments.codes.size), Reals(segments.codes.size)
-        self.signatures, self.failed_folds = {}, {}
+        self.signatures, self.failed_folds, self.logarithms = {}, {}, {}
         self.start.append(0)
         for k in range(self.n):
             self.codes.append(VARIABLE)
@@ -99,7 +100,7 @@ cdef class Graph:
             self.build(segments.m + objective)
         self.root_nodes, self.root_scales = self.nodes.base[roots], self.factors.base[roots]
         self.segments = segments.codes = segments.arguments = None
-        self.table = self.tags = self.stack = None
+        self.table = self.tags = self.stack = self.logarithms = None
 
     def arrays(self):
         """The codes, starts, operands and scales; then the roots' nodes and scales."""
@@ -267,15 +268,25 @@ cdef class Graph:
         cdef Term top = self.operand(term, 0) if is_quotient else term
         if is_quotient:
             top.scale *= term.scale
-        above = self.exponentials(top)
-        below = self.exponentials(self.operand(term, 1)) if is_quotient and above else []
-        if above is None or below is None or self.is_wide(term):
+        above = self.stable_log(top)
+        below = self.stable_log(self.operand(term, 1)) if is_quotient and above else (ONE, 0.0)
+        if above is None or below is None:
             return self.node(code, &term, 1)
-        pair[0] = self.log_sum(above, 0, len(above))
-        if is_quotient:
-            pair[1] = self.product(Term(ONE, -1), self.log_sum(below, 0, len(below)))
-            pair[0] = self.total(pair, 2)
-        return self.product(Term(ONE, 1 if code == LOG else 1 / M_LN10), pair[0])
+        pair[0], pair[1] = Term(above[0], above[1]), Term(below[0], -below[1])
+        return self.product(Term(ONE, 1 if code == LOG else 1 / M_LN10), self.total(pair, 2))
+
+    cdef tuple stable_log(self, Term term):
+        """The node and the scale of the logarithm of a sum of exponentials. None for any other term."""
+        cdef Term result
+        if self.code_of(term) not in (NUMBER, SUM, EXP, POWER):
+            return None
+        key = term.node, term.scale
+        if key not in self.logarithms:
+            exponents, self.logarithms[key] = self.exponentials(term), None
+            if exponents and not (len(exponents) > 2 and self.is_wide(term)):
+                result = self.log_sum(exponents, 0, len(exponents))
+                self.logarithms[key] = result.node, result.scale
+        return self.logarithms[key]
 
     cdef list exponentials(self, Term term):
         """The node, the scale and log c of each u, if the term is a sum of c exp(u) with c > 0. Else None."""

@@ -4,7 +4,7 @@ With g_i > 0 the conditions of its logarithms, roots and powers, each problem is
 
     maximise s, less a slight charge for moving x, subject to g_i(x) >= w_i s and s <= 1.
 
-w_i is 1, or the value that g_i has already, if that is between 0 and 1. A condition joins once all those within it hold.
+w_i is 1, or the value that g_i has already, if that is between 0 and 1. A condition joins once it can be evaluated.
 """
 
 from collections.abc import Iterator
@@ -64,7 +64,8 @@ class DomainSearch:
     def go_on_from(self, answer: Vector) -> Vector:
         """The model's start for an answer to the latest problem. Variables that are in no condition keep theirs."""
         self._x = np.where(self._moving, answer[: self._n], self._x)
-        return np.where(self._moving, self._x, self._start)
+        start: Vector = np.where(self._moving, self._x, self._start)
+        return start
 
     def _assess(self, margins: Vector) -> tuple[Mask, Mask]:
         """The conditions that fail, and those that can be rows now. A margin that is exactly 0 is flat there."""

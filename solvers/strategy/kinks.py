@@ -6,17 +6,19 @@ from dataclasses import replace
 from functools import partial
 
 from solvers.control.run import Run
-from solvers.control.tolerances import GAP_FACTOR
+from solvers.control.tolerances import GAP_FACTOR, Quality
 from solvers.control.verdict import Attempt, Outcome, best_of, carried_over, judge, judge_smoothed
 from solvers.model.reformulations import Instance
 from solvers.options import forms_hessian
 from solvers.problem import Problem, Scaling, Smoothed
 from solvers.result import Progress, Status
-from solvers.stop import Reason, Stop
+from solvers.stop import FORCED, Reason, Stop
 from solvers.strategy.warm import lifted_start
 
 TIGHTER = 1e-3
 """The tolerances shrink by this factor when the errors of many new rows add up to more than the user's allow."""
+ACROSS = 150
+"""The most iterations for finding a better point on another side of a kink."""
 FAILURES = (Status.STALLED, Status.EVALUATION_ERROR, Status.ERROR)
 CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 
@@ -32,10 +34,10 @@ def solve_without_kinks(run: Run, strategy: Strategy) -> Outcome:
         model = lifted_start(lifted[0], run)
     except Stop as stop:
         return judge([Attempt(run, stop, [])])
-    return _through(model, f"{run.note} {lifted[1]}", run, strategy)
+    return _through(model, f"{run.note} {lifted[1]}", run, strategy, may_go_back=run.options.algorithm == "auto")
 
 
-def _through(model: Instance, note: str, run: Run, strategy: Strategy) -> Outcome:
+def _through(model: Instance, note: str, run: Run, strategy: Strategy, may_go_back: bool) -> Outcome:
     smooth = strategy(run.fork(note, model=model))
     outcome = judge_smoothed(smooth, model, run)
     if smooth.status is Status.SOLVED and outcome.status is not Status.SOLVED:
@@ -44,7 +46,7 @@ def _through(model: Instance, note: str, run: Run, strategy: Strategy) -> Outcom
         model = model.restarted(smooth.quality.x, smooth.quality.y)
         closer = strategy(run.fork("next: tighter tolerances", model=model, options=options, tolerances=tolerances))
         outcome = _better(outcome, judge_smoothed(closer, model, run))
-    if outcome.status in FAILURES and run.options.algorithm == "auto" and not run.budget.is_spent():
+    if outcome.status in FAILURES and may_go_back and not run.budget.is_spent():
         outcome = _better(outcome, strategy(run.fork("next: the model as it is stated")))
     return outcome
 
@@ -64,31 +66,37 @@ def _minding_norms(run: Run, strategy: Strategy) -> Outcome:
     first = replace(first, stop=Stop(Reason.STALLED)) if watch.saw_a_kink else first
     if first.status not in (*FAILURES, Status.ACCEPTABLE) or (problem := watch.smoothed(first.quality.x)) is None:
         return first
-    return _better(first, _through(offered(problem, run), f"next: {problem.summary}", run, strategy))
+    return _better(first, _through(offered(problem, run), f"next: {problem.summary}", run, strategy, watch.saw_a_kink))
 
 
 def _on_all_sides(run: Run, strategy: Strategy) -> Outcome:
     """At a kink that is left, the gradient speaks for one side. A success stands only if the others are no better."""
     outcome, offer = strategy(run), getattr(run.model.inner, "other_sides", None)
     while offer is not None and outcome.success:
-        point, tolerance, sense = outcome.quality, run.tolerances.optimality, -1 if run.model.maximize else 1
-        for problem in offer(run.model, point.x, point.y, tolerance):
-            side = strategy(run.fork("next: across a kink", model=offered(problem, run), may_retry=False))
-            there = carried_over(side, run, covers=False, lies_within=True)
-            gain = sense * (point.objective - there.quality.objective) / max(1.0, abs(point.objective))
-            if there.ray is not None or (gain > GAP_FACTOR * tolerance and run.tolerances.hold_rows(there.quality)):
+        point = outcome.quality
+        for problem in offer(run.model, point.x, point.y, run.tolerances.optimality):
+            across = run.fork(
+                "next: across a kink", most_iterations=ACROSS, model=offered(problem, run), may_retry=False
+            )
+            there = carried_over(strategy(across), run, covers=False, lies_within=True)
+            if there.ray is not None or _beats(there, point):
                 break
-            if side.status in CUT_SHORT:
-                return Outcome.of(run, point._replace(optimality=math.nan), side.stop, "a kink has an untried side")
+            if there.status in CUT_SHORT and (there.stop.reason in FORCED or run.budget.is_spent()):
+                return Outcome.of(run, point._replace(optimality=math.nan), there.stop, "a kink has an untried side")
         else:
             break
-        if not (outcome := there).success and there.ray is None and there.status not in CUT_SHORT:
+        if not (outcome := there).success and there.ray is None:
+            there = replace(there, stop=Stop(Reason.STALLED))
             later = strategy(run.fork("next: beyond the kink", model=run.model.restarted(*there.quality[:2])))
-            is_back = not sense * (point.objective - later.quality.objective) > 0.5 * gain * max(
-                1.0, abs(point.objective)
-            )
-            outcome = there if is_back else _better(there, later)
+            outcome = there if later.success and not _beats(later, point) else _better(there, later)
     return outcome
+
+
+def _beats(outcome: Outcome, point: Quality) -> bool:
+    """Whether its point is feasible, and better by more than a solution may leave to gain."""
+    gain = (point.objective - outcome.quality.objective) * (-1 if outcome.maximize else 1)
+    allowed = GAP_FACTOR * outcome.tolerances.optimality * max(1.0, abs(point.objective))
+    return gain > allowed and outcome.tolerances.hold_rows(outcome.quality)
 
 
 def offered(problem: Problem, run: Run) -> Instance:

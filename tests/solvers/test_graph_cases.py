@@ -106,7 +106,10 @@ DOMAINS = {
     ),
     "a long order": (Model(50, [minus(v(49), CHAIN)], x_bounds=[NONNEGATIVE] * 50), 49),
     "a narrow one": (Model(50, [(NEGATE, CHAIN)], x_bounds=within(0, 1, 50)), 49 * math.log(49)),
-    "next to a bound": (Model(1, [(NEGATE, (ADD, (LOG, X), (LOG, minus(2e-4, X))))], x_bounds=[NONNEGATIVE]), math.log(1e8)),
+    "next to a bound": (
+        Model(1, [(NEGATE, (ADD, (LOG, X), (LOG, minus(2e-4, X))))], x_bounds=[NONNEGATIVE]),
+        math.log(1e8),
+    ),
     "far away": (Model(1, [minus(X, (TIMES, 2, (SQRT, minus(X, 5000))))]), 4999),
     "a power": (Model(1, [minus((POWER, minus(X, 5000), 1.5), (TIMES, 1.5, X))]), -7500.5),
     "nested": (Model(1, [(NEGATE, (SQRT, minus(1e-4, square(minus((LOG, minus(X, 700)), 3)))))]), -0.01),
@@ -178,8 +181,7 @@ KINDS = {"norm": NORMS, "root": ROOTS_OF_SQUARES, "overflow": OVERFLOWS, "domain
 def test_known_answers(run_nl, kind, name):
     model, objective = KINDS[kind][name]
     run = run_nl(model)
-    print("ITS", kind, name, run.sol.iterations)
-    assert (run.sol.code, run.objective) == (0, approx(objective, rel=1e-6, abs=1e-6)), run.stdout[-1500:]
+    assert (run.sol.code, run.objective) == (0, approx(objective, rel=1e-6, abs=1e-6))
     assert kind != "overflow" or ("reformulated" in run.stdout) == (name == "of a kink")
 
 
@@ -197,7 +199,6 @@ def test_group_lasso_matches_the_proximal_gradient_method(run_nl, groups, penalt
         for row, y in zip(a, b, strict=True)
     ]
     run = run_nl(Model(n, [weighted(*misfits, *[(penalty, norm(v(j), v(j + 1), v(j + 2))) for j in range(0, n, 3)])]))
-    print("ITS lasso", run.sol.iterations)
     assert 0 < np.count_nonzero(x) < n
     assert (run.sol.code, run.sol.primals) == (0, approx(x.ravel(), abs=1e-5))
 

@@ -25,6 +25,8 @@ def expression(rng, depth):
     a, b = expression(rng, depth - 1), expression(rng, rng.randrange(depth))
     kinks = [(ABS, a), (MAX, a, b), (MIN, a, b), (LESS, a, b), (IF, (rng.choice([BELOW, AT_LEAST]), a, b), a, b)]
     others = [(ADD, a, b), (SUBTRACT, a, b), (NEGATE, a), (TIMES, a, b), (DIVIDE, rng.choice([-1.0, 2.0]), a)]
+    others += [(rng.choice([TIMES, DIVIDE]), a, rng.choice([(EXP, v(2)), (SUBTRACT, v(2), 1), v(1)]))]
+    others += [(LOG, (ADD, (EXP, a), (EXP, b))), (SQRT, (ADD, (POWER, a, 2), (POWER, b, 2)))]
     powers = [(POWER, a, rng.choice([-2, -1, -0.5, 0.5, 2, 3, 4])), (POWER, rng.choice([0.5, 2.0]), a)]
     return rng.choice([*kinks, *kinks, *others, *powers, (rng.choice([EXP, LOG, SQRT, SIN, TANH, COSH]), a)])
 
@@ -70,6 +72,8 @@ def test_new_variables_can_match_the_users_values_and_never_beat_them():
         (MIN, (ABS, X), (ABS, Y)),
         (SIN, (ABS, X)),
         (TIMES, Y, (ABS, X)),
+        (TIMES, (POWER, Y, 2), (ABS, X)),  # at y = 0 nothing would hold t down
+        (TIMES, (ADD, (SUBTRACT, (POWER, Y, 2), 1), 1), (ABS, X)),
         (POWER, (SUBTRACT, (ABS, X), 1), 2),
         (SQRT, (MAX, X, Y)),  # t could stay in the domain when x and y have left it
         (IF, (AT_LEAST, X, 1), X, 0),  # a jump
@@ -85,6 +89,37 @@ def test_what_would_not_be_exact_or_is_not_needed_is_left(objective):
 @pytest.mark.parametrize("bounds", [(4, 1.0), (0, 1.0, 2.0), (2, 1.0), (3,), (5, 1, 1)])
 def test_a_row_that_holds_a_kink_up_is_left(bounds):
     assert smoothed(Model(2, [X], [(ABS, Y)], x_bounds=[(1, 0.0), (3,)], c_bounds=[bounds])) is None
+
+
+def test_a_factor_is_judged_anew_when_its_bound_reaches_zero():
+    problem = nl_io.parse(Model(2, [(TIMES, Y, (ABS, X))], x_bounds=[(3,), (2, 1.0)]).encode(), "test.nl")
+    smooth = problem.smoothed()
+    problem.x_lower = np.array([-np.inf, 0.0])
+    assert (smooth.serves(problem), problem.smoothed()) == (False, None)
+
+
+@pytest.mark.parametrize(("bounds", "is_lifted"), [((1, 9.0), True), ((2, 1.0), False), ((4, 1.0), False)])
+def test_a_norm_is_lifted_on_request_where_it_is_held_down(bounds, is_lifted):
+    length = (SQRT, (ADD, (POWER, X, 2), (TIMES, 4, (POWER, (SUBTRACT, Y, 1), 2))))
+    problem = nl_io.parse(Model(2, [X], [length], c_bounds=[bounds]).encode(), "test.nl")
+    smooth = problem.norm_watch(problem).smoothed(np.array([3.0, 3.0]))
+    assert (problem.smoothed(), smooth is not None) == (None, is_lifted)
+    if is_lifted:
+        assert [*smooth.x_start, *smooth.constraints(smooth.x_start)] == approx([3, 3, 2, 5, 5, 0, 0])
+        assert smooth.is_convex_sum(np.array([1.0, -1.0, 1.0]), smooth.x_lower, smooth.x_upper)
+
+
+def test_another_side_of_a_kink_has_the_users_values_wherever_its_new_rows_hold():
+    rng, normal, compared = random.Random(3), np.random.default_rng(3).normal, 0
+    for _ in range(600):
+        problem = nl_io.parse(Model(3, [expression(rng, 3)], [expression(rng, 2)]).encode(), "test.nl")
+        for side in problem.other_sides(problem, np.zeros(3), normal(size=1), 1e-8):
+            for x in normal(size=(10, 3)):
+                own, other = values(problem, x), values(side, x)
+                if own is not None and other is not None and np.all(other[1:-1] <= 0):
+                    compared += 1
+                    assert other[[0, -1]] == approx(own)
+    assert compared > 300
 
 
 def test_a_maximum_of_absolute_values_has_one_variable_named_after_its_row():
