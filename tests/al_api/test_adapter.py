@@ -256,9 +256,12 @@ def test_a_mistake_that_the_method_meets_gives_the_status_error(changes, words):
 
 
 def test_optional_members_are_carried_only_if_they_are_there():
-    names = "row_name", "variable_name", "smoothed", "polling", "lacking_curvature"
+    names = "row_name", "variable_name", "polling", "lacking_curvature"
     adapter = Adapter(disc(**dict.fromkeys(names, print), complements=[1], nonlinear_variables=[1, 0]))
-    assert [getattr(adapter, name) for name in names] == [print] * 5
+    assert [getattr(adapter, name) for name in names] == [print] * 4
+    assert hasattr(Adapter(disc(smoothed=print)), "smoothed")
     assert (adapter.complements.dtype, adapter.nonlinear_variables.tolist()) == (np.int32, [True, False])
     bare = Adapter(disc(row_name=None))
-    assert not any(hasattr(bare, name) for name in (*names, "hessian", "hessian_pattern", "hessian_operator"))
+    assert not any(
+        hasattr(bare, name) for name in (*names, "smoothed", "hessian", "hessian_pattern", "hessian_operator")
+    )
