@@ -39,3 +39,14 @@ def solve(tmp_path):
 def hs071(tmp_path):
     """The path of a copy of examples/hs071.nl in the test's folder."""
     return tmp_path / shutil.copy(EXAMPLES / "hs071.nl", tmp_path)
+
+
+@pytest.fixture
+def run_nl(alsolve, tmp_path):
+    """Run the command on a Model of nl_models.py."""
+
+    def run(model, *options):
+        (tmp_path / "model.nl").write_bytes(model.encode())
+        return alsolve("model.nl", *options, sol="model.sol")
+
+    return run

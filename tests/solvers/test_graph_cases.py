@@ -14,15 +14,6 @@ X, Y, Z, W = map(v, range(4))
 FREE, NONNEGATIVE = (3,), (2, 0.0)
 
 
-@pytest.fixture
-def run_nl(alsolve, tmp_path):
-    def run(model, *options):
-        (tmp_path / "model.nl").write_bytes(model.encode())
-        return alsolve("model.nl", *options, sol="model.sol")
-
-    return run
-
-
 def minus(a, b):
     return (SUBTRACT, a, b)
 

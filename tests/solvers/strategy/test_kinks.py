@@ -16,15 +16,6 @@ A, B = RANDOM.normal(size=(40, 4)), RANDOM.normal(size=40)
 FREE = (None, None)
 
 
-@pytest.fixture
-def run_nl(alsolve, tmp_path):
-    def run(model, *options):
-        (tmp_path / "model.nl").write_bytes(model.encode())
-        return alsolve("model.nl", *options, sol="model.sol")
-
-    return run
-
-
 def linear(row, constant=0.0):
     return (SUM, *[(TIMES, float(a), v(j)) for j, a in enumerate(row)], float(constant))
 
