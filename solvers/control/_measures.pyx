@@ -99,10 +99,10 @@ def first_order_errors(at, duals, multipliers, terms_of_each, double slope, doub
     return error, indecision
 
 
-def uncancelled_gains(at, multipliers, terms_of_each, double tolerance):
+def uncancelled_gains(at, multipliers, terms_of_each, double tolerance, double reach):
     """Zero the multipliers that are only what a cancellation left, and return the others times their room.
 
-    Also return the most that any one gains within the size of its variable.
+    Also return the most that any one gains within the size of its variable, or `reach` sizes if it is not cancelled.
     """
     x = variables_of(at)
     result = empty(x.size)
@@ -112,8 +112,9 @@ def uncancelled_gains(at, multipliers, terms_of_each, double tolerance):
     cdef double size, own, nearby = 0
     for j in range(x.size):
         size, own = fabs(z[j]), fabs(gradient[j])
-        nearby = max(nearby, (size - ROUNDING * terms[j]) * min(room(&x, j, z[j]), sizes[j]))
-        if size <= ROUNDING * terms[j] or (size <= tolerance * terms[j] and (own == 0 or size <= OWN_SLOPE * own)):
+        is_cancelled = size <= tolerance * terms[j] and (own == 0 or size <= OWN_SLOPE * own)
+        nearby = max(nearby, (size - ROUNDING * terms[j]) * min(room(&x, j, z[j]), sizes[j] * (1 if is_cancelled else reach)))
+        if is_cancelled or size <= ROUNDING * terms[j]:
             z[j] = 0
         gains[j] = fabs(z[j]) * room(&x, j, z[j])
     return result, nearby

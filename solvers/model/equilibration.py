@@ -133,6 +133,7 @@ def _log_of_step(problem: Problem, x: Vector, row_logs: Vector, column_logs: Vec
     sizes = np.log2(np.abs(x)) - column_logs
     distances = violated if violated.size else np.concatenate([from_rows, from_bounds])
     step = _quantile(distances, 0.5 if violated.size else NEAR_QUARTILE)
+    step = step if violated.size else np.fmin(step, _quantile(from_rows, 0.5))
     return float(np.nan_to_num(np.fmax(step, _quantile(sizes, 0.5) + np.log2(LEAST_STEP))))
 
 

@@ -65,6 +65,7 @@ def barrier_of(form: Form, x: Vector, feas_tol: float) -> Barrier:
 def cold_start(form: Form, kkt: KktSystem, barrier: Barrier, x: Vector, options: Options) -> Start:
     """Start at x, which is well inside its bounds."""
     w = pushed_inside(form.with_slacks(x), form.lower, form.upper, (options.bound_push, options.bound_frac))
+    w[: len(x)] = barrier.moved(joined(x, w[len(x) :]), 0.0, w)[: len(x)]  # a larger margin may be undefined
     return Start(with_least_squares_duals(kkt, barrier, Point(form, w), np.ones(barrier.count)), options.mu_init)
 
 
