@@ -44,7 +44,11 @@ def poor_units(model: Reformulation, only_linear: bool = True) -> Scaling | None
 
 def in_other_units(model: Reformulation) -> Reformulation | None:
     """The model equilibrated; or as it is stated, if it has been equilibrated."""
-    if model.scaling_factors is not None and model.scaling_factors is model.workspace.once(first_units):
+    if (
+        (factors := model.scaling_factors)
+        and factors is model.workspace.once(first_units)
+        and (factors.rows != 1).any()
+    ):
         return model.changed(scaling_factors=None)
     with suppress(ArithmeticError):
         return model.changed(scaling_factors=_equilibrate(model, defined_start(model))[0])

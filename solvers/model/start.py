@@ -14,6 +14,8 @@ from solvers.problem import Problem, Vector
 Push = tuple[float, float]
 """A margin from a bound: the lesser of a share of its size, where that exceeds 1, and a share of the interval."""
 PUSH = 1e-2, 1e-2
+LEAST_PUSH = 1e-8
+"""For a start that must stay where it is: its variables may be tiny, or its valley narrow."""
 MOVE = 0.3
 """A moved start differs from the user's by up to this share of each entry."""
 
@@ -71,7 +73,7 @@ def _starts(problem: Problem, push: Push) -> Iterator[Vector]:
     lower, upper = problem.x_lower, problem.x_upper
     yield pushed_inside(problem.x_start, lower, upper, push)
     yield (x := pushed_inside(problem.x_start, lower, upper))
-    yield pushed_inside(problem.x_start, lower, upper, (PUSH[0] ** 4, PUSH[1]))  # the variables may be tiny
+    yield pushed_inside(problem.x_start, lower, upper, (LEAST_PUSH, PUSH[1]))
     size, scale = len(x), np.maximum(1.0, np.abs(x))
     for seed, reach in enumerate([1e-2, 1e-2, 0.5, 0.5, 2.0, 10.0, 100.0]):
         spread = irregular(size, seed)

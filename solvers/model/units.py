@@ -41,19 +41,22 @@ class Units:
 
     @lazy
     def moves(self) -> Vector:
-        """The sizes for the objective, at most 1. A start tells one if all of it is tiny: a tiny part is left over."""
-        start = 0.0 if self.model.stated_start is None else largest(self.model.stated_start)
-        return np.minimum(np.minimum(self.variables, 1.0), np.maximum(abs(self.x), start or 1.0))
+        """The sizes for the objective, at most 1. Scaling factors tell them too, and so does a start that is all tiny."""
+        start, factors = self.model.stated_start, self.model.scaling_factors
+        told = np.minimum(
+            (start is not None and largest(start)) or 1.0, 1.0 if factors is None else 1 / factors.variables
+        )
+        return np.minimum(np.minimum(self.variables, 1.0), np.maximum(abs(self.x), told))
 
     def objective(self, f: float, gradient: Vector) -> float:
         return 1.0 if abs(f) >= 1 else min(1.0, max(abs(f), largest(gradient * self.moves)))
 
     def objective_around(self, size: float, enough: float = 1.0) -> float:
         """The probes end once they have found enough."""
-        sizes = self._around(
-            np.array([size]), enough, self.moves, lambda x: np.array([self.objective(0, self.model.gradient(x))])
-        )
-        return float(sizes[0])
+        model, reach = self.model, np.maximum(self.moves, abs(self.x) / REACH)
+        back = (self.x + clipped(model.x_start, model.x_lower, model.x_upper)) / 2  # the objective may die away, as exp does
+        probes = chain(neighbours(model, self.x, 1.0, sizes=reach), [back])
+        return float(_widened(np.array([size]), enough, probes, lambda x: np.array([self.objective(0, model.gradient(x))]))[0])
 
     def rows_around(self, enough: float = 1.0) -> Vector:
         """A right side settles the matter, so only the rows without one are probed."""

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 from solvers.control.run import Run
 from solvers.control.verdict import Outcome
-from solvers.model.start import defined_start
+from solvers.model.start import LEAST_PUSH, defined_start
 from solvers.stop import Stop
 from solvers.strategy.kinks import CUT_SHORT, Strategy, offered
 from solvers.strategy.policy import best_attempt
-
-LEAST_PUSH = 1e-8
 
 
 def from_a_defined_start(run: Run, failed: Outcome, strategy: Strategy) -> Outcome:

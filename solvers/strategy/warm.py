@@ -24,7 +24,7 @@ M = TypeVar("M", bound=Reformulation)
 
 ALONG_THE_PATH = "interior along the central path"
 BRIEF = 30
-"""After more iterations than most cold solves take, the path is given up."""
+"""An attempt that starts next to its answer is given up after more iterations than most cold solves take."""
 
 
 class Start(NamedTuple):

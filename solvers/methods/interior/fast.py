@@ -28,7 +28,7 @@ BENT_LENGTHS = (1.0, 0.25)
 """A bent step is tried at each of these that is more than twice what the bounds allow the straight one."""
 SOFT_SHARE, NOISY_SHARE = 0.999, 0.1
 """A full step that the filter refuses must cut the error to the first share; to pre-empt the filter, to the second."""
-CRAWL, RUNAWAY_DUAL = (10, 1e-2, 0.9), 1e8
+CRAWL, RUNAWAY_DUAL = (15, 1e-2, 0.9), 1e8
 """The fast phase crawls when so many steps in a row are that short, or have such duals, and leave this share of the
 violation."""
 

@@ -12,7 +12,7 @@ KAPPA = 1e-5
 """A steered step leaves at most this share of the violation. At 0.1, power flow models trade feasibility for cost."""
 AIM = 0.03
 """Steering aims at this share of what it must attain, so that the next steps need not factorise twice."""
-WARM_MU = 1e-12
+HEAVY_MU = 1e-12
 """With good duals the penalty need not begin light. Steering it down would cost factorisations and iterations."""
 CLASSICAL_SHARE = 0.1
 """The classical rule lowers mu unless a step leaves at most this share of the violation."""
@@ -39,7 +39,7 @@ class Penalty:
         self.floor = min(options.mu_min, options.mu0)
         self.deep_floor = self.floor if "mu_min" in options.given else DEEPER * self.floor
         is_warm = run.model.path_start is not None and "mu0" not in options.given
-        self.mu = self.ceiling = max(WARM_MU, options.mu_min) if is_warm else options.mu0
+        self.mu = self.ceiling = max(HEAVY_MU, options.mu_min) if is_warm else options.mu0
         self.gamma_mu, self.gamma_steer = options.gamma_mu, options.gamma_steer
         self.safe_mu = options.safe_mu if options.steering else math.inf
         self.left = 0.0

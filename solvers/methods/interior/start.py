@@ -54,7 +54,8 @@ def barrier_of(form: Form, x: Vector, feas_tol: float) -> Barrier:
     if len(form.slack_rows):
         units = Units.of(problem := form.problem, x)
         sizes = np.minimum(
-            problem.row_scales, np.where(units.right_sides > 0, units.rows, np.maximum(units.rows, GENTLE))
+            problem.row_scales,
+            np.where(units.right_sides > 0, np.minimum(units.right_sides, 1.0), np.maximum(units.rows, GENTLE)),
         )
         room = SLACK_ROOM * min(feas_tol, LOOSEST_ROOM) * sizes[form.slack_rows]
         room = joined(np.zeros(form.variables), room)
