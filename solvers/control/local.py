@@ -1,5 +1,6 @@
 """The user's model around one point, and how much a function can still fall from there, to first order."""
 
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -10,7 +11,7 @@ from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import irregular
 from solvers.model.reformulations import Bounds, Reformulation, Values
 from solvers.model.start import clipped_start
-from solvers.model.units import LEAST_UNIT, Units
+from solvers.model.units import Units
 from solvers.problem import EPSILON, Mask, Vector
 
 ORDINARY = 1e9
@@ -38,7 +39,7 @@ class Linearisation:
     def set_bounds(self, bounds: Bounds) -> None:
         """With complementarity, those of a branch are put here."""
         self.bounds, self.units = bounds, Units(self.model, self.x, self.c, self.jacobian, bounds)
-        self.row_sizes = np.maximum(np.maximum(self.units.sides, self.units.rows), LEAST_UNIT)
+        self.row_sizes = np.maximum(np.maximum(self.units.sides, self.units.rows), sys.float_info.min)
         """What each row's violation is relative to: the bound nearest to it, or else its unit."""
 
     def look_around(self) -> None:

@@ -69,7 +69,7 @@ class Run:
     _measured: tuple[Vector, Vector, Quality] | None = field(default=None, init=False)
     _suspect_reach: float = field(default=0.0, init=False)
     _suspect_fall: float = field(default=SUSPECT, init=False)
-    _first: tuple[float, Candidate] | None = field(default=None, init=False)
+    _first: tuple[tuple[float, float], Candidate] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.counts, self.method = self.budget.counts, self.options.method
@@ -97,7 +97,7 @@ class Run:
         lowered = -objective if self.model.maximize else objective
         self._latest, self.mu = (problem, point.x, y), mu
         self._headway.note(counts.iterations, lowered, violation, optimality)
-        self._first = self._first or (lowered, self._latest)
+        self._first = self._first or ((violation, lowered), self._latest)
         nearest_to_optimal, lowest = (max(violation, optimality), 0.0), (max(violation, SMALL_VIOLATION), lowered)
         first_feasible = max(violation, ANCHORING_VIOLATION), counts.iterations
         for title, score in enumerate((nearest_to_optimal, lowest, first_feasible)):
@@ -112,7 +112,7 @@ class Run:
     def check_divergence(self, point: Point) -> None:
         """Stop if the last reported point is huge, or its objective has fallen far with no bound or row in its way."""
         assert self._first is not None
-        first, (problem, first_x, _) = self._first
+        (_, first), (problem, first_x, _) = self._first
         huge = (size := largest(point.x)) > HUGE and size > HUGE * largest(first_x)
         fall = (first * abs(problem.objective_factor) - point.f) / max(1.0, abs(first * problem.objective_factor))
         reach = largest(combined(1.0, point.x, -1.0, first_x))
@@ -133,8 +133,11 @@ class Run:
 
     def better_than(self, objective: float) -> Quality | None:
         """The best iterate that met the rows, or else the first if it did, provided that it beats this objective."""
-        for lowered, candidate in [(self._best[1][0][1], self._best[1][1]), self._first] if self._first else ():
-            if lowered < objective and self.tolerances.hold_rows(point := self._measure(*candidate)):
+        for (violation, lowered), candidate in (self._best[1], self._first) if self._first else ():
+            is_likely = (
+                lowered < objective and violation <= 2 * self.options.bound_push
+            )  # slacks start off their bounds
+            if is_likely and self.tolerances.hold_rows(point := self._measure(*candidate)):
                 return point
         return None
 

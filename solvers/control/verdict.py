@@ -153,24 +153,18 @@ def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
     """What these attempts on one model support together. `stop` says why there are no more of them."""
     stop = stop or attempts[-1].stop
     found = [(attempt.run, point) for attempt in attempts for point in attempt.points]
-    first, solved = (
-        attempts[0].run,
-        [Outcome.of(run, point, stop) for run, point in found if run.tolerances.hold(point)],
-    )
+    solved = [Outcome.of(run, point, stop) for run, point in found if run.tolerances.hold(point)]
     if (unbounded := _unbounded(attempts, stop)) or (solved and len(attempts) == 1):
         return unbounded or solved[0]
-    settled = [(attempt.run, *pair) for attempt in attempts for pair in attempt.settled]
-    claims = solved + [
-        Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown) for run, point, shown in settled
-    ]
+    settled = ((made.run, *pair) for made in attempts for pair in made.settled)
+    claims = [Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown) for run, point, shown in settled]
     ends = [made.points[0] for made in attempts if made.feasible and made.feasible[0] is made.points[0]]
-    claims = [claim for claim in claims if not any(claim.is_beaten_by(end.objective) for end in ends)]
-    if solved := [claim for claim in claims if claim.status is Status.SOLVED]:
-        return best_of(solved)
-    if not claims and (outcome := _infeasible(attempts, stop)):
-        return outcome
-    if claims:
-        return min(claims, key=lambda claim: max(claim.quality.violation, claim.quality.optimality))
+    if claims := [claim for claim in solved + claims if not any(claim.is_beaten_by(end.objective) for end in ends)]:
+        solved = [claim for claim in claims if claim.status is Status.SOLVED]
+        return best_of(solved) if solved else min(claims, key=lambda c: max(c.quality.violation, c.quality.optimality))
+    if infeasible := _infeasible(attempts, stop):
+        return infeasible
+    first = attempts[0].run
     found = found or [(first, _start_of(first))]
     run, best = min(found, key=lambda pair: _rank(pair[1], first.tolerances, first.model.maximize))
     return Outcome.of(run, best, stop, stop.detail or _what_was_seen(attempts) or _absolute_miss(run, best))

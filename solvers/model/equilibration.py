@@ -72,13 +72,12 @@ def first_units(model: Reformulation) -> Scaling | None:
     if (factors := poor_units(model)) is not None or model.scaling_factors is not None:
         return factors
     with suppress(ArithmeticError):
-        sizes = Units.of(model, x := clipped_start(model)).variables
-        sizes = np.where(x != 0, np.minimum(sizes, abs(x)), sizes)  # even a start with duals
-        is_tiny, is_huge = sizes < PUSH[0], sizes > EXTREME
+        sizes = abs(x := clipped_start(model))
+        is_tiny, is_huge = (sizes > 0) & (sizes < PUSH[0]), sizes > EXTREME
         if is_tiny.any() and not _steepens(model, x, sizes, is_tiny):
             is_tiny[:] = False
         if is_tiny.any() or is_huge.any():
-            return Scaling(1.0, np.ones(len(model.c_lower)), np.where(is_tiny | is_huge, 1 / sizes, 1.0))
+            return Scaling(1.0, np.ones(len(model.c_lower)), 1 / np.where(is_tiny | is_huge, sizes, 1.0))
     return None
 
 

@@ -6,13 +6,11 @@ from solvers.lazy import lazy
 from solvers.linalg.kkt import KktMatrix
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest, least
-from solvers.linalg.sparse import entry_rows, gathered, scatter
+from solvers.linalg.sparse import entry_rows, gathered, joined, scatter
 from solvers.model.reformulations import Reformulation, Values
-from solvers.model.units import Units
+from solvers.model.units import GENTLE, Units
 from solvers.problem import Indices, Mask, Operator, Pattern, Vector
 
-GENTLE = 1e-2
-"""A function whose unit is smaller is scaled up to this."""
 SMALLEST_FACTOR = 1e-8
 """Ipopt's floor. A start next to a pole would otherwise scale a function away."""
 
@@ -141,12 +139,13 @@ def _padded(v: Vector, places: Indices | None, size: int) -> Vector:
 
 def scaled_by_gradients(problem: Scaled, x: Vector, ceiling: float) -> Scaled:
     """Scale down each function whose gradient at x exceeds the ceiling, and scale up those that are gentle."""
-    gradient, jacobian = problem.gradient(x), problem.jacobian_at(x)
-    units, row_slopes = Units(problem, x, problem.constraints(x), jacobian, problem.bounds), jacobian.row_maxima()
-    objective, slope = units.objective(problem.objective(x), gradient), largest(gradient)
-    if max(slope, largest(row_slopes)) <= ceiling and min(objective, least(units.rows)) >= GENTLE:
+    gradient, slopes = problem.gradient(x), problem.jacobian_at(x).row_maxima()
+    sizes = slopes = joined(slopes, np.array([largest(gradient)]))
+    if least(slopes) < GENTLE:
+        units = Units.of(problem, x)
+        objective = units.objective_around(units.objective(problem.objective(x), gradient))
+        sizes = np.maximum(slopes, np.append(units.rows_around(GENTLE), objective))
+    if largest(slopes) <= ceiling and least(sizes) >= GENTLE:
         return problem
-    gentleness = np.append(units.rows_around(GENTLE), units.objective_around(objective, GENTLE)) / GENTLE
-    divisors = np.maximum(np.minimum(gentleness, 1.0), np.append(row_slopes, slope) / ceiling)
-    factors = 1 / np.minimum(divisors, 1 / SMALLEST_FACTOR)
+    factors = 1 / np.minimum(np.maximum(np.minimum(sizes / GENTLE, 1.0), slopes / ceiling), 1 / SMALLEST_FACTOR)
     return problem.times(float(factors[-1]), factors[:-1])

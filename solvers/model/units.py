@@ -5,6 +5,9 @@ what it is told, at most 1, or else its own magnitude. A function's size is what
 its size. That size, if it is below 1, is the function's unit: it stands for the 1 in a tolerance.
 """
 
+from collections.abc import Iterable
+from itertools import chain
+
 import numpy as np
 
 from solvers.lazy import lazy
@@ -15,7 +18,8 @@ from solvers.model.probes import neighbours
 from solvers.model.reformulations import Bounds, Reformulation
 from solvers.problem import Operator, Vector
 
-LEAST_UNIT = 1e-100
+GENTLE = 1e-2
+"""A smaller function is scaled up to this. A larger objective keeps the unit 1, which spares most models a step."""
 RESIDUE = 1e-10
 """Computed data leave 1e-16 to 1e-13 where they mean zero. So a number counts as zero if it asks for a move this small
 beside the others."""
@@ -29,10 +33,9 @@ class Units:
 
     def __init__(self, model: Reformulation, x: Vector, c: Vector, jacobian: SparseMatrix, bounds: Bounds) -> None:
         self.model, self.x, self.sides = model, x, abs(clipped(c, bounds.c_lower, bounds.c_upper))
-        start = model.x_start if model.stated_start is None else model.stated_start
-        sizes = stated_sizes(
-            x, start, c, jacobian, bounds, RESIDUE * min(1.0, max(largest(self.sides), largest(x), 1 / REACH)), REACH
-        )
+        self.start = start = model.x_start if model.stated_start is None else model.stated_start
+        ordinary = min(1.0, max(largest(self.sides), largest(x), 1 / REACH))
+        sizes = stated_sizes(x, start, c, jacobian, bounds, RESIDUE * ordinary, REACH)
         self.stated, self.variables, self.right_sides, self.rows = sizes
 
     @classmethod
@@ -41,22 +44,22 @@ class Units:
 
     @lazy
     def moves(self) -> Vector:
-        """The sizes for the objective, at most 1. Scaling factors tell them too, and so does a start that is all tiny."""
+        """The sizes for the objective, at most 1. Scaling factors tell them too, as does a start that is all tiny."""
         start, factors = self.model.stated_start, self.model.scaling_factors
-        told = np.minimum(
-            (start is not None and largest(start)) or 1.0, 1.0 if factors is None else 1 / factors.variables
-        )
+        of_start = (start is not None and largest(start)) or 1.0
+        told = np.minimum(of_start, 1.0 if factors is None else 1 / factors.variables)
         return np.minimum(np.minimum(self.variables, 1.0), np.maximum(abs(self.x), told))
 
     def objective(self, f: float, gradient: Vector) -> float:
-        return 1.0 if abs(f) >= 1 else min(1.0, max(abs(f), largest(gradient * self.moves)))
+        return 1.0 if abs(f) >= GENTLE or (size := max(abs(f), largest(gradient * self.moves))) >= GENTLE else size
 
-    def objective_around(self, size: float, enough: float = 1.0) -> float:
-        """The probes end once they have found enough."""
+    def objective_around(self, size: float) -> float:
+        """The last probe lies towards the start, for an objective that dies away as exp does."""
         model, reach = self.model, np.maximum(self.moves, abs(self.x) / REACH)
-        back = (self.x + clipped(model.x_start, model.x_lower, model.x_upper)) / 2  # the objective may die away, as exp does
+        back = (self.x + clipped(self.start, model.x_lower, model.x_upper)) / 2
         probes = chain(neighbours(model, self.x, 1.0, sizes=reach), [back])
-        return float(_widened(np.array([size]), enough, probes, lambda x: np.array([self.objective(0, model.gradient(x))]))[0])
+        sizes = _widened(np.array([size]), 1.0, probes, lambda x: np.array([self.objective(0, model.gradient(x))]))
+        return float(sizes[0])
 
     def rows_around(self, enough: float = 1.0) -> Vector:
         """A right side settles the matter, so only the rows without one are probed."""
@@ -66,19 +69,16 @@ class Units:
             slopes = model.jacobian(near) * np.minimum(self.variables, 1.0)[model.jacobian_pattern[1]]
             return SparseMatrix(model.jacobian_pattern, slopes, len(near)).row_maxima()
 
-        return np.where(
-            is_told, self.rows, self._around(np.where(is_told, 1.0, self.rows), enough, self.stated, sizes_at)
-        )
+        probes = neighbours(model, self.x, 1.0, sizes=np.maximum(self.stated, abs(self.x) / REACH))
+        return np.where(is_told, self.rows, _widened(np.where(is_told, 1.0, self.rows), enough, probes, sizes_at))
 
-    def _around(self, sizes: Vector, enough: float, moves: Vector, sizes_at: Operator) -> Vector:
-        """A constant has the unit 1, and so has a function whose domain ends within a move."""
-        for near in (
-            neighbours(self.model, self.x, 1.0, sizes=np.maximum(moves, abs(self.x) / REACH))
-            if least(sizes) < enough
-            else ()
-        ):
-            try:
-                sizes = np.maximum(sizes, sizes_at(near)) if least(sizes) < enough else sizes
-            except ArithmeticError:
-                return np.ones(len(sizes))
-        return np.where(sizes > LEAST_UNIT, np.minimum(sizes, 1.0), 1.0)
+
+def _widened(sizes: Vector, enough: float, probes: Iterable[Vector], sizes_at: Operator) -> Vector:
+    """A constant has the unit 1, and so has a function whose domain ends within a move."""
+    for near in probes if least(sizes) < enough else ():
+        try:
+            if least(sizes := np.maximum(sizes, sizes_at(near))) >= enough:
+                break
+        except ArithmeticError:
+            return np.ones(len(sizes))
+    return np.where(sizes > 0, np.minimum(sizes, 1.0), 1.0)

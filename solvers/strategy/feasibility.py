@@ -61,8 +61,8 @@ class FeasibilitySearch:
             if is_feasible or (latest.conflict is not None and len(self.minima) == 1 and not is_seconded(made)):
                 name = f"{run.options.method} from that point"
                 yield attempt(further_run(run, f"next: {name}", model.restarted(latest.points[0].x)), name, start)
-            if has_feasible_point(made):
-                return
+            if has_feasible_point(made) or (start and not self.minima and run.options.algorithm == "auto"):
+                return  # where three runs have found nothing at all, the retries are likelier to
         if run.options.algorithm != "auto" and is_system(model):  # its long steps cross ridges that hold a descent
             yield attempt(further_run(run, f"next: {NEWTON}", model), method=NEWTON)
 

@@ -35,6 +35,7 @@ BALANCED = 0.1
 class Safeguard:
     def __init__(self, kkt: KktSystem, penalty: Penalty, convergence: Convergence) -> None:
         self.kkt, self.penalty, self.convergence, self.run = kkt, penalty, convergence, convergence.run
+        self.gamma_mu = penalty.gamma_mu if "gamma_mu" in self.run.options.given else MU_FALL
         self.share = FIRST_SHARE
 
     def recover(self, it: Iterate, tau: float, fast_filter: Filter) -> tuple[Iterate, float]:
@@ -65,7 +66,10 @@ class Safeguard:
             if self.kkt.delta and (escaped := escape_saddle(self.kkt, it, sub)) is not None:
                 it = escaped
             history.clear()
-            before, sub = theta, Subproblem(TAU_FALL * sub.tau, max(self.penalty.floor, MU_FALL * sub.mu), sub.estimate)
+            before, sub = (
+                theta,
+                Subproblem(TAU_FALL * sub.tau, max(self.penalty.floor, self.gamma_mu * sub.mu), sub.estimate),
+            )
 
     def _enter(self, it: Iterate, tau: float) -> tuple[Iterate, Subproblem]:
         """Keep the multipliers if they are sound, weigh the penalty above the objective, and recentre."""

@@ -15,9 +15,8 @@ from solvers.methods.interior.newton import with_least_squares_duals
 from solvers.methods.interior.schedule import REST_MARGIN
 from solvers.model.form import Form
 from solvers.model.point import Point, try_point
-from solvers.model.scaling import GENTLE
 from solvers.model.start import pushed_inside
-from solvers.model.units import Units
+from solvers.model.units import GENTLE, Units
 from solvers.options import Options
 from solvers.problem import Vector
 
