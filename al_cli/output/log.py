@@ -194,6 +194,8 @@ def _evidence(result: Result) -> list[str]:
     evidence = result.evidence
     if evidence.ray is not None:
         return ["a feasible point, and a ray from it that no bound or row stops"]
-    if evidence.agreeing_attempts:
-        return [f"the violation cannot fall here, and {len(evidence.agreeing_attempts)} attempts agree"]
-    return [] if evidence.conflict is None else ["the rows in conflict are linear, so no point satisfies them"]
+    if evidence.conflict is None:
+        return []
+    if evidence.is_proof:
+        return ["the rows in conflict are linear or convex, so no point satisfies them"]
+    return [f"the violation cannot fall here, and {len(evidence.agreeing_attempts)} attempts agree"]

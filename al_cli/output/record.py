@@ -73,6 +73,7 @@ def _evidence(problem: NlProblem, evidence: Evidence) -> dict[str, object]:
         "ray": _entries(evidence.ray, problem.variable_name),
         "conflict": _entries(evidence.conflict, problem.row_name),
         "agreeing_attempts": list(evidence.agreeing_attempts),
+        "is_proof": evidence.is_proof,
     }
 
 

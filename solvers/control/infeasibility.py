@@ -42,10 +42,8 @@ class Conflict(NamedTuple):
 
     weights: Vector
     """Positive for a row that is held by its lower bound, negative by its upper, and zero for one not at fault."""
-    is_linear: bool
-    """If so, this is Farkas's proof that no point at all satisfies them."""
     is_proof: bool
-    """It is one too if the weighted violation is known to be convex."""
+    """Whether no point at all satisfies them, because they are linear (Farkas) or their weighted sum is convex."""
 
 
 def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tolerances: Tolerances) -> Conflict | None:
@@ -57,9 +55,8 @@ def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tol
     y = np.where(np.isfinite(np.where(y > 0, model.c_lower, model.c_upper)), y, 0.0)
     for weights in _without_noise(at, y, parts):
         if _is_conflict(at, weights, tolerances):
-            is_linear = bool(linear_rows(model, x)[weights != 0].all())
-            is_proof = is_linear or model.is_convex_sum(-weights)
-            return Conflict(weights, is_linear, is_proof) if is_proof or not _is_plateau(at, weights) else None
+            is_proof = bool(linear_rows(model, x)[weights != 0].all()) or model.is_convex_sum(-weights)
+            return Conflict(weights, is_proof) if is_proof or not _is_plateau(at, weights) else None
     return None
 
 

@@ -1,6 +1,6 @@
 """The one way out. Methods only say why they stopped, and `judge` checks the evidence that they leave.
 
-A status cannot be set: `Outcome.status` works it out from that evidence. docs/statuses.md says what each status guarantees.
+A status cannot be set: `Outcome.status` works it out from that evidence. docs/statuses.md says what each guarantees.
 """
 
 import math
@@ -264,13 +264,7 @@ def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
         return None
     for made in attempts:
         if made.conflict is not None and made.conflict.is_proof:
-            return Outcome.of(
-                first,
-                made.points[0],
-                stop,
-                conflict=made.conflict,
-                agreeing=() if made.conflict.is_linear else (made.name,),
-            )
+            return Outcome.of(first, made.points[0], stop, conflict=made.conflict)
     agreeing = _agreeing(attempts) if further else attempts
     if not (conflicts := [made for made in agreeing if made.conflict is not None]):
         return None

@@ -115,7 +115,8 @@ class FeasibilitySearch:
         inner = run.fork(
             run.note, model=self.problem.restarted(w), options=self.options, tolerances=tolerances, goal=goal
         )
-        stop, run.mu = run_method(inner), inner.mu
+        with self.model.polling(run.budget.check_clock):
+            stop, run.mu = run_method(inner), inner.mu
         findings = [self._findings(*candidate) for candidate in inner.candidates()[:2]]
         if not findings:
             return Attempt(run, stop, [], name, start)

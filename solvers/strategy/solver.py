@@ -151,6 +151,7 @@ def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
         feasible_point=None if outcome.anchor is None else outcome.anchor.x,
         conflict=None if conflict is None else conflict.weights / largest(conflict.weights),
         agreeing_attempts=outcome.agreeing,
+        is_proof=outcome.status is Status.INFEASIBLE and outcome.is_proved,
     )
     return Result(
         status=outcome.status,
