@@ -27,10 +27,10 @@ class NewtonSystem:
         kkt.matrix.accuracy = ROUGH if it.point.violation > FAR else ACCURATE
         self.sigma = it.barrier.curvature(it.z, it.gaps)
 
-    def step(self, sub: Subproblem) -> Step:
+    def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
         """Factorise for the subproblem's mu and solve."""
         return self._as_step(
-            *self.kkt.solve_convexified(self.sigma, sub.mu, self._descent(sub), -sub.residual(self.it))
+            *self.kkt.solve_convexified(self.sigma + proximal if proximal else self.sigma, sub.mu, self._descent(sub), -sub.residual(self.it))
         )
 
     def corrected_step(self, sub: Subproblem, residual: Vector) -> Step | None:

@@ -1,7 +1,7 @@
 """The safeguarded phase, for when the fast one fails or crawls: a classical augmented Lagrangian method.
 
 The estimate y_e stays fixed, so the merit function has a descent step everywhere, and the penalty outweighs the
-objective. Once a heavier penalty no longer lowers the violation, it is in doubt whether any point meets them.
+objective. Once a heavier penalty no longer lowers the violation, it is in doubt whether any point is feasible.
 """
 
 import math
@@ -30,24 +30,24 @@ PROGRESS, TAU_FALL, MU_FALL = 0.9, 0.5, 0.1
 """While each subproblem leaves at most the first share of the violation, tau and mu are multiplied by the others."""
 BALANCED = 0.1
 """A solved subproblem's residual is this share of the violation."""
+FEW_BACKTRACKS, PROXIMAL_RISE, PROXIMAL_SHARE = 3, 4, 0.1
+"""After so many backtracks the proximal weight rises, to at least a share of the curvature met. Else it falls by that."""
 
 
 class Safeguard:
     def __init__(self, kkt: KktSystem, penalty: Penalty, convergence: Convergence) -> None:
         self.kkt, self.penalty, self.convergence, self.run = kkt, penalty, convergence, convergence.run
         self.gamma_mu = penalty.gamma_mu if "gamma_mu" in self.run.options.given else MU_FALL
-        self.share = FIRST_SHARE
+        self.share, self.proximal = FIRST_SHARE, 0.0
 
     def recover(self, it: Iterate, tau: float, fast_filter: Filter) -> tuple[Iterate, float]:
         """Return an iterate and a tau from which the fast phase can go on, or raise Stop."""
         goal, self.share = self.share * total(it.point.c), FIRST_SHARE * self.share
         fast_filter.add(total(it.point.c), it.barrier_objective(tau))
         it, sub = self._enter(it, tau)
-        history, before = Filter(total(it.point.c)), math.inf
+        history, before, self.proximal = Filter(total(it.point.c)), math.inf, 0.0
         while True:
-            newton = NewtonSystem(self.kkt, it)
-            search = LineSearch(it, sub, newton.step(sub), history)
-            move = None if search.is_tiny() else search.by_filter(newton, or_merit=True)
+            move = self._step(it, sub, history)
             it = it if move is None else move.iterate
             self.run.begin_iteration()
             self.convergence.observe((move or Move(it, 0.0)).noted("safeguard"), sub.tau, sub.mu)
@@ -66,10 +66,8 @@ class Safeguard:
             if self.kkt.delta and (escaped := escape_saddle(self.kkt, it, sub)) is not None:
                 it = escaped
             history.clear()
-            before, sub = (
-                theta,
-                Subproblem(TAU_FALL * sub.tau, max(self.penalty.floor, self.gamma_mu * sub.mu), sub.estimate),
-            )
+            mu = max(self.penalty.floor, self.gamma_mu * sub.mu)
+            before, sub = theta, Subproblem(TAU_FALL * sub.tau, mu, sub.estimate)
 
     def _enter(self, it: Iterate, tau: float) -> tuple[Iterate, Subproblem]:
         """Keep the multipliers if they are sound, weigh the penalty above the objective, and recentre."""
@@ -79,6 +77,18 @@ class Safeguard:
         mu = max(penalty.floor, min(penalty.ceiling, DOMINANCE * max(point.violation, SMALL_VIOLATION) / pull))
         tau = max(tau, CENTRING * dot(point.c, point.c) / (mu * max(FEW_BOUNDS, it.barrier.count)))
         return Iterate(it.barrier, point, estimate).with_multipliers(tau / it.gaps), Subproblem(tau, mu, estimate)
+
+    def _step(self, it: Iterate, sub: Subproblem, history: Filter) -> Move | None:
+        """A Newton step. After one that had to be cut, a proximal term shortens the next, as Marquardt's does."""
+        newton = NewtonSystem(self.kkt, it)
+        search = LineSearch(it, sub, step := newton.step(sub, self.proximal), history)
+        move = None if search.is_tiny() else search.by_filter(newton, or_merit=True)
+        if move is None or move.backtracks < FEW_BACKTRACKS:
+            self.proximal *= PROXIMAL_SHARE
+        else:
+            curvature = -sub.merit_slope(it, step) / dot(step.dw, step.dw) * 2.0**move.backtracks
+            self.proximal = max(PROXIMAL_RISE * self.proximal, PROXIMAL_SHARE * curvature)
+        return move
 
     def _is_solved(self, it: Iterate, sub: Subproblem) -> bool:
         balanced = largest(sub.residual(it)) <= max(BALANCED * it.point.violation, self.run.options.feas_tol)
