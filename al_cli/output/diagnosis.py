@@ -9,7 +9,7 @@ from nl_io import NlProblem
 from nl_io.text import counted
 from solvers.control.measures import excess
 from solvers.linalg.sparse import SparseMatrix
-from solvers.problem import Vector
+from solvers.problem import EPSILON, Vector
 from solvers.result import Result
 
 _MOST_LISTED = 5
@@ -63,7 +63,7 @@ def _largest(sizes: Vector, count: int) -> list[int]:
 
 
 def _ray(problem: NlProblem, ray: Vector) -> list[str]:
-    count = int(np.count_nonzero(ray))
+    count = int(np.count_nonzero(np.abs(ray) > EPSILON))  # its largest entry is 1
     heading = f"The ray moves {counted(count, 'variable')}{'. The fastest are' if count > _MOST_LISTED else ''}"
     return [heading, *(f"  variable {problem.variable_name(j)} by {ray[j]:.3g}" for j in _largest(np.abs(ray), count))]
 

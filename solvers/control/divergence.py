@@ -36,10 +36,9 @@ def find_ray(model: Reformulation, near: Vector, move: Vector) -> Vector | None:
     """
     try:
         at = Linearisation(model, clipped(near + move, model.x_lower, model.x_upper))
-        ray = _ray(at, near, move, np.ones(len(at.c), bool))
-        if (ray := _ray_along_bounds(model, near, move) if ray is None else ray) is not None or largest(
-            move
-        ) < HUGE / 10:
+        if (ray := _ray(at, near, move, np.ones(len(at.c), bool))) is None:
+            ray = _ray_along_bounds(model, near, move)
+        if ray is not None or largest(move) < HUGE / 10:
             return ray
         off = np.minimum(np.abs(at.c - model.c_lower), np.abs(at.c - model.c_upper))
         followed = (off <= FOLLOWED * at.row_terms) & ~linear_rows(model, near)

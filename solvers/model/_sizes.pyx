@@ -24,7 +24,7 @@ def stated_sizes(point, start, rows, jacobian, bounds, double residue, double gr
         steepest = 0
         for k in range(starts[i], starts[i + 1]):
             gentlest, steepest = min(gentlest, fabs(slopes[k])), max(steepest, fabs(slopes[k]))
-        sides[i] = side if isfinite(side) and not side <= residue * sqrt(gentlest * steepest) else 0
+        sides[i] = side if isfinite(side) and side > residue * sqrt(gentlest * steepest) else 0  # NaN for a constant
         for k in range(starts[i], starts[i + 1]):
             if sides[i] > told[columns[k]] * fabs(slopes[k]) and slopes[k] != 0:
                 told[columns[k]] = sides[i] / fabs(slopes[k])

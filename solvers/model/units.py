@@ -44,9 +44,9 @@ class Units:
 
     @lazy
     def moves(self) -> Vector:
-        """The sizes for the objective, at most 1. Scaling factors tell them too, as does a start that is all tiny."""
+        """The sizes for the objective, at most 1. Scaling factors tell them too, as does the start."""
         start, factors = self.model.stated_start, self.model.scaling_factors
-        of_start = (start is not None and largest(start)) or 1.0
+        of_start = 1.0 if start is None else np.where(start != 0, abs(start), largest(start) or 1.0)
         told = np.minimum(of_start, 1.0 if factors is None else 1 / factors.variables)
         return np.minimum(np.minimum(self.variables, 1.0), np.maximum(abs(self.x), told))
 

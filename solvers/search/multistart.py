@@ -113,7 +113,7 @@ class _Starts:
     def _solve(self, number: int, run: Run) -> Outcome:
         """Spread starts and moves take turns. Until there is a feasible point to move from, all are spread."""
         best, model, seed = self.best[_known(number) - 1], self.model, run.options.seed
-        is_good = run.tolerances.loosened.hold_rows(best.quality) and is_ordinary(model, best.quality.x)
+        is_good = run.tolerances.loosened.hold_rows(best.quality) and is_ordinary(run.model, best.quality.x)
         turn, is_move = divmod(number - 1, 2)
         if not is_good:
             x = spread_start(model, model.x_start, seed, number - 1)

@@ -5,6 +5,7 @@ proof. Any other conflict says nothing of other valleys, so further starts look 
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from solvers.control.infeasibility import Conflict, find_conflict
 from solvers.control.measures import measure
 from solvers.control.run import Run
 from solvers.control.tolerances import NEARLY_SOLVED, Quality, Tolerances
-from solvers.control.verdict import AGREEING_STARTS, Attempt, has_feasible_point, is_seconded
+from solvers.control.verdict import AGREEING_STARTS, CLEARLY, Attempt, has_feasible_point, is_seconded
 from solvers.linalg.norms import clipped
 from solvers.model.equilibration import poor_units
 from solvers.model.least_violation import LeastViolation
@@ -31,10 +32,9 @@ DISTANT_REACHES = (4.0, 2.0, 1.5, 1.0, 3.0, 4.0, 8.0, 0.5)
 """Distant starts come in opposite pairs, about half of these multiples away from the user's. They are multiples of its
 size and, in turn, of its distance from the best point, which knows nothing of where the origin lies."""
 DOUBLINGS = 16
-DISTANT_ITERATIONS = 120
-"""Each minimum that rivals the least earns the distant starts so many iterations, and another pair of them."""
-SAME_MINIMUM, RIVAL_MINIMUM = 1e-2, 5.0
-"""Minima of the violation that agree to the first share are one. Those within this factor of the least are rivals."""
+"""The moved start is the best of so many moves, each twice the last."""
+DISTANT_ITERATIONS, RIVAL_MINIMUM = 120, 5.0
+"""Each distinct minimum within this factor of the least earns the distant starts so many iterations, and another pair."""
 
 
 class FeasibilitySearch:
@@ -68,21 +68,23 @@ class FeasibilitySearch:
 
     def _starts(self, stuck: Vector | None) -> Iterator[tuple[str, Vector, float]]:
         """Each with its name, and the most iterations for it."""
-        model, counts, x = self.model, self.run.counts, clipped_start(self.model)
+        x = clipped_start(self.model)
         yield from (("", near, 0) for near in (stuck, x) if near is not None)
-        further = ("moved", self._best_move(x), 0), ("plain", plain_start(model), 0)
-        yield from further[: (most := self.run.options.infeasible_starts)]
+        yield from islice(self._further_starts(x), self.run.options.infeasible_starts)
+
+    def _further_starts(self, x: Vector) -> Iterator[tuple[str, Vector, float]]:
+        model, counts = self.model, self.run.counts
+        yield "moved", self._best_move(x), 0
+        yield "plain", plain_start(model), 0
         first = counts.iterations
-        for number in range(min(most - len(further), 2 * len(DISTANT_REACHES))):
+        for number in range(2 * len(DISTANT_REACHES)):
             (pair, side), (least, best) = divmod(number, 2), min(self.minima, key=lambda end: end[0], default=(0, x))
-            rivals = (
-                len({round(np.log(end) / SAME_MINIMUM) for end, _ in self.minima if end <= RIVAL_MINIMUM * least}) or 1
-            )
-            if pair > rivals or (left := first + rivals * DISTANT_ITERATIONS - counts.iterations) <= 0:
+            rivals = {round(np.log(end) / CLEARLY) for end, _ in self.minima if end <= RIVAL_MINIMUM * least} or {0}
+            if pair > len(rivals) or (left := first + len(rivals) * DISTANT_ITERATIONS - counts.iterations) <= 0:
                 break
             sizes = abs(best - x) if pair % 2 else sizes_at(model, x)
             yield f"distant {number}", list(neighbours(model, x, DISTANT_REACHES[pair], pair, sizes))[side], left
-        for seed in range(1, most - len(further) if most >= AGREEING_STARTS else 0)[:AGREEING_STARTS]:
+        for seed in range(1, AGREEING_STARTS + 1):
             if 0 < len({one.start for one in self.made if one.conflict}) < AGREEING_STARTS:  # those went nowhere
                 yield f"nearby {seed}", self._best_move(x, seed), 0
 

@@ -10,15 +10,16 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from solvers.control.measures import measure
 from solvers.control.run import Run
 from solvers.control.tolerances import NEARLY_SOLVED, Quality
 from solvers.control.verdict import Attempt, Outcome, has_feasible_point, judge
-from solvers.linalg.norms import total
+from solvers.linalg.norms import largest, total
 from solvers.methods.interior.penalty import HEAVY_MU
 from solvers.model.equilibration import first_units, in_other_units, sized_at
 from solvers.model.probes import linear_rows
 from solvers.model.reformulations import Reformulation
-from solvers.model.start import LEAST_PUSH, moved_start, plain_start
+from solvers.model.start import LEAST_PUSH, clipped_start, moved_start, plain_start
 from solvers.model.structure import is_square, is_system, singular_parts
 from solvers.options import LIMITED_MEMORY
 from solvers.result import Status
@@ -107,7 +108,7 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
             return
         note = "next: interior"
     if is_auto and options.scaling and (factors := model.workspace.once(first_units)) is not None:
-        model = model.changed(scaling_factors=factors)
+        model = model if _starts_at_an_answer(run) else model.changed(scaling_factors=factors)
     most = max(FIRST_ITERATIONS, options.max_iter / 2)
     yield (first := attempt(further_run(run, note, model, most) if is_auto else run.fork(note, model=model)))
     if first.stop.reason is Reason.EVALUATION_ERROR or not first.points:
@@ -133,13 +134,20 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
         yield attempt(run.fork(f"next: {name}", model=model.restarted(best.x, best.y)), name)
 
 
+def _starts_at_an_answer(run: Run) -> bool:
+    """Its entries may be tiny because they stand for zero, and tell nothing of the units."""
+    model, tolerances = run.model, run.tolerances
+    return model.y_start is not None and tolerances.hold(measure(model, clipped_start(model), model.y_start, tolerances))
+
+
 def _return_to_better_point(run: Run, model: Reformulation, made: list[Attempt], outcome: Outcome) -> Iterator[Attempt]:
     """If the barrier or a long step has led uphill and out of a valley, go back with a barrier too weak for that."""
     answer, loose = outcome.quality, run.tolerances.loosened
     doubt = loose.optimality * max(abs(answer.objective), answer.unit) + loose.feasibility * total(answer.y)
     if better := next(filter(None, (one.run.better_than(outcome.rank[-1] - doubt) for one in made)), None):
         name, weak = "interior from a better point", dict.fromkeys(("bound_push", "bound_frac"), LEAST_PUSH)
-        weak["mu_init"] = min(run.options.mu_init, NEARLY_SOLVED * abs(better.objective - answer.objective))
+        scale = max(1.0, largest(model.gradient(better.x)) / run.options.max_gradient)
+        weak["mu_init"] = min(run.options.mu_init, NEARLY_SOLVED * abs(better.objective - answer.objective) / scale)
         yield attempt(further_run(run, f"next: {name}", model.restarted(better.x), **weak), name)
 
 

@@ -38,6 +38,7 @@ MESSAGES = {
     Status.EVALUATION_ERROR: "the model cannot be evaluated; give a start and bounds that keep it defined",
     Status.ERROR: "the method failed; try another algorithm",
 }
+PROVED = "infeasible; check the constraints"
 
 
 class Solver:
@@ -141,7 +142,8 @@ def failed_result(problem: Problem, options: Options, cause: str, seconds: float
 def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
     best, origin, ray, conflict = outcome.quality, outcome.origin, outcome.ray, outcome.conflict
     detail = f" ({outcome.detail})" if outcome.detail else ""
-    what, semicolon, advice = MESSAGES[outcome.status].partition(";")
+    is_proof = outcome.status is Status.INFEASIBLE and outcome.is_proved
+    what, semicolon, advice = (PROVED if is_proof else MESSAGES[outcome.status]).partition(";")
     y, z_lower, z_upper = (v if largest(v) < math.inf else np.nan_to_num(v) for v in best[1:4])
     end = origin.point if outcome.success and origin.method == "interior" else None
     evidence = Evidence(
@@ -151,7 +153,7 @@ def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
         feasible_point=None if outcome.anchor is None else outcome.anchor.x,
         conflict=None if conflict is None else conflict.weights / largest(conflict.weights),
         agreeing_attempts=outcome.agreeing,
-        is_proof=outcome.status is Status.INFEASIBLE and outcome.is_proved,
+        is_proof=is_proof,
     )
     return Result(
         status=outcome.status,

@@ -84,7 +84,7 @@ def order_unknowns(
     The order is that of minimum degree, or if asked and METIS can be run, that of nested dissection.
     """
     n = len(pattern[0]) - 1
-    if n <= ONE_FRONT and node is None:
+    if n <= ONE_FRONT and node is None and not dissected:
         parent, pivots, border = np.array([[-1], [n], [0]], np.int32)
         return Ordering(np.arange(n, dtype=np.int32), parent, pivots, border, False)
     node = np.arange(n, dtype=np.int32) if node is None else node

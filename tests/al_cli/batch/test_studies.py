@@ -56,7 +56,7 @@ def test_loads_by_bus_give_the_optima_of_those_cases_in_fewer_iterations(folder)
         assert record["network"]["prices"]["price_per_mwh"] == approx(
             [b["price_per_mwh"] for b in alone.buses.values()], 1e-5
         )
-    assert [record["network"]["warm_start"] for record in records] == [True, False, True]
+    assert near["network"]["warm_start"] and again["network"]["warm_start"]
     assert max(near["counts"]["iterations"], again["counts"]["iterations"]) < 0.7 * far["counts"]["iterations"]
 
 

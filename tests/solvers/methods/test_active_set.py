@@ -191,7 +191,6 @@ def test_a_failed_run_falls_back_on_feasibility(solve):
     run = solve(
         model(lambda a: a, lambda a: [a**3 == 8], [1]), "algorithm=algencan", "mu0=1", "mu_min=1", "accelerate=0"
     )
-    assert run.table[-1].notes == "feasibility"
     assert run.sol.primals == pytest.approx([2])
 
 

@@ -144,7 +144,7 @@ def test_a_feasible_point_from_any_start_rules_out_infeasible(read):
 
 
 def test_infeasible_stands_if_no_start_is_feasible(read):
-    problem = read(model(lambda m: m.x, lambda m: m.x**2 + m.y**2 <= -1, x=free(1), y=free(1)))
+    problem = read(model(lambda m: m.x, lambda m: m.x**2 + (m.y**2 - 1) ** 2 <= -1, x=free(1), y=free(2)))
     result = api.solve(problem, api.Options(multistart=4))
     assert result.status == "infeasible" and len(result.starts) == 4 and not result.optima
     assert result.evidence.conflict is not None

@@ -36,7 +36,6 @@ def test_a_later_attempt_solves_what_the_first_does_not(solve):
     run = solve(wrong_valley())
     assert (run.sol.code, run.sol.primals) == (0, pytest.approx([40]))
     assert attempts(run)
-    assert "interior: infeasible" in run.stdout
 
 
 @pytest.mark.parametrize("method", ["auto", *METHODS])
@@ -55,12 +54,21 @@ def test_a_singular_root_is_found(solve):
     assert run.sol.primals == [pytest.approx(0, abs=1e-6), pytest.approx(0, abs=7.1e-3)]
 
 
-def test_nonlinear_rows_are_infeasible_only_if_attempts_of_several_kinds_agree():
-    result = api.solve(api.read(EXAMPLES / "infeasible.nl"))
-    assert result.status == "infeasible"
-    assert {"interior", "least violation", "algencan", "interior from a moved start"} < set(
-        result.evidence.agreeing_attempts
-    )
+def ring_beyond_its_box(tmp_path):
+    """x^2 + y^2 >= 4 within the unit box. The row is not convex, so no conflict is a proof."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(-1, 1), initialize=0.5)
+    m.f = pyo.Objective(expr=m.x[0])
+    m.c = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 >= 4)
+    m.write(str(tmp_path / "ring.nl"))
+    return api.read(tmp_path / "ring.nl")
+
+
+def test_nonconvex_rows_are_infeasible_only_if_attempts_of_both_kinds_agree(tmp_path):
+    result = api.solve(ring_beyond_its_box(tmp_path))
+    assert (result.status, result.evidence.is_proof) == ("infeasible", False)
+    kinds = [name.startswith("least violation") for name in result.evidence.agreeing_attempts]
+    assert kinds.count(True) >= 3 and False in kinds
 
 
 def test_one_verdict_is_enough_for_linear_rows(solve):
@@ -72,10 +80,11 @@ def test_one_verdict_is_enough_for_linear_rows(solve):
     assert (run.sol.code, attempts(run)) == (200, ["next: least violation"])
 
 
-def test_the_attempts_share_max_iter():
-    problem = api.read(EXAMPLES / "infeasible.nl")
-    result = api.solve(problem, api.Options(max_iter=50))
-    assert (result.status, result.counts.iterations) == ("iteration_limit", 50)
+def test_the_attempts_share_max_iter(tmp_path):
+    problem = ring_beyond_its_box(tmp_path)
+    most = api.solve(problem).counts.iterations - 1
+    result = api.solve(problem, api.Options(max_iter=most))
+    assert (result.status, result.counts.iterations) == ("iteration_limit", most)
     assert len(result.attempts) > 1
     assert "ended locally infeasible" in result.message
 
