@@ -46,8 +46,13 @@ class Conflict(NamedTuple):
     """Whether no point at all satisfies them, because they are linear (Farkas) or their weighted sum is convex."""
 
 
-def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tolerances: Tolerances) -> Conflict | None:
-    """The conflict that the weights y show at x, with as few rows as will do. `parts` compares their importance."""
+def find_conflict(
+    model: Reformulation, x: Vector, y: Vector, parts: Vector, tolerances: Tolerances, is_final: bool = False
+) -> Conflict | None:
+    """The conflict that the weights y show at x, with as few rows as will do. `parts` compares their importance.
+
+    In a network the true weights may fade into rounding. If they are final, slopes that this blur explains count as none.
+    """
     try:
         (at := Linearisation(model, x)).look_around()
     except ArithmeticError:
@@ -57,6 +62,10 @@ def find_conflict(model: Reformulation, x: Vector, y: Vector, parts: Vector, tol
         if _is_conflict(at, weights, tolerances):
             is_proof = bool(linear_rows(model, x)[weights != 0].all()) or model.is_convex_sum(-weights)
             return Conflict(weights, is_proof) if is_proof or not _is_plateau(at, weights) else None
+    if is_final and linear_rows(model, x).all():
+        blur = np.where(parts > 0, abs(y) * NOISE_SHARES[0] * largest(parts) / parts, 0.0)
+        if _is_conflict(at, weights := np.where(abs(y) > blur, y, 0.0), tolerances, blur):
+            return Conflict(weights, True)
     return None
 
 
@@ -90,20 +99,20 @@ def _without_noise(at: Linearisation, y: Vector, parts: Vector) -> Iterator[Vect
     yield y
 
 
-def _uncancelled_slopes(at: Linearisation, y: Vector) -> Vector:
+def _uncancelled_slopes(at: Linearisation, y: Vector, blur: Vector | float = 0.0) -> Vector:
     """The gradient of the weighted violation, with zeros where the rows' slopes cancel."""
     slopes = -at.jacobian.transposed_times(y)
-    return np.where(np.abs(slopes) <= CANCELLED * at.magnitudes.transposed_times(np.abs(y)), 0.0, slopes)
+    return np.where(np.abs(slopes) <= at.magnitudes.transposed_times(CANCELLED * np.abs(y) + blur), 0.0, slopes)
 
 
-def _is_conflict(at: Linearisation, y: Vector, tolerances: Tolerances) -> bool:
+def _is_conflict(at: Linearisation, y: Vector, tolerances: Tolerances, blur: Vector | float = 0.0) -> bool:
     """The weighted violation y'(bound - c) is at most zero wherever the rows hold."""
     bound = np.where(y > 0, at.bounds.c_lower, np.where(y < 0, at.bounds.c_upper, at.c))
     violation = float(y @ (bound - at.c))
     allowed = WELL_ABOVE * np.minimum(tolerances.feasibility * at.row_sizes, tolerances.absolute)
     if not violation > float(np.abs(y) @ (allowed + ROUNDING * at.row_terms)):
         return False
-    slopes = _uncancelled_slopes(at, y)
+    slopes = _uncancelled_slopes(at, y, blur)
     gains, enough = np.abs(slopes) * at.room(slopes), MOST_FALL * violation
     if gains.sum() > enough:
         step, change = at.bend(0.0, y, slopes, gains > enough / len(gains), enough / np.abs(slopes))

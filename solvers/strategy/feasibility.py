@@ -119,7 +119,7 @@ class FeasibilitySearch:
         )
         with self.model.polling(run.budget.check_clock):
             stop, run.mu = run_method(inner), inner.mu
-        findings = [self._findings(*candidate) for candidate in inner.candidates()[:2]]
+        findings = [self._findings(*candidate, stop.reason is Reason.STALLED) for candidate in inner.candidates()[:2]]
         if not findings:
             return Attempt(run, stop, [], name, start)
         quality, conflict = next((found for found in findings if found[1] is not None), findings[0])
@@ -127,11 +127,11 @@ class FeasibilitySearch:
             self.minima.append((self._violation(quality.x), quality.x))
         return Attempt(run, stop, [quality], name, start, conflict, sought_feasibility=True)
 
-    def _findings(self, problem: Scaled, w: Vector, y: Vector) -> tuple[Quality, Conflict | None]:
+    def _findings(self, problem: Scaled, w: Vector, y: Vector, is_final: bool = False) -> tuple[Quality, Conflict | None]:
         """What a point of the minimisation shows of the model. Its duals are the weights of the rows."""
         scaled, model, tolerances, y = self.scaled, self.model, self.run.tolerances, problem.model_duals(y)
         x = scaled.model_point(clipped(problem.model_point(w)[: self.problem.n], scaled.x_lower, scaled.x_upper))
         if tolerances.hold_rows(quality := measure(model, x, np.zeros(len(model.c_lower)), tolerances)):
             return quality, None
         weights, parts = scaled.model_duals(y * scaled.objective_factor), abs(scaled.model_duals(y / scaled.row_scales))
-        return quality, find_conflict(model, x, weights, parts, tolerances)
+        return quality, find_conflict(model, x, weights, parts, tolerances, is_final)
