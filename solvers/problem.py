@@ -14,6 +14,10 @@ Pattern = tuple[Indices, Indices]
 Operator = Callable[[Vector], Vector]
 
 EPSILON = float(np.finfo(float).eps)
+BLUR = 100 * EPSILON
+"""The error that a model's own arithmetic may leave in a value, relative to its size."""
+CANCELLED = 1e-8
+"""A sum that is this share of its terms may be only what their cancellation left."""
 NO_BOUND = 1e19
 """From this size on, a bound stands for none, as in Ipopt."""
 

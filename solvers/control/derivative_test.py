@@ -13,7 +13,7 @@ from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import PUSH, defined_start
 from solvers.options import Options
-from solvers.problem import EPSILON, Mask, Operator, Vector
+from solvers.problem import BLUR, Mask, Operator, Vector
 from solvers.stop import Stop
 
 ASIDE = 0.02
@@ -22,8 +22,6 @@ STEPS = (1e-5, 1e-7, 1e-3)
 """An entry disagrees only if it does so for each of these steps, which are relative to its variable's size."""
 TOLERANCE = 1e-4
 """The relative error that counts as a disagreement: Ipopt's derivative_test_tol."""
-ROUNDING = 100 * EPSILON
-"""The error that is allowed in a value, relative to its size."""
 MOST_NAMED = 20
 
 
@@ -155,7 +153,7 @@ class _Test:
                 continue
             estimate = (high - low) / width
             if first is None:  # only this step is forgiven its rounding, which in a shorter one could hide any error
-                first, noise = estimate, ROUNDING * (np.abs(high) + np.abs(low)) / width
+                first, noise = estimate, BLUR * (np.abs(high) + np.abs(low)) / width
             wrong = wrong & ~(np.abs(given - estimate) <= TOLERANCE * np.maximum(1.0, np.abs(estimate)) + noise)
             if not wrong.any():
                 return

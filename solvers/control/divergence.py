@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from solvers.control.infeasibility import MOST_SWEEPS
 from solvers.control.local import ORDINARY, Linearisation
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import irregular, linear_rows
 from solvers.model.reformulations import Reformulation
-from solvers.problem import EPSILON, Mask, Vector
+from solvers.problem import BLUR, CANCELLED, Mask, Vector
 
 HUGE = 1e20
 """Ipopt's threshold for diverging iterates. It is relative to the start here, where that exceeds 1."""
@@ -15,17 +16,13 @@ SUSPECT, SUSPECT_GROWTH = 1e5, 1e2
 """A ray is sought once the objective has fallen by this multiple of its first size, and at each further factor."""
 ALONG, NEARLY_ALONG = 1e-12, 1e-2
 """A ray runs along a row if it changes it by the first share of its terms. At the second, it is turned to do so."""
-FOLLOWED = 1e-8
-"""The iterates are on a curved row if they miss it by at most this share of its terms."""
-MOST_PRUNINGS, MOST_TURNS = 20, 100
+MOST_TURNS = 100
 STRETCHES = (1.0, 2.0, 4.0, 8.0, 1e2, 1e4, 1e8, 1e12, 1e16, 1e20, 1e24)
 """The multiples of the ray at which it is tested. The first few are for an objective that soon overflows."""
 OVERFLOWING = 1e60
 """If the model cannot be evaluated beyond an objective this low, the cause is taken to be overflow."""
 STEADY = 0.5
 """Over the last stretch, the objective falls by at least this share of its fall over the one before."""
-FLAT = 100 * EPSILON
-"""A valley whose floor curves this little beside its sides cannot be told from a straight one."""
 
 
 def find_ray(model: Reformulation, near: Vector, move: Vector) -> Vector | None:
@@ -41,7 +38,7 @@ def find_ray(model: Reformulation, near: Vector, move: Vector) -> Vector | None:
         if ray is not None or largest(move) < HUGE / 10:
             return ray
         off = np.minimum(np.abs(at.c - model.c_lower), np.abs(at.c - model.c_upper))
-        followed = (off <= FOLLOWED * at.row_terms) & ~linear_rows(model, near)
+        followed = (off <= CANCELLED * at.row_terms) & ~linear_rows(model, near)
         return _ray(at, near, move, ~followed) if followed.any() else None
     except ArithmeticError:
         return None
@@ -66,7 +63,7 @@ def _off(model: Reformulation, x: Vector) -> Vector:
 def _ray(at: Linearisation, near: Vector, move: Vector, rows: Mask) -> Vector | None:
     """Turn the move along each of these rows that it grazes, and hold the variables of those that it runs into."""
     model, ray, grazed = at.model, move.copy(), np.zeros(len(rows), bool)
-    for _ in range(MOST_PRUNINGS):
+    for _ in range(MOST_SWEEPS):
         ray[np.isfinite(np.where(ray > 0, model.x_upper, model.x_lower))] = 0.0
         change, terms = at.jacobian.times(ray), at.magnitudes.times(np.abs(ray))
         blocking = (
@@ -116,7 +113,7 @@ def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, te
 def _is_rounding(model: Reformulation, near: Vector, move: Vector, rise: float) -> bool:
     """Whether a rise along the floor of a valley is no more than the rounding of the rise to its sides."""
     aside = clipped(near + move * (1 + 0.5 * irregular(len(move))), model.x_lower, model.x_upper)
-    return rise <= FLAT * abs(model.objective(aside) - model.objective(near + move))
+    return rise <= BLUR * abs(model.objective(aside) - model.objective(near + move))
 
 
 def is_ordinary(model: Reformulation, x: Vector) -> bool:

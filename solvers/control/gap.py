@@ -68,7 +68,7 @@ def _curbed(at: Linearisation, y: Vector, z: Vector, gains: Vector, small: Mask,
 
 
 def _decrement(at: Linearisation, y: Vector, z: Vector, allowed: float) -> float:
-    """z'(H + S)^-1 z / 2, by conjugate gradients in the variables' sizes, until what is left gains less than is allowed.
+    """z'(H + S)^-1 z / 2, by conjugate gradients in the variables' sizes, until the rest gains less than is allowed.
 
     H is the Lagrangian's Hessian, taken by differences, and S = z / room holds each variable to its bounds.
     """

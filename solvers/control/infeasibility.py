@@ -14,12 +14,10 @@ from solvers.linalg.norms import clipped, largest
 from solvers.model.point import Point
 from solvers.model.probes import linear_rows, neighbours
 from solvers.model.reformulations import Reformulation
-from solvers.problem import Vector
+from solvers.problem import CANCELLED, Vector
 
 WELL_ABOVE = 10
 """The rows at fault must be off by this many times their tolerances."""
-CANCELLED = 1e-8
-"""The weighted slopes of the rows cancel if they leave this share of their magnitudes."""
 MOST_FALL = 1e-2
 """To first order, the weighted violation may be able to fall by this share."""
 NOISE_SHARES = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
@@ -51,7 +49,7 @@ def find_conflict(
 ) -> Conflict | None:
     """The conflict that the weights y show at x, with as few rows as will do. `parts` compares their importance.
 
-    In a network the true weights may fade into rounding. If they are final, slopes that this blur explains count as none.
+    In a network the true weights may fade into rounding. If they are final, slopes within that blur count as none.
     """
     try:
         (at := Linearisation(model, x)).look_around()

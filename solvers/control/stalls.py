@@ -7,6 +7,10 @@ OBJECTIVE_GAIN = 1e-3
 """A fall of the objective by this share is headway, at a point whose violation is at most this too."""
 SMALL_VIOLATION = 1e-6
 """Below this, a falling violation is no headway: it may be all that a stuck run still achieves."""
+PATIENCE = 150
+"""A run that others may follow gives way after so many iterations without headway."""
+SLOW_SHARE = 0.9
+"""Work that leaves more than this share of an error is getting nowhere."""
 VIOLATION_DROP, ERROR_DROP = 0.7, 0.5
 """The shares of their best values that these must fall to. Converging runs do far better, and wandering ones worse."""
 STAGNANT = 1e-9

@@ -18,6 +18,10 @@ GAP_FACTOR = 100
 """The gap is a sum over all bounds, so it may be this many times the tolerance for one."""
 NEARLY_SOLVED = 1e-3
 """A point with errors this small is worth going on from."""
+ROUGHLY = 1e-4
+"""With relative errors this small, a point is a rough solution: its rows and its active bounds are settled."""
+ARMIJO = 1e-4
+"""A line search on a merit function asks for this share of the predicted decrease."""
 OWN_SLOPE = 1e-2
 """A slope counts as cancelled only if it is this share of the objective's own slope in that variable, or less."""
 MOST_NOISE = 50

@@ -4,6 +4,9 @@ from typing import Protocol
 
 from solvers.result import Counts, Timers
 
+POLL_SECONDS = 0.05
+"""Whoever waits for a thread or a process reads the clock this often."""
+
 
 class Meter(Protocol):
     """A clock to poll, and counters to add to."""

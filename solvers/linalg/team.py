@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-T = TypeVar("T")
+from solvers.linalg.meter import POLL_SECONDS
 
-POLL_SECONDS = 0.05
+T = TypeVar("T")
 
 
 def default_threads() -> int:

@@ -13,7 +13,7 @@ from solvers.problem import Indices, Problem, Vector
 AT_LOWER, BETWEEN, AT_UPPER = -1, 0, 1
 Cases = NDArray[np.int_]
 TOUCHING = 1e-6
-"""A pair whose row and variable are both this near to their bounds is at a corner, where two cases meet."""
+"""A row or a variable this near to a bound is at it. A pair with both there is at a corner, where two cases meet."""
 
 
 class Pairs:

@@ -12,10 +12,8 @@ import numpy as np
 
 from solvers.linalg.sparse import row_starts
 from solvers.model.reformulations import Reformulation
+from solvers.model.start import FAR_BOUND
 from solvers.problem import Mask, Operator, Pattern, Vector
-
-FAR_BOUND = 1e6
-"""Bounds this many times the start away are left out. A barrier would centre between them, far beyond all precision."""
 
 
 class LeastViolation(Reformulation):

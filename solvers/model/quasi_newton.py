@@ -8,7 +8,7 @@ import numpy as np
 from solvers.linalg.low_rank import LowRank, Matrix
 from solvers.linalg.norms import largest, length
 from solvers.linalg.sparse import SparseMatrix
-from solvers.problem import EPSILON, Mask, Vector
+from solvers.problem import BLUR, Mask, Vector
 
 LEAST_CURVATURE = 0.2
 """Powell (1978): r is blended with Bs until the curvature along s is this share of what B had."""
@@ -16,8 +16,6 @@ LEAST_SCALE, MOST_SCALE = 1e-20, 1e20
 """The range of the multiple of the identity that the pairs are added to."""
 INDEPENDENT = 1e-12
 """A pivot below this share of its diagonal entry is mostly rounding."""
-NOISE = 100 * EPSILON
-"""A step of this share of x, or less, changes the gradient only by rounding."""
 
 
 class LimitedMemory:
@@ -32,7 +30,7 @@ class LimitedMemory:
     def at(self, x: Vector, gradient: Vector, jacobian: SparseMatrix, y: Vector) -> LowRank:
         """B at x, once it has learnt from the move to x. Both ends of that move get the multipliers y."""
         last, self._last, where = self._last, (x[self.variables], gradient, jacobian), self.variables
-        if last is not None and largest(step := x[where] - last[0]) > NOISE * largest(last[0]):
+        if last is not None and largest(step := x[where] - last[0]) > BLUR * largest(last[0]):
             rows = SparseMatrix(jacobian.pattern, jacobian.values - last[2].values, len(x))
             change = (gradient - last[1])[where] - rows.transposed_times(y)[where]
             if (size := length(step)) > 0:

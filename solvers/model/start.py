@@ -18,6 +18,10 @@ LEAST_PUSH = 1e-8
 """For a start that must stay where it is: its variables may be tiny, or its valley narrow."""
 MOVE = 0.3
 """A moved start differs from the user's by up to this share of each entry."""
+FAR_BOUND = 1e6
+"""A bound this far away all but stands for none. A barrier would centre between two, far beyond all precision."""
+ROOMY = 0.1
+"""A step that a bound holds back leaves this share of the gap, so that the next has room."""
 
 
 def pushed_inside(w: Vector, lower: Vector, upper: Vector, push: Push = PUSH) -> Vector:

@@ -13,7 +13,7 @@ MOST_NAMED = 8
 
 def is_square(model: Reformulation) -> bool:
     """Whether there are as many equations as variables that are not fixed."""
-    return 0 < np.count_nonzero(model.c_lower == model.c_upper) == np.count_nonzero(model.x_lower < model.x_upper)
+    return bool(0 < np.count_nonzero(model.c_lower == model.c_upper) == np.count_nonzero(model.x_lower < model.x_upper))
 
 
 def is_system(model: Reformulation) -> bool:

@@ -14,11 +14,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Generic, NoReturn, Self, TypeVar
 
+from solvers.linalg.meter import POLL_SECONDS
+
 T = TypeVar("T")
 
 CAN_FORK = hasattr(os, "fork") and sys.platform != "darwin"
 """On macOS the system's own libraries, its BLAS among them, may crash in a fork."""
-POLL_SECONDS = 0.05
 
 
 class Forks(Generic[T]):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from solvers.control.run import Run
+from solvers.control.stalls import PATIENCE
 from solvers.control.tolerances import NEARLY_SOLVED
 from solvers.control.verdict import Outcome, best_of
 from solvers.problem import Vector
@@ -13,8 +14,6 @@ from solvers.result import Counts, Progress, Status, Timers
 
 Strategy = Callable[[Run], Outcome]
 
-PATIENCE = 150
-"""Iterations without headway. auto sets its own; a chosen method would otherwise spend max_iter on a hopeless start."""
 SAME_OBJECTIVE = 10
 """Optima are the same if their objectives agree to this many times the tolerances of `acceptable`."""
 

@@ -4,6 +4,7 @@ from functools import cache
 from importlib import import_module
 
 from solvers.control.run import Run
+from solvers.control.stalls import PATIENCE
 from solvers.control.verdict import Attempt
 from solvers.model.reformulations import Reformulation, Undefined
 from solvers.model.scaling import Scaled
@@ -14,8 +15,8 @@ NEWTON = "newton"
 MODULES = METHODS | {NEWTON: "solvers.methods.square.method"}
 """Newton's method suits only systems of equations, so it is auto's to choose."""
 _module = cache(import_module)
-PATIENCE = 25, 150
-"""An attempt gives way after an eighth of max_iter without headway, within these limits."""
+LEAST_PATIENCE = 25
+"""With a small max_iter, the patience is an eighth of it, but at least this."""
 LATER_ITERATIONS = 500
 """The most for an attempt after the first, or a sixth of a larger max_iter."""
 
@@ -25,7 +26,7 @@ def further_run(run: Run, note: str, model: Reformulation, most: float = 0, **op
     limit = run.options.max_iter
     changed, patience = (
         run.options.replace(**options) if options else run.options,
-        min(max(limit // 8, PATIENCE[0]), PATIENCE[1]),
+        min(max(limit // 8, LEAST_PATIENCE), PATIENCE),
     )
     return run.fork(
         note, most_iterations=most or max(LATER_ITERATIONS, limit / 6), model=model, options=changed, patience=patience

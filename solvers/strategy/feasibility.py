@@ -34,7 +34,7 @@ size and, in turn, of its distance from the best point, which knows nothing of w
 DOUBLINGS = 16
 """The moved start is the best of so many moves, each twice the last."""
 DISTANT_ITERATIONS, RIVAL_MINIMUM = 120, 5.0
-"""Each distinct minimum within this factor of the least earns the distant starts so many iterations, and another pair."""
+"""Each distinct minimum within this factor of the least earns the distant starts so many iterations and a pair."""
 
 
 class FeasibilitySearch:
@@ -127,7 +127,9 @@ class FeasibilitySearch:
             self.minima.append((self._violation(quality.x), quality.x))
         return Attempt(run, stop, [quality], name, start, conflict, sought_feasibility=True)
 
-    def _findings(self, problem: Scaled, w: Vector, y: Vector, is_final: bool = False) -> tuple[Quality, Conflict | None]:
+    def _findings(
+        self, problem: Scaled, w: Vector, y: Vector, is_final: bool = False
+    ) -> tuple[Quality, Conflict | None]:
         """What a point of the minimisation shows of the model. Its duals are the weights of the rows."""
         scaled, model, tolerances, y = self.scaled, self.model, self.run.tolerances, problem.model_duals(y)
         x = scaled.model_point(clipped(problem.model_point(w)[: self.problem.n], scaled.x_lower, scaled.x_upper))

@@ -3,15 +3,13 @@
 import numpy as np
 
 from solvers.control.budget import Budget
+from solvers.control.tolerances import ROUGHLY
 from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
+from solvers.model.branches import TOUCHING
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Mask, Vector
 
-NEAR = 1e-6
-"""A row or a variable this near to a bound, relative to its size, may have a multiplier."""
-STATIONARY = 1e-4
-"""A start without duals is taken for an earlier answer if multipliers explain all but this share of its gradient."""
 ROUNDS = 10
 MOST_STEPS = 500
 RESOLUTION = 1e-13
@@ -35,8 +33,8 @@ def starting_duals(model: Reformulation, user_rows: int, budget: Budget) -> Vect
     target = g - jacobian.transposed_times(given)
     sense = -1.0 if model.maximize else 1.0
     sizes = np.maximum(1.0, jacobian.magnitudes().times(np.abs(x)))
-    at_lower, at_upper = c - model.c_lower <= NEAR * sizes, model.c_upper - c <= NEAR * sizes
-    near = NEAR * np.maximum(1.0, np.abs(x))
+    at_lower, at_upper = c - model.c_lower <= TOUCHING * sizes, model.c_upper - c <= TOUCHING * sizes
+    near = TOUCHING * np.maximum(1.0, np.abs(x))
     on_lower, on_upper = x - model.x_lower <= near, model.x_upper - x <= near
 
     rows, held = (at_lower | at_upper) & (np.arange(len(c)) >= user_rows), on_lower | on_upper
@@ -45,7 +43,7 @@ def starting_duals(model: Reformulation, user_rows: int, budget: Budget) -> Vect
         z = target - jacobian.transposed_times(y)
         wrong_rows = rows & ~np.where(sense * y > 0, at_lower, at_upper) & (y != 0)
         wrong_bounds = held & ~np.where(sense * z > 0, on_lower, on_upper) & (z != 0)
-        is_stationary = largest(z[~held]) <= STATIONARY * max(1.0, largest(g))
+        is_stationary = largest(z[~held]) <= ROUGHLY * max(1.0, largest(g))
         y[wrong_rows], rows, held = 0.0, rows & ~wrong_rows, held & ~wrong_bounds
         if not (is_stationary and (wrong_rows.any() or wrong_bounds.any())):
             break

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from solvers.control.run import Run
+from solvers.control.stalls import PATIENCE
 from solvers.control.tolerances import GAP_FACTOR, Quality
 from solvers.control.verdict import Attempt, Outcome, best_of, carried_over, judge, judge_smoothed
 from solvers.model.reformulations import Instance
@@ -17,8 +18,6 @@ from solvers.strategy.warm import lifted_start
 
 TIGHTER = 1e-3
 """The tolerances shrink by this factor when the errors of many new rows add up to more than the user's allow."""
-ACROSS = 150
-"""The most iterations for finding a better point on another side of a kink."""
 FAILURES = (Status.STALLED, Status.EVALUATION_ERROR, Status.ERROR)
 CUT_SHORT = (Status.INTERRUPTED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 
@@ -76,7 +75,7 @@ def _on_all_sides(run: Run, strategy: Strategy) -> Outcome:
         point = outcome.quality
         for problem in offer(run.model, point.x, point.y, run.tolerances.optimality):
             across = run.fork(
-                "next: across a kink", most_iterations=ACROSS, model=offered(problem, run), may_retry=False
+                "next: across a kink", most_iterations=PATIENCE, model=offered(problem, run), may_retry=False
             )
             there = carried_over(strategy(across), run, covers=False, lies_within=True)
             if there.ray is not None or _beats(there, point):

@@ -32,6 +32,7 @@ FIRST_ITERATIONS = 1500
 """The most for the first attempt of `interior`, or half of a larger max_iter."""
 ENDED = Stop(Reason.STALLED)
 """Why there are no more attempts, when no limit is to blame."""
+ALGENCAN = {"algorithm": "algencan"}
 
 
 class Retry(NamedTuple):
@@ -53,12 +54,11 @@ def _is_open(outcome: Outcome) -> bool:
     return outcome.status is Status.STALLED
 
 
-# fmt: off
 RETRIES = (
     # The sizes and slopes at the start are not those near the solution.
     Retry("interior rescaled at the best point", _is_near, lambda m, best: sized_at(m, best.x), {}, BRIEF),
     # The barrier keeps a nearly optimal point from settling.
-    Retry("algencan from the best point", _is_near, lambda m, best: m.restarted(best.x), {"algorithm": "algencan"}, BRIEF),
+    Retry("algencan from the best point", _is_near, lambda m, best: m.restarted(best.x), ALGENCAN, BRIEF),
     # A light penalty let the objective lead the iterates astray.
     Retry("interior with a heavy penalty", _is_open, lambda m, best: m if len(best.y) else None, {"mu0": HEAVY_MU}),
     # The units misled the method.
@@ -66,11 +66,10 @@ RETRIES = (
     # The start is symmetric, or in the wrong valley.
     Retry("interior from a moved start", _is_open, lambda m, _: m.restarted(moved_start(m))),
     # The feasible set has no interior, or Newton's model misleads.
-    Retry("algencan", _is_open, lambda m, _: m, {"algorithm": "algencan"}),
+    Retry("algencan", _is_open, lambda m, _: m, ALGENCAN),
     # The start is far out or next to a pole, as the default of zero often is.
     Retry("interior from a start near 1", _is_open, lambda m, _: m.restarted(plain_start(m))),
 )
-# fmt: on
 
 
 def best_attempt(run: Run) -> Outcome:
@@ -137,7 +136,9 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
 def _starts_at_an_answer(run: Run) -> bool:
     """Its entries may be tiny because they stand for zero, and tell nothing of the units."""
     model, tolerances = run.model, run.tolerances
-    return model.y_start is not None and tolerances.hold(measure(model, clipped_start(model), model.y_start, tolerances))
+    return model.y_start is not None and tolerances.hold(
+        measure(model, clipped_start(model), model.y_start, tolerances)
+    )
 
 
 def _return_to_better_point(run: Run, model: Reformulation, made: list[Attempt], outcome: Outcome) -> Iterator[Attempt]:

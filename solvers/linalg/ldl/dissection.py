@@ -12,10 +12,10 @@ from tempfile import TemporaryFile
 
 import numpy as np
 
+from solvers.linalg.meter import POLL_SECONDS
 from solvers.linalg.sparse import submatrix
 from solvers.problem import Indices, Pattern
 
-POLL_SECONDS = 0.05
 CHILD = """
 import array, sys, pymetis
 words = memoryview(sys.stdin.buffer.read()).cast("q")

@@ -8,14 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solvers.linalg.ldl.analysis import analyse
-from solvers.linalg.ldl.multifrontal import BLAS_COST, Multifrontal
+from solvers.linalg.ldl.multifrontal import BLAS_COST, SMALL_WORK, Multifrontal
 from solvers.linalg.ldl.ordering import Ordering, order_unknowns, pair_up
 from solvers.problem import Indices, Pattern, Vector
 
 FEWEST_FACTORIZATIONS = 10
 """We expect as many more factorisations as there have been, but at least this many."""
-UNFELT = 1e8
-"""Matrices whose work is below this are not worth a second ordering at the start, nor is it worth a thread."""
 ORDERING_COST = 8000
 """Of pairing and minimum degree, for each entry of the matrix."""
 DISSECTION_COSTS = 2e9, 1.5e5, 4000
@@ -63,7 +61,7 @@ class Factorization:
         self._check_clock, self._threads = check_clock, threads
         self._candidates: list[_Candidate] = []
         self._current: _Candidate | None = None
-        self._count, self._spent, self._next_review = 0, 0.0, 5 * UNFELT
+        self._count, self._spent, self._next_review = 0, 0.0, 5 * SMALL_WORK
         self._dissected: set[bool] = set()
         """Whether the graph with pairs, or without, has been dissected."""
 
@@ -112,7 +110,7 @@ class Factorization:
         self._next_review = max(self._next_review, 2 * self._spent)
         if self._current is None:
             plain = self._add(None).ordering
-            wants_pairs = plain.large_work > UNFELT and self._fills(plain)
+            wants_pairs = plain.large_work > SMALL_WORK and self._fills(plain)
         else:
             delays = self._current.work - MARGIN * self._current.ordering.work
             wants_pairs = delays * self._count > ORDERING_COST * len(values) or delays > self._current.ordering.work
@@ -155,7 +153,7 @@ class Factorization:
             self._add(candidate.node, dissected=True)
 
     def _threads_for(self, work: float) -> int:
-        if (useful := int(work / UNFELT)) < 2 or self._threads == 1:
+        if (useful := int(work / SMALL_WORK)) < 2 or self._threads == 1:
             return 1
         from solvers.linalg.team import default_threads
 

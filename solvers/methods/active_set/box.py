@@ -6,6 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from solvers.control.stalls import Streak
+from solvers.control.tolerances import ROUGHLY
 from solvers.linalg.norms import clipped, largest, length
 from solvers.methods.active_set.merit import State
 from solvers.methods.active_set.search import Descent, backtrack, search_face
@@ -24,8 +25,6 @@ MOST_FAILURES = 3
 """A method gives up after this many subproblems in a row that were of no use."""
 MOST_RELEASES = 6
 """The most factorisations for finding the variables that a step releases."""
-ROUGH_ERROR = 1e-4
-"""A rough solution has this error, relative to the terms of the gradient."""
 LEAST_TOLERANCE = 1e-24
 LINGERING = ((1 / 2, 100), (1 / 4, 5000), (1 / 8, 10_000))
 """Give up after so many iterations in a row with the error below the tolerance to such a power."""
@@ -69,7 +68,7 @@ def has_failed(state: State, ending: Ending, tolerance: float, feasible: float) 
     """Whether a subproblem's end is of no use to the outer loop. At an infeasible point, a rough solution will do."""
     if largest(state.r) > feasible:
         scale = max(1.0, largest(state.point.gradient), largest(state.estimate))
-        return ending is not Ending.CONVERGED and state.error > ROUGH_ERROR * scale
+        return ending is not Ending.CONVERGED and state.error > ROUGHLY * scale
     return ending is not Ending.CONVERGED or tolerance < LEAST_TOLERANCE
 
 

@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.control.tolerances import ARMIJO
 from solvers.linalg.norms import clipped
 from solvers.methods.active_set.merit import State
-from solvers.problem import Vector
+from solvers.problem import CANCELLED, Vector
 
-ARMIJO = 1e-4
 STILL_FALLING = 0.5
 """A full step is extended if the slope at its end keeps this share of the slope at its start."""
-CANCELLATION = 1e-8
-"""A rise of the value by this share may be only cancellation inside f."""
 MOST_TRIALS = 60
 MOST_DOUBLINGS = 20
 
@@ -81,7 +79,7 @@ def backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newt
 
 def _is_better_to_rounding(trial: State, state: State) -> bool:
     """Cancellation inside f can hide the last gains in value, but not those in the gradient."""
-    hidden = trial.value - state.value <= CANCELLATION * max(1.0, abs(state.value))
+    hidden = trial.value - state.value <= CANCELLED * max(1.0, abs(state.value))
     return hidden and trial.is_differentiable() and trial.error <= 0.1 * state.error
 
 

@@ -4,6 +4,7 @@ import math
 
 from solvers.control.run import Run
 from solvers.control.stalls import Stagnation, Streak
+from solvers.control.tolerances import ROUGHLY
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Iterate
@@ -11,11 +12,11 @@ from solvers.methods.interior.search import Move
 from solvers.model.structure import has_no_objective
 from solvers.stop import Reason, Stop
 
-WORTH_CHECKING, RAPID = 1e-4, 0.1
-"""The user's model is consulted only once the scaled errors are this small, and not while each step leaves less than
-this share of them: the next will then be better still."""
+RAPID = 0.1
+"""The user's model is consulted only at a rough solution, and not while each step leaves less than this share of the
+errors: the next will then be better still."""
 GRADED_STREAKS = 4, 15
-"""A run ends after this many solved, or acceptable, iterates in a row, even if its scaled errors exceed the tolerances."""
+"""A run ends after this many solved, or acceptable, iterates in a row, whatever its scaled errors are."""
 MOST_IDLE = 30
 """A run stalls after this many stagnant iterates with errors worth checking."""
 
@@ -32,7 +33,7 @@ class Convergence:
 
     def __init__(self, run: Run, kkt: KktSystem, start: Iterate) -> None:
         self.run, self.kkt = run, kkt
-        self.worth_checking = max(WORTH_CHECKING, run.options.feas_tol, run.options.opt_tol)
+        self.worth_checking = max(ROUGHLY, run.options.feas_tol, run.options.opt_tol)
         self.stagnation = Stagnation(start.point.f)
         self.error = math.inf
         self.only_feasibility = not largest(start.point.gradient) and run.model.workspace.once(has_no_objective)
@@ -62,7 +63,7 @@ class Convergence:
             raise Converged(it)
         self.run.check_divergence(point)
         idle = self.stagnation.count(point.f, max(point.violation, optimality))
-        if idle > MOST_IDLE and self.stagnation.error <= WORTH_CHECKING:
+        if idle > MOST_IDLE and self.stagnation.error <= ROUGHLY:
             raise Stop(Reason.STALLED)
 
     def _has_converged(self, it: Iterate, optimality: float) -> bool:

@@ -8,16 +8,14 @@ import numpy as np
 from solvers.linalg.norms import clipped, combined, step_to_boundary
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
+from solvers.methods.interior.search import LEAST_KEEP
+from solvers.model.start import ROOMY
 from solvers.problem import Vector
 
 LONG = 0.9
 """A step this long needs no corrector."""
-BENT_KEEP = 0.1
-"""A bent step leaves each variable this share of its gap."""
 SPREAD = 10.0
 """Products z * gap within this factor of tau are left alone."""
-KEEP = 0.01
-"""Steps are compared by how far they go while each gap and each z keeps this share of itself."""
 LEAST_KEPT = 0.9
 """A corrector may shorten the primal step to this share, for a longer dual one."""
 ASPIRATION = 1.5, 0.3
@@ -52,13 +50,13 @@ def lengthened(newton: NewtonSystem, sub: Subproblem, step: Step) -> Step | None
 def bent_step(it: Iterate, step: Step, alpha: float) -> Step:
     """alpha times the step, with each variable stopped on its own short of its bound."""
     w, form = it.point.w, it.point.form
-    dw = clipped(alpha * step.dw, (1 - BENT_KEEP) * (form.lower - w), (1 - BENT_KEEP) * (form.upper - w))
+    dw = clipped(alpha * step.dw, (1 - ROOMY) * (form.lower - w), (1 - ROOMY) * (form.upper - w))
     return Step(dw, step.dy, it.barrier.gap_change(dw))
 
 
 def _reach(it: Iterate, step: Step, tau: float) -> Reach:
     dz = it.multiplier_change(step, tau)
-    return Reach(step, dz, step_to_boundary(it.gaps, step.dgaps, KEEP), step_to_boundary(it.z, dz, KEEP))
+    return Reach(step, dz, step_to_boundary(it.gaps, step.dgaps, LEAST_KEEP), step_to_boundary(it.z, dz, LEAST_KEEP))
 
 
 def _second_order(it: Iterate, reach: Reach, tau: float) -> Vector:

@@ -6,18 +6,16 @@ from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import largest, length, step_to_boundary
 from solvers.methods.interior.iterate import Iterate, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
+from solvers.methods.interior.search import QUIET_SLOPE
 from solvers.model.point import try_point
 from solvers.model.probes import irregular
+from solvers.model.start import ROOMY
 from solvers.problem import Vector
 
 INVERSE_ITERATIONS, MOST_HALVINGS, MOST_RETURNS = 12, 12, 3
 """The limits on finding the direction, on shortening a move along it, and on returning to the rows after it."""
-ESCAPE_KEEP = 0.1
-"""An escape leaves each variable this share of its gap, so that the next Newton step has room."""
 FLAT = 1e-7
 """Less negative curvature than this is not worth following."""
-SIGNIFICANT = 1e-7
-"""An escape must lower the merit function by this much, relative to its size."""
 
 
 def escape_saddle(kkt: KktSystem, it: Iterate, sub: Subproblem) -> Iterate | None:
@@ -26,7 +24,7 @@ def escape_saddle(kkt: KktSystem, it: Iterate, sub: Subproblem) -> Iterate | Non
     if (found := _negative_curvature(newton, sub)) is None:
         return None
     (direction, curvature), merit = found, sub.merit(it)
-    least_gain = SIGNIFICANT * max(1.0, abs(merit))
+    least_gain = QUIET_SLOPE * max(1.0, abs(merit))
     alpha = max(1.0, largest(it.point.x * direction[: len(it.point.x)]))
     for _ in range(MOST_HALVINGS):
         if 0.5 * -curvature * alpha**2 < least_gain:
@@ -72,6 +70,6 @@ def _moved(newton: NewtonSystem, sub: Subproblem, dw: Vector) -> Iterate | None:
 
 
 def _stepped(it: Iterate, dw: Vector) -> Iterate | None:
-    alpha = step_to_boundary(it.gaps, it.barrier.gap_change(dw), ESCAPE_KEEP)
+    alpha = step_to_boundary(it.gaps, it.barrier.gap_change(dw), ROOMY)
     point = try_point(it.point.form, it.barrier.moved(it.point.w, alpha, dw))
     return None if point is None else Iterate(it.barrier, point, it.y)

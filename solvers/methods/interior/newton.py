@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from solvers.linalg.kkt import ACCURATE, KktSystem
+from solvers.control.tolerances import NEARLY_SOLVED
+from solvers.linalg.kkt import ACCURATE, USABLE, KktSystem
 from solvers.linalg.norms import combined, largest
 from solvers.methods.interior._barrier import Barrier
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
 from solvers.model.point import Point
 from solvers.problem import Vector
 
-FAR = 1e-3
-ROUGH = 1e-6
-"""While the violation is above FAR, a step need only solve its equations this well."""
 LEAST_SQUARES_MU = 1e-8
 """Keeps the least-squares system regular where rows are dependent."""
 SOUND_MULTIPLIER = 1e3
@@ -24,14 +22,13 @@ class NewtonSystem:
     def __init__(self, kkt: KktSystem, it: Iterate) -> None:
         self.kkt, self.it = kkt, it
         it.point.load_into(kkt, it.y)
-        kkt.matrix.accuracy = ROUGH if it.point.violation > FAR else ACCURATE
+        kkt.matrix.accuracy = USABLE if it.point.violation > NEARLY_SOLVED else ACCURATE
         self.sigma = it.barrier.curvature(it.z, it.gaps)
 
     def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
         """Factorise for the subproblem's mu and solve."""
-        return self._as_step(
-            *self.kkt.solve_convexified(self.sigma + proximal if proximal else self.sigma, sub.mu, self._descent(sub), -sub.residual(self.it))
-        )
+        sigma = self.sigma + proximal if proximal else self.sigma
+        return self._as_step(*self.kkt.solve_convexified(sigma, sub.mu, self._descent(sub), -sub.residual(self.it)))
 
     def corrected_step(self, sub: Subproblem, residual: Vector) -> Step | None:
         """Solve again with the last factorisation, for another constraint residual."""

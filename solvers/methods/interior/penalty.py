@@ -3,7 +3,7 @@
 import math
 
 from solvers.control.run import Run
-from solvers.control.stalls import Streak
+from solvers.control.stalls import SMALL_VIOLATION, Streak
 from solvers.linalg.norms import largest
 from solvers.methods.interior.iterate import Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
@@ -27,8 +27,8 @@ COMPROMISE = 0.1
 """The step may then give up this share of the attainable drop in violation, for the sake of bounded multipliers."""
 DEEPER = 1e-8
 """Next to feasibility, mu may need to pass its default floor by up to this factor. Earlier, that only adds rounding."""
-PROBE_VIOLATION, PROBE_FALL, PROBE_GAIN = 1e-6, 1e-3, 0.1
-"""At so small a violation, the floor is multiplied by the second if that cuts what the step leaves to the third."""
+PROBE_FALL, PROBE_GAIN = 1e-3, 0.1
+"""At a small violation, the floor is multiplied by the first if that cuts what the step leaves to the second."""
 
 
 class Penalty:
@@ -55,7 +55,7 @@ class Penalty:
         violation = newton.it.point.violation
         target = max(KAPPA * violation, NEGLIGIBLE * tau)
         sub, step = self._steered(newton, tau, target)
-        is_held_up = self.deep_floor < self.mu <= self.floor and self.left > target and violation <= PROBE_VIOLATION
+        is_held_up = self.deep_floor < self.mu <= self.floor and self.left > target and violation <= SMALL_VIOLATION
         if is_held_up and self.probe_wait.reaches(True):
             sub, step = self._below_floor(newton, tau, target)
         left = self.left

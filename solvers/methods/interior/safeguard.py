@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solvers.control.stalls import SMALL_VIOLATION
+from solvers.control.stalls import SLOW_SHARE, SMALL_VIOLATION
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import dot, largest, total
 from solvers.methods.interior.convergence import Convergence
@@ -26,12 +26,12 @@ CENTRING, FEW_BOUNDS = 0.1, 10
 """tau is raised until the barrier's duality gap, over at least so many bounds, is this share of the penalty term."""
 FIRST_SHARE = 0.5
 """The fast phase resumes once the violation is down to this share, and to a further power of it at each visit."""
-PROGRESS, TAU_FALL, MU_FALL = 0.9, 0.5, 0.1
-"""While each subproblem leaves at most the first share of the violation, tau and mu are multiplied by the others."""
+TAU_FALL, MU_FALL = 0.5, 0.1
+"""After each subproblem, tau and mu are multiplied by these."""
 BALANCED = 0.1
 """A solved subproblem's residual is this share of the violation."""
 FEW_BACKTRACKS, PROXIMAL_RISE, PROXIMAL_SHARE = 3, 4, 0.1
-"""After so many backtracks the proximal weight rises, to at least a share of the curvature met. Else it falls by that."""
+"""After so many backtracks the proximal weight rises, at least to a share of the curvature met. Else it falls."""
 
 
 class Safeguard:
@@ -59,7 +59,7 @@ class Safeguard:
             if theta < goal or it.point.violation <= min(tau, SMALL_VIOLATION):
                 fast_filter.clear()
                 return self._leave(it, sub, tau)
-            if theta > PROGRESS * before and (move is None or not self.kkt.delta or sub.mu <= self.penalty.floor):
+            if theta > SLOW_SHARE * before and (move is None or not self.kkt.delta or sub.mu <= self.penalty.floor):
                 raise Stop(
                     Reason.STUCK_INFEASIBLE if it.point.violation > self.run.options.feas_tol else Reason.STALLED
                 )

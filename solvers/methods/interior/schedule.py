@@ -3,6 +3,7 @@
 import math
 
 from solvers.control.stalls import Streak
+from solvers.control.tolerances import ROUGHLY
 from solvers.linalg.norms import dot
 from solvers.methods.interior.iterate import Iterate
 from solvers.stop import Reason, Stop
@@ -22,8 +23,8 @@ SLOW = 4
 """tau leads only once a barrier problem has taken this many steps. Until then, the central path finds better minima."""
 ERROR_SHARE = 1e-7
 """Ahead of the central path, tau stays above this share of the other errors, or the iterates would jam on a bound."""
-JAM_STEPS, JAM_LENGTH, JAM_VIOLATION = 8, 0.1, 1e-4
-"""The iterates have jammed if the bounds cut so many steps in a row to this length, with the rows met this well."""
+JAM_STEPS, JAM_LENGTH = 8, 0.1
+"""The iterates have jammed if the bounds cut so many steps in a row to this length, with the rows roughly met."""
 JAM_RISE, JAM_TAU, JAM_PATIENCE = 100, 0.1, 1.2
 """tau then rises by the first factor, up to the second. The next jam must be longer by the third, lest tau cycle."""
 
@@ -62,7 +63,7 @@ class Schedule:
 
     def note_step(self, cut_to: float, violation: float) -> None:
         """Take in the length to which the bounds cut the last step, in w or in z."""
-        self.jam.reaches(cut_to < JAM_LENGTH and violation < JAM_VIOLATION)
+        self.jam.reaches(cut_to < JAM_LENGTH and violation < ROUGHLY)
 
     def unjam(self) -> None:
         """Where tau fell before the active bounds were found, each step finds only one. A larger tau finds many."""

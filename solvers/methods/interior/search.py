@@ -10,6 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from solvers.control.stalls import SMALL_VIOLATION
+from solvers.control.tolerances import ARMIJO, ROUGHLY
 from solvers.linalg.norms import combined, largest, step_to_boundary
 from solvers.methods.interior._barrier import stepped_multipliers
 from solvers.methods.interior.iterate import Iterate, Step, Subproblem
@@ -29,12 +31,12 @@ MOST_CORRECTIONS, CORRECTION_GAIN = 4, 0.99
 """Second-order corrections go on while each cuts theta to this share."""
 LEAST_KEEP = 0.01
 """A step leaves each gap this share of itself, or the share tau if that is less."""
-SHORTEST_STEP, MERIT_ETA = 1e-14, 1e-4
-"""A search on the merit function goes down to this length, and asks for this share of the predicted decrease."""
-NOISE, TINY, TINY_THETA = 10 * EPSILON, 1e-30, 1e-4
-"""A change by this share, or by this much, is rounding. A step counts as that only if theta is this small."""
-QUIET_THETA, QUIET_SLOPE = 1e-6, 1e-7
-"""With less theta, and less slope beside phi, cancellation within the objective can hide what a step gains."""
+SHORTEST_STEP = 1e-14
+"""A search on the merit function goes down to this length."""
+NOISE, TINY = 10 * EPSILON, 1e-30
+"""A change by this share, or by this much, is rounding. A step counts as that only if the rows are roughly met."""
+QUIET_SLOPE = 1e-7
+"""A change of phi by this share of its size may be only cancellation within the objective."""
 
 
 @dataclass(slots=True)
@@ -92,13 +94,13 @@ class LineSearch:
     def is_tiny(self) -> bool:
         """Whether the step is lost in the rounding of w, so that no test can judge it."""
         w = self.it.point.w
-        if self.theta > TINY_THETA or largest(self.step.dw) > NOISE * largest(w) + TINY:
+        if self.theta > ROUGHLY or largest(self.step.dw) > NOISE * largest(w) + TINY:
             return False
         return bool(np.all(np.abs(self.step.dw) <= NOISE * np.abs(w) + TINY))
 
     def is_in_noise(self) -> bool:
         """Whether the step promises so little that cancellation within the objective could hide it."""
-        return self.theta <= QUIET_THETA and abs(self.slope) <= QUIET_SLOPE * max(1.0, abs(self.phi))
+        return self.theta <= SMALL_VIOLATION and abs(self.slope) <= QUIET_SLOPE * max(1.0, abs(self.phi))
 
     def full_step(self) -> Move | None:
         """The longest step, whatever it does to theta and phi."""
@@ -126,7 +128,7 @@ class LineSearch:
                 move = self._corrected(newton, trial)
             if move is not None:
                 self.remember(move.iterate, alpha)
-            elif or_merit and self.sub.merit(trial) <= merit + MERIT_ETA * alpha * merit_slope + self.noise:
+            elif or_merit and self.sub.merit(trial) <= merit + ARMIJO * alpha * merit_slope + self.noise:
                 move = self._finish(trial, self.step, alpha)
             if move is not None:
                 move.backtracks = backtracks

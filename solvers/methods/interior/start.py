@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.control.run import Run
+from solvers.control.tolerances import ROUGHLY
 from solvers.linalg.kkt import KktSystem
 from solvers.linalg.norms import clipped, dot, largest
 from solvers.linalg.sparse import joined
 from solvers.methods.interior._barrier import Barrier
-from solvers.methods.interior.convergence import WORTH_CHECKING
 from solvers.methods.interior.iterate import Iterate
 from solvers.methods.interior.newton import with_least_squares_duals
 from solvers.methods.interior.schedule import REST_MARGIN
 from solvers.model.form import Form
 from solvers.model.point import Point, try_point
-from solvers.model.start import pushed_inside
+from solvers.model.start import FAR_BOUND, pushed_inside
 from solvers.model.units import GENTLE, Units
 from solvers.options import Options
 from solvers.problem import Vector
@@ -28,9 +28,8 @@ SLACK_ROOM, LOOSEST_ROOM = 0.1, 1e-8
 """A slack may pass its bound by this share of feas_tol, or of the second if that is less."""
 DAMPING = 1e-5
 """The slope added to a one-sided barrier, which would otherwise push its variable away for ever."""
-FAR_BOUND, FAR_RATIO = 1e6, 100
-"""A barrier counts as one-sided if the other bound is this large, and so many times its own. A flat direction would
-otherwise lead to the middle, where the objective is lost in rounding."""
+FAR_RATIO = 100
+"""A barrier counts as one-sided if the other bound is a far one, and so many times its own."""
 WARM_WIDTH = 0.25
 """A warm start moves a variable off its bound by at most this share of its interval."""
 
@@ -84,7 +83,7 @@ def warm_start(form: Form, barrier: Barrier, run: Run) -> Start | None:
     # Answers lie inside their bounds. Without duals, a start that rests on one is more often a flat corner.
     has_duals, tau = is_on_path or largest(y) > 0, min(tau, options.mu_init)
     idle = not has_duals and bool(((point.w == form.lower) | (point.w == form.upper)).any())
-    is_far = is_on_path and point.violation > max(WORTH_CHECKING, options.feas_tol) * max(1.0, largest(point.x))
+    is_far = is_on_path and point.violation > max(ROUGHLY, options.feas_tol) * max(1.0, largest(point.x))
     is_solved = not (idle or is_far) and run.is_solved(point, y)
     if not (is_solved or has_duals) or (it := _centred(barrier, point, pull, y, tau)) is None:
         return None

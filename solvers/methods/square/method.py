@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.control.run import Run
-from solvers.control.stalls import Streak
+from solvers.control.stalls import SLOW_SHARE, Streak
 from solvers.control.tolerances import ROUNDING
 from solvers.linalg.norms import largest
 from solvers.methods.square.search import NewtonMove, next_point
@@ -15,8 +15,8 @@ from solvers.model.start import defined_start, scaled_for_start
 from solvers.problem import EPSILON, Vector
 from solvers.stop import Reason
 
-SLOW_CONTRACTION, MOST_SLOW_STEPS = 0.9, 6
-"""The method gives way after so many steps in a row that each leave more than this share of the error.
+MOST_SLOW_STEPS = 6
+"""The method gives way after so many steps in a row that are each slow.
 Or that only meet the equations again: singular ones leave the objective some freedom."""
 RESOLVED, MOST_TRACE_STEPS = 1e-4, 3
 """An equation in trace amounts meets feas_tol anywhere. So many more steps may bring it to this share of its terms."""
@@ -37,7 +37,7 @@ def solve(problem: Scaled, run: Run) -> Reason:
         solved = y is not None and run.is_solved(point, y)
         if polishing.reaches(solved) or (solved and _is_resolved(point, run)):
             return Reason.CONVERGED
-        is_slow = move is not None and slow.reaches(move.contraction > SLOW_CONTRACTION)
+        is_slow = move is not None and slow.reaches(move.contraction > SLOW_SHARE)
         wants_more = holding.reaches(
             point.violation <= options.feas_tol and y is not None and bool(point.gradient.any())
         )

@@ -7,6 +7,7 @@ import numpy as np
 from solvers.linalg.norms import clipped, length
 from solvers.methods.square.steps import Linearised
 from solvers.model.point import Point, try_point
+from solvers.model.start import ROOMY
 from solvers.problem import Vector
 
 LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625)
@@ -19,8 +20,8 @@ LEAST_GAIN = 0.01
 """A step must gain this share of what the linearised equations promise."""
 CONVERGING = 0.25
 """After a full step that leaves this share of the error, the next from the same factors is added as a correction."""
-GAP_KEPT, GRAZING = 0.1, 1e-6
-"""A variable that would cross a bound keeps the first share of its gap, unless it crosses by the second of its step."""
+GRAZING = 1e-6
+"""A variable that would cross a bound is held back, unless it crosses by only this share of its step."""
 
 
 class NewtonMove(NamedTuple):
@@ -79,4 +80,4 @@ def _stepped(point: Point, step: Vector) -> Point | None:
     target = point.x + step
     nearest = clipped(target, point.form.lower, point.form.upper)
     crosses = np.abs(target - nearest) > GRAZING * np.abs(step)
-    return try_point(point.form, np.where(crosses, nearest + GAP_KEPT * (point.x - nearest), nearest))
+    return try_point(point.form, np.where(crosses, nearest + ROOMY * (point.x - nearest), nearest))
