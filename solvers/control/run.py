@@ -79,7 +79,8 @@ class Run:
     def fork(self, note: str, *, most_iterations: float = math.inf, **changes: Any) -> Self:
         """A fresh run that spends from the same budget, with some fields changed."""
         inherited: dict[str, Any] = {name: getattr(self, name) for name in self.__match_args__}
-        return type(self)(**inherited | {"note": note, "budget": self.budget.share(most_iterations)} | changes)
+        inherited.update(note=note, budget=self.budget.share(most_iterations))
+        return type(self)(**inherited | changes)
 
     def begin_iteration(self) -> None:
         """Count an iteration, or stop if the budget has none left."""
