@@ -145,7 +145,8 @@ def run(loop: Loop, steps: int, repeats: int) -> str:
             start = {"x0": answer["x"], "lam_x0": answer["lam_x"], "lam_g0": answer["lam_g"]}
             state = answer["x"].full()[after_first, 0][:size] + loop.noise * random.standard_normal(size)
     (mine, its), (count, its_count) = 1e3 * seconds.min(axis=0)[1:].mean(axis=0), iterations[1:].mean(axis=0)
-    return f"{loop.name:<12}{len(lower):>10}{mine:>12.2f}{count:>6.1f}{its:>10.2f}{its_count:>6.1f}{mine / its:>8.2f}{gap:>11.0e}"
+    costs = f"{mine:>12.2f}{count:>6.1f}{its:>10.2f}{its_count:>6.1f}"
+    return f"{loop.name:<12}{len(lower):>10}{costs}{mine / its:>8.2f}{gap:>11.0e}"
 
 
 def main(loops: list[Loop] = LOOPS) -> None:

@@ -122,7 +122,8 @@ def compress(const int[::1] rows, const int[::1] columns, int height, int width)
 
 cdef inline double* reals(object vector, Py_ssize_t size) except NULL:
     """A checked pointer. A typed memoryview takes ten times as long to get, which a small model feels."""
-    if not (cnp.PyArray_Check(vector) and cnp.PyArray_ISCARRAY_RO(vector) and cnp.PyArray_TYPE(vector) == cnp.NPY_DOUBLE):
+    if not (cnp.PyArray_Check(vector) and cnp.PyArray_ISCARRAY_RO(vector)
+            and cnp.PyArray_TYPE(vector) == cnp.NPY_DOUBLE):
         raise TypeError("expected a contiguous array of float64")
     if size >= 0 and cnp.PyArray_SIZE(vector) != size:
         raise ValueError(f"the vector has {vector.size} entries for {size} variables")

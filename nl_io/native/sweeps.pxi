@@ -31,7 +31,8 @@ cdef class ForwardSweep:
         """Evaluate at x unless the tape is already there, and say whether it moved."""
         cdef double* tape = &self.elements.values[0]
         cdef int stage
-        if not (cnp.PyArray_Check(point) and cnp.PyArray_ISCARRAY_RO(point) and cnp.PyArray_TYPE(point) == cnp.NPY_DOUBLE):
+        if not (cnp.PyArray_Check(point) and cnp.PyArray_ISCARRAY_RO(point)
+                and cnp.PyArray_TYPE(point) == cnp.NPY_DOUBLE):
             point = np.ascontiguousarray(point, np.float64)
         cdef double* x = reals(point, self.n)
         if self.has_point and memcmp(tape, x, self.n * sizeof(double)) == 0:

@@ -113,7 +113,9 @@ def uncancelled_gains(at, multipliers, terms_of_each, double tolerance, double r
     for j in range(x.size):
         size, own = fabs(z[j]), fabs(gradient[j])
         is_cancelled = size <= tolerance * terms[j] and (own == 0 or size <= OWN_SLOPE * own)
-        nearby = max(nearby, (size - ROUNDING * terms[j]) * min(room(&x, j, z[j]), sizes[j] * (1 if is_cancelled else reach)))
+        nearby = max(
+            nearby, (size - ROUNDING * terms[j]) * min(room(&x, j, z[j]), sizes[j] * (1 if is_cancelled else reach))
+        )
         if is_cancelled or size <= ROUNDING * terms[j]:
             z[j] = 0
         gains[j] = fabs(z[j]) * room(&x, j, z[j])

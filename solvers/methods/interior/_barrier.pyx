@@ -99,7 +99,8 @@ cdef class Barrier:
         return result
 
     def centred(self, point, pulls, double tau, double width):
-        """w, stepped off each bound to tau over the pull towards it. At most to root tau, or a share of its interval."""
+        """w, stepped off each bound to tau over the pull towards it. At most to root tau, or a share of its interval.
+        """
         result = empty(self.size)
         w, pull, lowest = reals(point, self.size), reals(pulls, self.size), reals(self.lowest, self.size)
         highest, out = reals(self.highest, self.size), reals(result, self.size)

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import alsolve as api
-from harness import EXAMPLES, write_nl
+from harness import write_nl
 from solvers.options import METHODS
 
 
