@@ -68,12 +68,14 @@ def find_conflict(
 
 
 def _is_plateau(at: Linearisation, y: Vector) -> bool:
-    """Whether the rows are too flat to show where to go, and their weighted violation does not rise to either side."""
+    """Whether the rows are too flat to show where to go, and their weighted violation does not rise on all sides."""
     sizes = at.units.variables
     if abs(y) @ at.magnitudes.times(sizes) > MOST_FALL * abs(y @ (at.c - clipped(at.c, *at.bounds[2:]))):
         return False
+    onward = clipped(2 * at.x - at.units.start, at.bounds.x_lower, at.bounds.x_upper)
     try:
-        rises = [y @ (at.c - at.model.constraints(near)) for near in neighbours(at.model, at.x, 1.0, sizes=sizes)]
+        probes = onward, *neighbours(at.model, at.x, 1.0, sizes=sizes)
+        rises = [y @ (at.c - at.model.constraints(near)) for near in probes]
     except ArithmeticError:
         return False
     return not (min(rises) >= 0 and max(rises) > 0)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class Solver:
         if c_lower is not None or c_upper is not None:
             model.c_lower, model.c_upper = without_huge(_or(c_lower, own.c_lower), _or(c_upper, own.c_upper))
         model = model if start is None else Start.of(start).given_to(model)
-        tell = callback and (lambda progress: stops.append(True) if callback(progress) else None)
+        tell = callback and partial(_tell, callback, len(own.x_start), stops)
         run = Run(model, self.options, self._tolerances, budget, tell)
         if not self._busy.acquire(blocking=False):
             raise RuntimeError("a Solver does one solve at a time: give each thread, or callback, its own")
@@ -108,6 +109,14 @@ class Solver:
         from solvers.search.multistart import search
 
         return search(run, _from_one_start, self._may_fork)
+
+
+def _tell(callback: Callable[[Progress], object], n: int, stops: list[object], progress: Progress) -> None:
+    """A stand-in's further variables come after the user's, and are left out."""
+    if progress.x is not None and len(progress.x) > n:
+        progress = replace(progress, x=progress.x[:n])
+    if callback(progress):
+        stops.append(True)
 
 
 def _or(given: Vector | None, own: Vector) -> Vector:

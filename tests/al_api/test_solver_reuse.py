@@ -152,7 +152,6 @@ def test_solvers_that_share_a_problem_do_not_disturb_each_other(family):
     assert [bits(result) for result in together] == [bits(solve(p)) for p in values]
 
 
-@pytest.mark.parametrize("family", [smooth, paired], indirect=True)
 def test_a_callback_sees_every_iteration_in_the_users_variables(family):
     seen = []
     result = alsolve.solve(family.problem, callback=seen.append)

@@ -2,6 +2,7 @@
 
 import json
 
+import pyomo.environ as pyo
 import pytest
 from pyomo.environ import exp
 from pytest import approx
@@ -100,3 +101,12 @@ def test_any_other_conflict_rests_on_attempts_of_both_kinds(record, tmp_path, bu
 def test_a_solved_model_has_no_proof_of_infeasibility(record):
     found = record(wrong_valley)
     assert found["status"] == "solved" and found["evidence"]["is_proof"] is False
+
+
+def test_a_point_that_has_run_away_is_no_conflict(solve):
+    """The row holds at (1002, 1000.5), beyond two poles. From the origin, the violation falls for ever."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=0), pyo.Var(initialize=0)
+    m.f = pyo.Objective(expr=(m.x - 1002) ** 2 + (m.y - 1000.5) ** 2)
+    m.c = pyo.Constraint(expr=1 / (m.x - 1000) + 1 / (m.y - 1000) == 2.5)
+    assert solve(m).sol.code != 200
