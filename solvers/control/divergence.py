@@ -8,6 +8,7 @@ from solvers.linalg.norms import clipped, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import irregular, linear_rows
 from solvers.model.reformulations import Reformulation
+from solvers.model.start import clipped_start
 from solvers.problem import BLUR, CANCELLED, Mask, Vector
 
 HUGE = 1e20
@@ -97,6 +98,7 @@ def _turned(jacobian: SparseMatrix, ray: Vector, weights: Vector) -> Vector:
 def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, terms: Vector) -> bool:
     model, sense = at.model, -1.0 if at.model.maximize else 1.0
     first_off, values = _off(model, near), [sense * model.objective(near)]
+    rounding = ALONG * abs(model.gradient(near)) @ abs(ray)  # what the rows' leeway could pay for
     for stretch in STRETCHES:
         try:
             value, off = sense * model.objective(x := near + stretch * ray), _off(model, x)
@@ -104,16 +106,24 @@ def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, te
             return values[-1] < -OVERFLOWING
         if (off > 2 * first_off + 2 * ALONG * stretch * terms)[rows].any():
             return False
-        if not value < values[-1]:
-            return len(values) > 2 and _is_rounding(model, near, stretch * ray, value - values[-1])
+        if not value < min(values[-1], values[0] - stretch * rounding):
+            return _is_straight(values) and _is_rounding(model, near, stretch * ray, value - values[-1])
         values.append(value)
+    if not _is_straight(values) and _is_rounding(model, near, stretch * ray, values[0] - values[-1]):
+        return False
     return values[-2] - values[-1] >= STEADY * (values[-3] - values[-2])
 
 
-def _is_rounding(model: Reformulation, near: Vector, move: Vector, rise: float) -> bool:
-    """Whether a rise along the floor of a valley is no more than the rounding of the rise to its sides."""
+def _is_straight(values: list[float]) -> bool:
+    """Whether the fall over the first three stretches is at one steady rate. Rounding alone falls by fits."""
+    rates = np.diff(values[:4]) / np.diff([0.0, *STRETCHES[: len(values[:4]) - 1]])
+    return len(rates) == 3 and bool(rates.max() <= STEADY * rates.min())
+
+
+def _is_rounding(model: Reformulation, near: Vector, move: Vector, change: float) -> bool:
+    """Whether a change along the floor of a valley is no more than the rounding of the rise to its sides."""
     aside = clipped(near + move * (1 + 0.5 * irregular(len(move))), model.x_lower, model.x_upper)
-    return rise <= BLUR * abs(model.objective(aside) - model.objective(near + move))
+    return change <= BLUR * abs(model.objective(aside) - model.objective(near + move))
 
 
 def is_ordinary(model: Reformulation, x: Vector) -> bool:
@@ -122,4 +132,6 @@ def is_ordinary(model: Reformulation, x: Vector) -> bool:
         at = Linearisation(model, x)
     except ArithmeticError:
         return False
-    return bool((at.row_terms <= ORDINARY * np.maximum(at.row_sizes, at.first_terms())).all())
+    own = at.magnitudes.times(np.maximum(at.units.stated, abs(clipped_start(model.workspace.problem))))
+    first = np.minimum(at.first_terms(), own)  # a further attempt may have started far out
+    return bool((at.row_terms <= ORDINARY * np.maximum(at.row_sizes, first)).all())

@@ -14,7 +14,7 @@ import numpy as np
 from solvers.control._measures import distance_to_bound, uncancelled_gains
 from solvers.control.local import NEARBY, Linearisation, curbed_gains
 from solvers.linalg.norms import dot, largest, total
-from solvers.model.units import REACH
+from solvers.model.equilibration import EXTREME
 from solvers.problem import Mask, Vector
 
 NOISE_LEVEL = 1e3
@@ -39,7 +39,7 @@ def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float
     y, best = y if largest(row_gaps) <= allowed else np.where(row_gaps > allowed, 0.0, y), None
     for cleanings in range(MOST_CLEANINGS + 1):
         z, terms = at.multipliers(y)
-        slopes, (gains, nearby) = z.copy(), uncancelled_gains(at, z, terms, tolerance, REACH)
+        slopes, (gains, nearby) = z.copy(), uncancelled_gains(at, z, terms, tolerance, EXTREME)
         valley = 0.0 if nearby <= allowed else _decrement(at, y, slopes, allowed)
         if (value := max(valley, total(gains) + total(row_gaps[y != 0]))) <= allowed:
             return Gap(value, y, z)
@@ -78,7 +78,7 @@ def _decrement(at: Linearisation, y: Vector, z: Vector, allowed: float) -> float
     residual = direction = -sizes * z
     gain, stiffest = dot(abs(z[~free]), room[~free]), 0.0
     for _ in range(MOST_STEPS):
-        if REACH * largest(residual) <= allowed:
+        if EXTREME * largest(residual) <= allowed:
             break
         length = NEARBY / largest(direction)
         try:

@@ -54,12 +54,16 @@ class Units:
         return 1.0 if abs(f) >= GENTLE or (size := max(abs(f), largest(gradient * self.moves))) >= GENTLE else size
 
     def objective_around(self, size: float) -> float:
-        """The last probe lies towards the start, for an objective that dies away as exp does."""
-        model, reach = self.model, np.maximum(self.moves, abs(self.x) / REACH)
-        back = (self.x + clipped(self.start, model.x_lower, model.x_upper)) / 2
-        probes = chain(neighbours(model, self.x, 1.0, sizes=reach), [back])
-        sizes = _widened(np.array([size]), 1.0, probes, lambda x: np.array([self.objective(0, model.gradient(x))]))
-        return float(sizes[0])
+        """By the curvature close by, for exp would burst within a whole move. It may also die away: look back too."""
+        model, x, reach = self.model, self.x, np.maximum(self.moves, abs(self.x) / REACH)
+        back, here = (x + clipped(self.start, model.x_lower, model.x_upper)) / 2, model.gradient(x)
+
+        def size_at(near: Vector) -> Vector:
+            change = model.gradient(near) - here
+            return np.array([self.objective(0, here + (change if near is back else change / GENTLE))])
+
+        probes = chain(neighbours(model, x, GENTLE, sizes=reach), [back])
+        return float(_widened(np.array([size]), 1.0, probes, size_at)[0])
 
     def rows_around(self, enough: float = 1.0) -> Vector:
         """A right side settles the matter, so only the rows without one are probed."""
