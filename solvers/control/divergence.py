@@ -107,7 +107,8 @@ def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, te
         if (off > 2 * first_off + 2 * ALONG * stretch * terms)[rows].any():
             return False
         if not value < min(values[-1], values[0] - stretch * rounding):
-            return _is_straight(values) and _is_rounding(model, near, stretch * ray, value - values[-1])
+            is_real = _is_straight(values) and not _is_rounding(model, near, ray, values[0] - values[1])
+            return is_real and _is_rounding(model, near, stretch * ray, value - values[-1])
         values.append(value)
     if not _is_straight(values) and _is_rounding(model, near, stretch * ray, values[0] - values[-1]):
         return False

@@ -148,6 +148,11 @@ def test_rare_disguises_that_tempt_a_false_claim():
     assert sum(word == "right" for word in words.values()) >= len(words) / 2
 
 
+@pytest.mark.parametrize("seed", [1296, 2115, 4978, 5935, 7751, 9020, 13385, 17186, 19969])
+def test_tiny_objectives_and_rounding_far_out_tempt_no_false_claim(seed):
+    assert assess(seed)[2] != "false"
+
+
 @pytest.mark.parametrize(("seed", "kind", "method"), [(532, "qp", "pdsqp"), (923, "system", "algencan")])
 def test_rare_disguises_with_other_methods(seed, kind, method):
     assert assess(seed, kind, algorithm=method)[2] == "right"
