@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.control.infeasibility import MOST_SWEEPS
 from solvers.control.local import ORDINARY, Linearisation
-from solvers.linalg.norms import clipped, largest
+from solvers.linalg.norms import clipped, dot, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import irregular, linear_rows
 from solvers.model.reformulations import Reformulation
@@ -98,7 +98,7 @@ def _turned(jacobian: SparseMatrix, ray: Vector, weights: Vector) -> Vector:
 def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, terms: Vector) -> bool:
     model, sense = at.model, -1.0 if at.model.maximize else 1.0
     first_off, values = _off(model, near), [sense * model.objective(near)]
-    rounding = ALONG * abs(model.gradient(near)) @ abs(ray)  # what the rows' leeway could pay for
+    rounding = ALONG * dot(abs(model.gradient(near)), abs(ray))  # what the rows' leeway could pay for
     for stretch in STRETCHES:
         try:
             value, off = sense * model.objective(x := near + stretch * ray), _off(model, x)
