@@ -98,7 +98,8 @@ def _turned(jacobian: SparseMatrix, ray: Vector, weights: Vector) -> Vector:
 def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, terms: Vector) -> bool:
     model, sense = at.model, -1.0 if at.model.maximize else 1.0
     first_off, values = _off(model, near), [sense * model.objective(near)]
-    rounding = ALONG * dot(abs(model.gradient(near)), abs(ray))  # what the rows' leeway could pay for
+    gradient = model.gradient(near)
+    rounding = ALONG * dot(abs(gradient), abs(ray))  # what the rows' leeway could pay for
     for stretch in STRETCHES:
         try:
             value, off = sense * model.objective(x := near + stretch * ray), _off(model, x)
@@ -107,7 +108,7 @@ def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, te
         if (off > 2 * first_off + 2 * ALONG * stretch * terms)[rows].any():
             return False
         if not value < min(values[-1], values[0] - stretch * rounding):
-            is_real = _is_straight(values) and not _is_rounding(model, near, ray, values[0] - values[1])
+            is_real = _is_straight(values) and STEADY * (values[1] - values[0]) >= sense * dot(gradient, ray)
             return is_real and _is_rounding(model, near, stretch * ray, value - values[-1])
         values.append(value)
     if not _is_straight(values) and _is_rounding(model, near, stretch * ray, values[0] - values[-1]):
