@@ -9,7 +9,10 @@ from solvers.control.run import Run
 from solvers.control.stalls import PATIENCE
 from solvers.control.tolerances import GAP_FACTOR, Quality
 from solvers.control.verdict import Attempt, Outcome, best_of, carried_over, judge, judge_smoothed
+from solvers.linalg.norms import largest
+from solvers.model.equilibration import EXTREME
 from solvers.model.reformulations import Instance
+from solvers.model.start import clipped_start
 from solvers.options import forms_hessian
 from solvers.problem import Problem, Scaling, Smoothed
 from solvers.result import Progress, Status
@@ -63,7 +66,11 @@ def _minding_norms(run: Run, strategy: Strategy) -> Outcome:
 
     first = strategy(run.fork(run.note, callback=look))
     first = replace(first, stop=Stop(Reason.STALLED)) if watch.saw_a_kink else first
-    if first.status not in (*FAILURES, Status.ACCEPTABLE) or (problem := watch.smoothed(first.quality.x)) is None:
+    if first.status not in (*FAILURES, Status.ACCEPTABLE):
+        return first
+    start = clipped_start(run.model)  # a norm is straight along its rays, so Newton's steps may have shot far out
+    is_far = largest(first.quality.x) > EXTREME * max(1.0, largest(start))
+    if (problem := watch.smoothed(start if is_far else first.quality.x)) is None:
         return first
     return _better(first, _through(offered(problem, run), f"next: {problem.summary}", run, strategy, watch.saw_a_kink))
 
