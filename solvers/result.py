@@ -107,7 +107,7 @@ class Evidence:
     conflict: Vector | None = None
     """If infeasible: a weight for each row. The weighted sum of the rows cannot reach that of their bounds."""
     agreeing_attempts: tuple[str, ...] = ()
-    """Those that ended at the least violation. Empty for a proof, which needs no agreement."""
+    """Those that ended at the least violation. A proof needs no agreement: one for convex rows, none for linear."""
     is_proof: bool = False
     """If infeasible: whether that holds for every point, because bounds cross or the rows in conflict are convex."""
 

@@ -42,6 +42,7 @@ class Conflict(NamedTuple):
     """Positive for a row that is held by its lower bound, negative by its upper, and zero for one not at fault."""
     is_proof: bool
     """Whether no point at all satisfies them, because they are linear (Farkas) or their weighted sum is convex."""
+    is_linear: bool
 
 
 def find_conflict(
@@ -58,12 +59,13 @@ def find_conflict(
     y = np.where(np.isfinite(np.where(y > 0, model.c_lower, model.c_upper)), y, 0.0)
     for weights in _without_noise(at, y, parts):
         if _is_conflict(at, weights, tolerances):
-            is_proof = bool(linear_rows(model, x)[weights != 0].all()) or model.is_convex_sum(-weights)
-            return Conflict(weights, is_proof) if is_proof or not _is_plateau(at, weights) else None
+            is_linear = bool(linear_rows(model, x)[weights != 0].all())
+            is_proof = is_linear or model.is_convex_sum(-weights)
+            return Conflict(weights, is_proof, is_linear) if is_proof or not _is_plateau(at, weights) else None
     if is_final and linear_rows(model, x).all():
         blur = np.where(parts > 0, abs(y) * NOISE_SHARES[0] * largest(parts) / parts, 0.0)
         if _is_conflict(at, weights := np.where(abs(y) > blur, y, 0.0), tolerances, blur):
-            return Conflict(weights, True)
+            return Conflict(weights, is_proof=True, is_linear=True)
     return None
 
 

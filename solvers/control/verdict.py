@@ -264,7 +264,8 @@ def _infeasible(attempts: Sequence[Attempt], stop: Stop) -> Outcome | None:
         return None
     for made in attempts:
         if made.conflict is not None and made.conflict.is_proof:
-            return Outcome.of(first, made.points[0], stop, conflict=made.conflict)
+            finder = () if made.conflict.is_linear else (made.name,)
+            return Outcome.of(first, made.points[0], stop, conflict=made.conflict, agreeing=finder)
     agreeing = _agreeing(attempts) if further else attempts
     if not (conflicts := [made for made in agreeing if made.conflict is not None]):
         return None
