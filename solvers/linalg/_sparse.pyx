@@ -2,7 +2,7 @@
 """Matrices in compressed sparse rows, and moves of entries between vectors."""
 
 cimport numpy as np
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from solvers.linalg._arrays cimport empty, indices, packed, reals, zeros
 
@@ -80,6 +80,21 @@ cdef class SparseMatrix:
         for i in range(self.rows):
             for k in range(self.starts[i], self.starts[i + 1]):
                 out[i] = max(out[i], fabs(self.a[k]))
+        return result
+
+    def equilibration(self):
+        """One over the root of each row's largest entry, where this is one triangle of a symmetric matrix."""
+        result = zeros(self.rows)
+        out = reals(result, self.width)
+        cdef double top
+        for i in range(self.rows):
+            top = 1e-300
+            for k in range(self.starts[i], self.starts[i + 1]):
+                j = self.columns[k]
+                top, out[j] = max(top, fabs(self.a[k])), max(out[j], fabs(self.a[k]))
+            out[i] = max(out[i], top)
+        for i in range(self.rows):
+            out[i] = 1 / sqrt(out[i])
         return result
 
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from solvers.linalg._slacks import Slacks
 from solvers.linalg._sparse import append_rows
+from solvers.linalg.krylov import conjugate_residuals
 from solvers.linalg.ldl.factorization import Factorization
 from solvers.linalg.meter import Meter
 from solvers.linalg.norms import combined, largest
@@ -27,6 +28,11 @@ ACCURATE = 1e-10
 """Iterative refinement aims at this relative residual."""
 USABLE = 1e-6
 """A solution is given up if refinement leaves more than this."""
+DEAR = 12
+"""Factors are kept as a preconditioner if new ones would cost this many Krylov steps. Those of 3-D grids do. Those of
+2-D grids cost 5 to 7, and the tries that fail there cost all that the others gain."""
+INEXACT = 1e-5, 1e-2
+"""The relative residual that such steps aim at: for a Newton step, and for a small change to one."""
 MOST_REFINEMENTS = 8
 FIRST_THRESHOLD = 1e-8
 LAST_THRESHOLD = 1e-2
@@ -66,6 +72,9 @@ class KktMatrix:
         self.meter, self.threshold = meter, FIRST_THRESHOLD
         self.accuracy = ACCURATE
         """Refinement ends at this relative residual."""
+        self.is_stale = self._is_right = False
+        """Whether the factors are those of an earlier matrix, and whether their inertia is right."""
+        self._misses = self._wait = 0
         self.factors.restart(meter.check_clock, meter.threads)
 
     def load(self, hessian: Vector | None, jacobian: Vector) -> None:
@@ -75,13 +84,20 @@ class KktMatrix:
         scatter(self._jacobian_places, jacobian, values)
         self._hessian_diagonal = gathered(values, self._upper_diagonal, None)
 
-    def factorize(self, first: Vector, second: Vector) -> bool:
+    def factorize(self, first: Vector, second: Vector, may_defer: bool = False) -> bool:
         """Factorise with the diagonals D = first and M = second, and say whether the inertia is right.
 
-        Too few negative eigenvalues can only mean that rounding swamped M on dependent rows. M is raised then.
+        With `may_defer`, dear factors of the right inertia are kept for as long as they serve as a preconditioner.
         """
         scatter(self._upper_diagonal, self._hessian_diagonal + first, self.matrix.values)
         scatter(self._lower_diagonal, -second, self.matrix.values)
+        self._second, self._wait = second, self._wait - 1
+        self.is_stale = may_defer and self._is_right and self._wait < 0 and self.factors.solves_worth >= DEAR
+        return self.is_stale or self._factorize()
+
+    def _factorize(self) -> bool:
+        """Too few negative eigenvalues can only mean that rounding swamped M on dependent rows. M is raised then."""
+        second = self._second
         if (negatives := self._refactorize()) is None:
             self.threshold = max(FIRST_THRESHOLD, self.threshold / 100)
         for floor in DUAL_FLOORS:
@@ -96,12 +112,18 @@ class KktMatrix:
         started = perf_counter()
         negatives = self.factors.factorize(self.matrix.values, self.threshold, self.m) if self.matrix.rows else 0
         self.meter.timers.linear_algebra += perf_counter() - started
+        self.is_stale, self._is_right = False, negatives == self.m
         return negatives
 
     def solve(self, b: Vector, refine: bool = True) -> Vector | None:
         """Solve, by default with iterative refinement. None if the matrix is too near to singular for that."""
         if (size := largest(b)) == 0:
             return b.copy()
+        if self.is_stale:
+            if (x := self._by_old_factors(b, INEXACT[not refine])) is not None:
+                return x
+            if not self._factorize():
+                return None
         while True:
             started = perf_counter()
             solve, times = self.factors.solve, self.matrix.symmetric_times
@@ -115,6 +137,21 @@ class KktMatrix:
             if (negatives := self._refactorize()) != self.m:
                 self.threshold = lower if negatives is None else self.threshold
                 return None
+
+    def _by_old_factors(self, b: Vector, accuracy: float) -> Vector | None:
+        """None if new factors would be quicker. Each such miss in a row lengthens the wait for the next try."""
+        started, matrix, factors = perf_counter(), self.matrix, self.factors
+
+        def precondition(residual: Vector) -> Vector:
+            self.meter.check_clock()
+            return factors.solve(residual)
+
+        most = int(factors.solves_worth)
+        x = conjugate_residuals(matrix.symmetric_times, precondition, b, matrix.equilibration(), accuracy, most)
+        self.meter.timers.linear_algebra += perf_counter() - started
+        self._misses = self._misses + 1 if x is None else 0
+        self._wait = self._misses - 1
+        return x
 
 
 def refined(
@@ -150,10 +187,10 @@ class KktSystem:
         self.matrix.load(hessian, jacobian.values)
         self._jacobian = jacobian
 
-    def factorize(self, diagonal: Vector, mu: float) -> bool:
+    def factorize(self, diagonal: Vector, mu: float, may_defer: bool = False) -> bool:
         """Factorise with D = diagonal and M = mu I, and say whether the inertia is right."""
         self._mu = mu
-        return self.matrix.factorize(diagonal[: self.matrix.n], self._slacks.eliminate(diagonal, mu))
+        return self.matrix.factorize(diagonal[: self.matrix.n], self._slacks.eliminate(diagonal, mu), may_defer)
 
     def solve(self, a: Vector, b: Vector, refine: bool = True) -> tuple[Vector, Vector] | None:
         """u and v from the current factorisation; None if it is too near to singular."""
@@ -166,12 +203,16 @@ class KktSystem:
             u[n:] = np.where(slacks.inverse > LOOSE_SLACK, rows[self.slack_rows], u[n:])
         return u, v
 
-    def solve_convexified(self, diagonal: Vector, mu: float, a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    def solve_convexified(
+        self, diagonal: Vector, mu: float, a: Vector, b: Vector, may_defer: bool = False
+    ) -> tuple[Vector, Vector]:
         """Factorise and solve, with the first delta of a rising sequence that makes the inertia right."""
-        found = self._shifts.find(
-            lambda delta: self.solve(a, b) if self.factorize(diagonal + delta if delta else diagonal, mu) else None,
-            not self._shifts.rose,
-        )
+
+        def attempt(delta: float) -> tuple[Vector, Vector] | None:
+            is_same = may_defer and not (delta or self.delta)
+            return self.solve(a, b) if self.factorize(diagonal + delta if delta else diagonal, mu, is_same) else None
+
+        found = self._shifts.find(attempt, self._shifts.is_zero_likely)
         if found is None:
             raise Stop(Reason.STALLED, "no shift makes the Newton system solvable")
         self.delta, solution = found

@@ -73,7 +73,7 @@ class CorrectedMatrix(KktMatrix):
     _correction: tuple[Matrix, Matrix] | None = None
     """Z, and the inverse of S + W Z'."""
 
-    def factorize(self, first: Vector, second: Vector) -> bool:
+    def factorize(self, first: Vector, second: Vector, may_defer: bool = False) -> bool:
         self._correction = None
         return super().factorize(first, second)
 

@@ -9,6 +9,8 @@ T = TypeVar("T")
 LEAST_SHIFT = 1e-20
 MOST_SHIFT = 1e40
 """The range of Waechter and Biegler (2006). Beyond it a shift is lost in the Hessian, or the Hessian in the shift."""
+MOST_WAIT = 3
+"""After so many falls in a row, no shift is tried again. A longer wait saves little more, and delays the last steps."""
 
 
 def first_success(shifts: Iterable[float], attempt: Callable[[float], T | None]) -> tuple[float, T] | None:
@@ -37,8 +39,15 @@ class ShiftSearch:
     fades: bool = False
     """Whether the last shift is also divided by `decay` each time that none is needed."""
     last: float = 0.0
-    rose: bool = False
-    """Whether the last search had to raise its shift, so that trying none would waste a factorisation."""
+    falls: int = 0
+    """How many searches in a row did not have to raise their shift."""
+    misses: int = 0
+    """How many tries in a row at no shift have failed."""
+
+    @property
+    def is_zero_likely(self) -> bool:
+        """Each miss wastes a factorisation. So the more there were, the longer the shifts must fall before the next."""
+        return self.falls >= min(MOST_WAIT, (self.misses + 1) // 2)
 
     def rising(self) -> Iterator[float]:
         """The positive shifts, in the order in which they are tried."""
@@ -51,6 +60,7 @@ class ShiftSearch:
         """The first shift that works and what the attempt gave for it; None if none does."""
         found = (0.0, first) if try_zero and (first := attempt(0.0)) else first_success(self.rising(), attempt)
         if found is not None:
-            self.rose = found[0] > 0 and found[0] > next(self.rising())
+            self.falls = 0 if found[0] > 0 and found[0] > next(self.rising()) else self.falls + 1
+            self.misses = self.misses + try_zero if found[0] else 0
             self.last = found[0] or (self.last / self.decay if self.fades else self.last)
         return found

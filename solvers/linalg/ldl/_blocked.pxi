@@ -6,7 +6,7 @@
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 
 cdef enum:
-    LARGE_FRONT = 48  # smaller fronts do not repay the calls of BLAS
+    LARGE_FRONT = 48  # the time of smaller fronts is not that of their arithmetic
     BLOCK = 48  # the most pivots held back; two thirds as many below WIDE_FRONT rows
     WIDE_FRONT = 384  # from here on, an update also repays waking other threads
     STRIP = 5  # a strip has 2^STRIP rows, or twice as many from half of WIDE_FRONT on
@@ -17,14 +17,10 @@ ctypedef void (*Gemm)(
 ctypedef void (*Gemv)(
     char *, int *, int *, double *, double *, int *, double *, int *, double *, double *, int *
 ) noexcept nogil
-ctypedef void (*Axpy)(int *, double *, double *, int *, double *, int *) noexcept nogil
-ctypedef double (*Dot)(int *, double *, int *, double *, int *) noexcept nogil
 ctypedef int (*Amax)(int *, double *, int *) noexcept nogil
 
 cdef Gemm dgemm
 cdef Gemv dgemv
-cdef Axpy daxpy
-cdef Dot ddot
 cdef Amax idamax
 cdef int STEP = 1
 cdef double ZERO = 0, ONE = 1, MINUS_ONE = -1
@@ -32,9 +28,8 @@ cdef double ZERO = 0, ONE = 1, MINUS_ONE = -1
 
 def bind_blas(capsules):
     """Take the routines from the table that scipy.linalg.cython_blas exports."""
-    global dgemm, dgemv, daxpy, ddot, idamax
+    global dgemm, dgemv, idamax
     dgemm, dgemv = <Gemm>_address(capsules["dgemm"]), <Gemv>_address(capsules["dgemv"])
-    daxpy, ddot = <Axpy>_address(capsules["daxpy"]), <Dot>_address(capsules["ddot"])
     idamax = <Amax>_address(capsules["idamax"])
 
 

@@ -11,7 +11,6 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from libc.limits cimport INT_MAX
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memmove, memset
 
@@ -31,19 +30,25 @@ cdef extern from "dense.h" nogil:
 
 cnp.import_array()
 
-LARGE, WIDE = LARGE_FRONT, WIDE_FRONT
+LARGE, WIDE, FOR_BLAS = LARGE_FRONT, WIDE_FRONT, BLAS_FRONT
 cdef enum:
     CHUNK = 1 << 20  # entries of A between looks at the pulse
-    LONG_RUN = 12
+    LONG_RUN = 6
+
+
+cdef struct Stack:
+    Arena values
+    Py_ssize_t end
 
 
 cdef struct Store:
-    Arena stack
+    Stack stacks[2]  # fronts take them in turn by their depth, so that none is built on top of its children
     Arena unknowns
 
 
 cdef struct Block:  # a contribution block on a stack
     Store *store
+    Stack *stack
     Py_ssize_t values
     Py_ssize_t unknowns
     int size
@@ -72,7 +77,7 @@ cdef class Branch:
     first and the end of a run of its fronts. `values` and `scale` are shared by all. Only the trunk has `others`.
     """
 
-    cdef const int[::1] order, first, children, border_starts, border, entry_starts, rows, columns, source, steps
+    cdef const int[::1] order, first, children, border_starts, border, entry_starts, rows, columns, source, steps, depth
     cdef const int[:, ::1] spans
     cdef list others
     cdef int n, waiting
@@ -80,7 +85,8 @@ cdef class Branch:
     cdef double[::1] values, scale, x
     cdef Store store
     cdef Arena scratch, factor, coupling, blocks, adopted, parts
-    cdef Py_ssize_t stack_end, unknowns_end, fronts
+    cdef Stack *stack
+    cdef Py_ssize_t unknowns_end, fronts
     cdef Front front
     cdef Pulse pulse
     cdef public Blocked blocked
@@ -90,7 +96,7 @@ cdef class Branch:
     def __init__(self, analysis, steps, spans, values, scale, others):
         self.order, self.first, self.children = analysis.ordering.order, analysis.first, analysis.children
         self.border_starts, self.border = analysis.borders
-        self.entry_starts, self.source = analysis.entry_starts, analysis.source
+        self.entry_starts, self.source, self.depth = analysis.entry_starts, analysis.source, analysis.depth
         self.rows, self.columns, self.front.choosy = analysis.rows, analysis.columns, analysis.ordering.paired
         self.steps, self.spans, self.values, self.scale, self.others = steps, spans, values, scale, others
         self.n = self.order.shape[0]
@@ -99,7 +105,8 @@ cdef class Branch:
         reserve(&self.parts, len(steps) * sizeof(Part))
 
     def __dealloc__(self):
-        free(self.store.stack.data)
+        free(self.store.stacks[0].values.data)
+        free(self.store.stacks[1].values.data)
         free(self.store.unknowns.data)
         free(self.scratch.data)
         free(self.factor.data)
@@ -123,6 +130,8 @@ cdef class Branch:
         with nogil:
             memset(top, 0, self.n * sizeof(double))
             for span in range(self.spans.shape[0]):
+                for i in range(self._first(span), self._end(span)):
+                    self.scale[i] = 0
                 start, end = self.entry_starts[self.spans[span, 0]], self.entry_starts[self.spans[span, 1]]
                 while start < end:
                     total += self._copy(given, start, min(end, start + CHUNK))
@@ -135,7 +144,7 @@ cdef class Branch:
         with nogil:
             for span in range(self.spans.shape[0]):
                 for i in range(self._first(span), self._end(span)):
-                    self.scale[i] = 1 / sqrt(max(top[i], 1e-300))
+                    self.scale[i] = 1 / sqrt(max(top[i], self.scale[i], 1e-300))
         return total - total == 0
 
     cdef inline Py_ssize_t _first(self, Py_ssize_t span) noexcept nogil:
@@ -145,10 +154,13 @@ cdef class Branch:
         return self.first[self.spans[span, 1]]
 
     cdef double _copy(self, const double *given, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
-        """Copy some values, keep the largest of each row in x, and return the sum of their sizes."""
+        """Copy some values, keep the largest of each row in x and of each column in scale, and return the sum of their sizes.
+        """
         cdef Py_ssize_t k
-        cdef double size, total = 0
+        cdef int column = self.columns[start]
         cdef double *top = &self.x[0]
+        cdef double *own = &self.scale[0]
+        cdef double size, total = 0, run = own[column]
         cdef double *values = &self.values[0]
         cdef const int *source = &self.source[0]
         cdef const int *rows = &self.rows[0]
@@ -159,7 +171,9 @@ cdef class Branch:
             size = fabs(values[k])
             total += size
             top[rows[k]] = max(top[rows[k]], size)
-            top[columns[k]] = max(top[columns[k]], size)
+            run = max(size, run * (columns[k] == column))  # in a register, or each entry would wait for the last
+            column = columns[k]
+            own[column] = run
         return total
 
     def factorize(self, double threshold, int most_negatives, double most_work, check_clock):
@@ -168,7 +182,8 @@ cdef class Branch:
         reserve(&self.adopted, len(self.others) * sizeof(Block *))
         for k in range(len(self.others)):
             (<Block **>self.adopted.data)[k] = <Block *>(<Branch>self.others[k]).blocks.data
-        self.waiting = self.stack_end = self.entries = self.unknowns_end = self.eliminated = self.fronts = 0
+        self.store.stacks[0].end = self.store.stacks[1].end = 0
+        self.waiting = self.entries = self.unknowns_end = self.eliminated = self.fronts = 0
         self.work = self.large_work = 0
         self.front.threshold, self.front.negatives, self.front.most_negatives = threshold, 0, most_negatives
         self.pulse.check_clock = <PyObject *>check_clock
@@ -194,7 +209,7 @@ cdef class Branch:
             self.work += work
             if self.work > most_work:
                 break
-            large = self.front.size >= LARGE_FRONT and pivots > FEW_PIVOTS
+            large = self.front.size >= BLAS_FRONT and pivots > FEW_PIVOTS
             self.large_work += large * work
             self.front.strip = 0
             if large and self.blocked is not None:
@@ -229,13 +244,14 @@ cdef class Branch:
         return 0
 
     cdef inline int _assemble(self, int k) except -1 nogil:
-        """Build front k on top of the stack."""
+        """Build front k on top of its stack."""
         cdef Py_ssize_t size = self.front.size, room = row_start(size, self.front.strip)
         cdef int q, i, j, _, strip = self.front.strip
-        reserve(&self.store.stack, (self.stack_end + room) * sizeof(double))
-        reserve(&self.scratch, 5 * (size + 8) * sizeof(double))
+        self.stack = &self.store.stacks[self.depth[k] & 1]
+        reserve(&self.stack.values, (self.stack.end + room + TILE_COLUMNS) * sizeof(double))
+        reserve(&self.scratch, (MOST_HELD + 3) * (size + 1) * sizeof(double))
         reserve(&self.coupling, (self.eliminated + size) * sizeof(double))
-        cdef double *a = <double *>self.store.stack.data + self.stack_end
+        cdef double *a = <double *>self.stack.values.data + self.stack.end
         self.front.a, self.front.work = a, <double *>self.scratch.data
         self.front.coupling = <double *>self.coupling.data + self.eliminated
         memset(a, 0, room * sizeof(double))
@@ -255,13 +271,13 @@ cdef class Branch:
         cdef int *unknowns = unknowns_of(block)
         cdef Py_ssize_t *place = <Py_ssize_t *>self.front.work
         cdef Py_ssize_t *start = place + block.size
-        cdef double *entry = <double *>block.store.stack.data + block.values
+        cdef double *entry = <double *>block.stack.values.data + block.values
         cdef double *a = self.front.a
         for i in range(block.size):
             place[i] = self.local[unknowns[i]]
             start[i] = row_start(place[i], self.front.strip)
         add_tiny(a, entry, start, place, tiny)
-        if block.border >= LARGE_FRONT and _has_long_runs(place, block.border, start + block.size):
+        if block.border >= 2 * TINY and _has_long_runs(place, block.border, start + block.size):
             for i in range(tiny, block.border):
                 add_runs(a + start[i], entry + triangle(i), place, start + block.size, i + 1)
         else:
@@ -272,31 +288,28 @@ cdef class Branch:
             for j in range(i + 1):
                 a[max(start[i], start[j]) + min(place[i], place[j])] += entry[triangle(i) + j]
         if block.store == &self.store:
-            self.stack_end = block.values
+            block.stack.end = block.values
 
     cdef inline int _store(self, Py_ssize_t left) except -1 nogil:
         """Keep the eliminated rows as part of L, and push the others for the parent."""
         cdef double *row
         cdef Py_ssize_t i, size = self.front.size, kept = triangle(size) - triangle(left)
-        cdef double *top = <double *>self.store.stack.data + self.stack_end
         (<Part *>self.parts.data)[self.fronts] = Part(self.unknowns_end, size, left)
         (<Block *>self.blocks.data)[self.waiting] = Block(
-            &self.store, self.stack_end, self.unknowns_end, left, self.front.border
+            &self.store, self.stack, self.stack.end, self.unknowns_end, left, self.front.border
         )
         reserve(&self.factor, (self.entries + kept + 1) * sizeof(double))
         fetch_early(<double *>self.factor.data + self.entries + AHEAD, min(kept, AHEAD), 1)
         cdef double *rows = <double *>self.factor.data + self.entries
         if self.front.strip:
             for i in range(size):
-                row = top + triangle(i) if i < left else rows + triangle(i) - triangle(left)
+                row = self.front.a + triangle(i) if i < left else rows + triangle(i) - triangle(left)
                 memmove(row, self.front.a + row_start(i, self.front.strip), (i + 1) * sizeof(double))
         else:
             memcpy(rows, self.front.a + triangle(left), kept * sizeof(double))
-            if self.front.a != top:
-                memmove(top, self.front.a, triangle(left) * sizeof(double))
         self.entries += kept
         self.eliminated += size - left
-        self.stack_end += triangle(left)
+        self.stack.end += triangle(left)
         self.unknowns_end += size
         self.waiting += 1
         self.fronts += 1
@@ -305,8 +318,7 @@ cdef class Branch:
     cdef Factor _factor(self):
         return Factor(
             <Part *>self.parts.data, self.fronts, <int *>self.store.unknowns.data, <double *>self.factor.data,
-            self.entries, <double *>self.coupling.data, INT_MAX if self.blocked is None else LARGE_FRONT,
-            <double *>self.scratch.data,
+            self.entries, <double *>self.coupling.data, <double *>self.scratch.data,
         )
 
     def forward(self, right_side):

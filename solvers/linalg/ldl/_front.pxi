@@ -4,9 +4,15 @@
 # packed triangle at the start of the same array, and the rows of L follow it, so neither needs repacking.
 
 cdef extern from "dense.h" nogil:
-    void update_two_rows(
-        double *a, double *b, double **l, const double *u, const double *v, Py_ssize_t size, Py_ssize_t count
+    enum:
+        BLAS_FRONT, TILE_COLUMNS
+    void update_triangle(
+        double *a, Py_ssize_t size, Py_ssize_t first, Py_ssize_t last, const double *w, Py_ssize_t stride
     ) noexcept
+    void update_rows(double *a, const double *u, const double *v, Py_ssize_t first, Py_ssize_t last) noexcept
+    bint scale_row(double *row, double *copy, Py_ssize_t size, double factor, double limit) noexcept
+    void subtract_row(double *x, const double *row, double factor, Py_ssize_t size) noexcept
+    double row_product(const double *row, const double *x, Py_ssize_t size) noexcept
     void fetch_early(const double *entries, Py_ssize_t count, Py_ssize_t way) noexcept
 
 cdef extern from "tiny.h" nogil:
@@ -20,7 +26,8 @@ cdef extern from "tiny.h" nogil:
 
 cdef enum:
     PANEL = 16  # in a large front, pivots are sought and applied at once only within this many rows
-    SMALL_FRONT = 24
+    MOST_HELD = 2 * PANEL  # the rows above the panel wait for at most so many pivots
+    SMALL_FRONT = 16
     FEW_PIVOTS = 2
 
 cdef double NEGLIGIBLE = 1e-150
@@ -36,7 +43,8 @@ cdef struct Front:
     double threshold
     bint choosy  # whether to take a pivot that is not GOOD only when no good one is left
     double *coupling  # for each pivot in turn, the entry that joins it to the next in the inverse of D, or 0
-    double *work
+    double *work  # room for MOST_HELD + 2 rows
+    double *held  # the next of those, which keep the eliminated rows times D
     int negatives
     int most_negatives
 
@@ -59,19 +67,21 @@ cdef inline Py_ssize_t row_start(Py_ssize_t i, int strip) noexcept nogil:
 cdef inline Py_ssize_t eliminate(Front *f) noexcept nogil:
     """Eliminate as many complete rows as can be done stably, and return how many rows are left."""
     cdef Py_ssize_t taken, left = f.size, applied = f.size, panel = 0
-    if f.size > SMALL_FRONT and f.size - f.border > FEW_PIVOTS:
+    if f.size > SMALL_FRONT:
         panel = max(f.border, f.size - PANEL)
     while True:
+        f.held = f.work + (applied - left) * f.size if panel else f.work
         taken = _take_pivot(f, left, panel, max(f.threshold, f.choosy * GOOD)) if left > max(panel, f.border) else 0
         if taken == 0 and f.choosy and panel <= f.border < left:
             taken = _take_pivot(f, left, panel, f.threshold)
         left -= taken
+        if panel > 0 and left < applied and (taken == 0 or applied - left >= MOST_HELD):
+            update_triangle(f.a, panel, left, applied, f.work, f.size)
+            applied = left
         if taken == 0:
-            if panel > 0 and left < applied:
-                _update_above(f, panel, left, applied)
-            if panel <= f.border:
+            if panel <= f.border or f.negatives > f.most_negatives:
                 return left
-            applied, panel = left, max(f.border, panel - PANEL)
+            panel = max(f.border, panel - PANEL)
 
 
 cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel, double threshold) noexcept nogil:
@@ -148,38 +158,28 @@ cdef inline void _swap(Front *f, Py_ssize_t p, Py_ssize_t q) noexcept nogil:
 
 cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     """a -= u v' in the rows from first to last."""
-    cdef Py_ssize_t i, j
-    cdef double factor
-    cdef double *row
     if first == 0:
         first = min(last, TINY)
         subtract_tiny(a, u, v, first)
-    for i in range(first, last):
-        row, factor = a + triangle(i), u[i]
-        if factor != 0:
-            for j in range(i + 1):
-                row[j] -= factor * v[j]
+    if first < last:
+        update_rows(a, u, v, first, last)
 
 
 cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel, double threshold) noexcept nogil:
     """Eliminate row k if that is stable. It usually is, so the test shares its loop with the work."""
-    cdef Py_ssize_t i
     cdef double *row = f.a + triangle(k)
-    cdef double *work = f.work
-    cdef double top = 0, inverse = 1 / row[k]
+    cdef double inverse = 1 / row[k]
     if not fabs(row[k]) > NEGLIGIBLE:
         return False
     if k < TINY and panel == 0:
         if not pivot_tiny(f.a, k + 1, threshold):
             return False
     else:
-        for i in range(k):
-            work[i], row[i], top = row[i], row[i] * inverse, max(top, fabs(row[i]))
-        if not fabs(row[k]) >= threshold * top:
-            memcpy(row, work, k * sizeof(double))
+        if not scale_row(row, f.held, k, inverse, 1 / threshold):
+            memcpy(row, f.held, k * sizeof(double))
             return False
         row[k] = inverse
-        _subtract_outer(f.a, work, row, panel, k)
+        _subtract_outer(f.a, f.held, row, panel, k)
     f.coupling[f.size - 1 - k] = 0
     f.negatives += inverse < 0
     return True
@@ -189,8 +189,8 @@ cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept n
     """Eliminate the rows k and k + 1."""
     cdef double *upper = f.a + triangle(k)
     cdef double *lower = upper + k + 1
-    cdef double *u = f.work
-    cdef double *v = f.work + k
+    cdef double *u = f.held + f.size
+    cdef double *v = f.held
     memcpy(u, upper, k * sizeof(double))
     memcpy(v, lower, k * sizeof(double))
     _divide_by_pair(f, k, upper, lower, u, v)
@@ -210,51 +210,3 @@ cdef inline void _divide_by_pair(
     f.coupling[f.size - 2 - k], f.coupling[f.size - 1 - k] = q, 0
     for i in range(k):
         upper[i], lower[i] = p * u[i] + q * v[i], q * u[i] + r * v[i]
-
-
-cdef void _update_above(Front *f, Py_ssize_t panel, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-    """Apply the eliminated rows from first to last to the rows above the panel, two rows at a time."""
-    cdef Py_ssize_t i, p, count = last - first, padded = (count + 7) & ~7
-    cdef double *u = f.work
-    cdef double *v = u + padded
-    cdef double *d = v + padded
-    cdef double **rows = <double **>(d + 2 * padded)
-    for p in range(padded):
-        rows[p], u[p], v[p] = f.a + triangle(first + min(p, count - 1)), 0, 0
-    _pivot_blocks(f, first, last, d)
-    for i in range(panel % 2, panel, 2):
-        _times_d(rows, i, d, count, u)
-        _times_d(rows, i + 1, d, count, v)
-        update_two_rows(f.a + triangle(i), f.a + triangle(i + 1), rows, u, v, i + 1, padded)
-        for p in range(count):
-            f.a[triangle(i + 2) - 1] -= v[p] * rows[p][i + 1]
-    if panel % 2:
-        _times_d(rows, 0, d, count, u)
-        for p in range(count):
-            f.a[0] -= u[p] * rows[p][0]
-
-
-cdef inline void _pivot_blocks(Front *f, Py_ssize_t first, Py_ssize_t last, double *d) noexcept nogil:
-    """D from its inverse: for each row its diagonal entry, and the entry that joins it to the next row."""
-    cdef Py_ssize_t k = first
-    cdef double p, q, r, determinant
-    while k < last:
-        p, q = _entry(f, k, k)[0], f.coupling[f.size - 2 - k] if k + 1 < last else 0
-        if q == 0:
-            d[0], d[1] = 1 / p, 0
-        else:
-            r = _entry(f, k + 1, k + 1)[0]
-            determinant = p * r - q * q
-            d[0], d[1], d[2], d[3] = r / determinant, -q / determinant, p / determinant, 0
-        k, d = k + 1 + (q != 0), d + 2 + 2 * (q != 0)
-
-
-cdef inline void _times_d(double **rows, Py_ssize_t i, double *d, Py_ssize_t count, double *out) noexcept nogil:
-    """Column i of the eliminated rows, times D."""
-    cdef Py_ssize_t p
-    for p in range(count):
-        out[p] = rows[p][i] * d[2 * p]
-    for p in range(count - 1):
-        if d[2 * p + 1] != 0:
-            out[p] += d[2 * p + 1] * rows[p + 1][i]
-            out[p + 1] += d[2 * p + 1] * rows[p][i]

@@ -2,6 +2,7 @@
 
 cdef enum:
     AHEAD = 1024  # entries of L
+    GATHERED = 64  # a part with more entries of L, in several rows, is worked on in a dense vector
 
 
 cdef struct Part:  # an eliminated front
@@ -17,7 +18,6 @@ cdef struct Factor:
     double *rows
     Py_ssize_t entries  # of all the rows
     double *coupling
-    Py_ssize_t large  # from this size on, a part is gathered into `dense` and handed to BLAS
     double *dense
 
 
@@ -38,7 +38,7 @@ cdef void substitute_forward(Factor *f, double *x) noexcept nogil:
         kept = triangle(part.size) - triangle(part.left)
         row = end = end + kept
         fetch_early(end + AHEAD - min(kept, AHEAD), min(kept, AHEAD), 1)
-        if part.size < f.large:
+        if kept < GATHERED or kept < 2 * part.size:
             for i in reversed(range(part.left, part.size)):
                 row, value = row - i - 1, x[unknowns[i]]
                 for j in range(i):
@@ -53,7 +53,7 @@ cdef void substitute_forward(Factor *f, double *x) noexcept nogil:
         for length in reversed(range(part.left, part.size)):
             row, value = row - length - 1, -dense[length]
             fetch_early(row - length, length, -1)
-            daxpy(&length, &value, row, &STEP, dense, &STEP)
+            subtract_row(dense, row, -value, length)
             dense[length], carried = carried - row[length] * value, -coupling[0] * value
             if coupling[0] != 0:
                 dense[length] += coupling[0] * dense[length - 1]
@@ -78,7 +78,7 @@ cdef void substitute_backward(Factor *f, double *x) noexcept nogil:
         kept = triangle(part.size) - triangle(part.left)
         row = start = start - kept
         fetch_early(start - AHEAD + min(kept, AHEAD), min(kept, AHEAD), -1)
-        if part.size < f.large:
+        if kept < GATHERED or kept < 2 * part.size:
             for i in range(part.left, part.size):
                 total = 0
                 for j in range(i):
@@ -89,6 +89,6 @@ cdef void substitute_backward(Factor *f, double *x) noexcept nogil:
         for i in range(part.size):
             dense[i] = x[unknowns[i]]
         for length in range(part.left, part.size):
-            dense[length] -= ddot(&length, row, &STEP, dense, &STEP)
+            dense[length] -= row_product(row, dense, length)
             x[unknowns[length]] = dense[length]
             row += length + 1

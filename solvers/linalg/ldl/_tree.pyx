@@ -27,18 +27,24 @@ def subtree_sums(const int[::1] parent, amounts):
     return np.asarray(sums)
 
 
-def amalgamate(
-    const int[::1] parent, int[::1] pivots, const int[::1] border, int few_zeros, double share, int many_pivots
-):
-    """Merge each front into its parent if that stores few zeros; return the front that each ends up in.
+def depths(const int[::1] parent):
+    """How many ancestors each front has."""
+    cdef int k
+    cdef int[::1] depth = np.zeros(parent.shape[0], dtype=np.int32)
+    for k in reversed(range(parent.shape[0])):
+        depth[k] = depth[parent[k]] + 1 if parent[k] >= 0 else 0
+    return np.asarray(depth)
+
+
+def amalgamate(const int[::1] parent, int[::1] pivots, const int[::1] border, double zero_cost, int many_pivots):
+    """Merge each front into its parent if that saves work; return the front that each ends up in.
 
     A larger front has less overhead for each pivot, and a wider choice of pivots. A front with `many_pivots` stays
     apart if it has a sibling as wide. `pivots` is updated.
     """
     cdef int k, up, fronts = parent.shape[0]
-    cdef double added, rows
+    cdef double rows, apart, joined
     cdef int[::1] host = np.arange(fronts, dtype=np.int32)
-    cdef double[::1] zeros = np.zeros(fronts)
     cdef int[::1] wide_children = np.zeros(fronts, dtype=np.int32)
     for k in range(fronts):
         if parent[k] >= 0 and border[k] >= many_pivots:
@@ -48,11 +54,11 @@ def amalgamate(
         if up < 0 or (pivots[k] >= many_pivots and wide_children[up] > 1):
             continue
         rows = pivots[up] + border[up]
-        added = pivots[k] * (rows - border[k])
-        if added <= few_zeros or added + zeros[k] + zeros[up] <= share * (pivots[k] + pivots[up]) * rows:
+        apart = work_of(pivots[k] + border[k], pivots[k]) + work_of(rows, pivots[up])
+        joined = work_of(pivots[k] + rows, pivots[k] + pivots[up])
+        if joined + zero_cost * pivots[k] * (rows - border[k]) <= apart:
             host[k] = up
             pivots[up] += pivots[k]
-            zeros[up] += added + zeros[k]
     for k in reversed(range(fronts)):
         host[k] = host[host[k]]
     return np.asarray(host)

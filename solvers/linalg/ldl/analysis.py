@@ -21,6 +21,8 @@ class Analysis:
     """Front k has the pivots first[k] to first[k + 1] - 1."""
     children: Indices
     """How many children each front has."""
+    depth: Indices
+    """And how many ancestors."""
     borders: Pattern
     """The rows of each front beyond its pivots, latest first."""
     entry_starts: Indices
@@ -40,4 +42,4 @@ def analyse(pattern: Pattern, ordering: Ordering, check_clock: Callable[[], None
     borders = _tree.borders(first, children, starts, rows, int(ordering.border.sum()), check_clock)
     columns = entry_rows((starts, rows))
     exact = Ordering(order, parent, ordering.pivots, borders[0][1:] - borders[0][:-1], ordering.paired)
-    return Analysis(exact, first, children, borders, starts[first], rows, columns, source)
+    return Analysis(exact, first, children, _tree.depths(parent), borders, starts[first], rows, columns, source)

@@ -18,6 +18,8 @@ ORDERING_COST = 8000
 """Of pairing and minimum degree, for each entry of the matrix."""
 DISSECTION_COSTS = 2e9, 1.5e5, 4000
 """Of METIS: to start it, for each node of the graph, and for each entry of the matrix."""
+STEP_COSTS = 40, 600, 3e6
+"""Of a solve with a product: for each entry of the factors or the matrix, for each unknown, and for the calls."""
 GAIN = 0.4
 """The share of the work on large fronts that BLAS, or nested dissection, can be hoped to save."""
 MARGIN = 1.25
@@ -75,6 +77,13 @@ class Factorization:
     def entries(self) -> int:
         """How many entries L and D have."""
         return 0 if self._factors is None else self._factors.entries
+
+    @property
+    def solves_worth(self) -> float:
+        """How many steps of a Krylov method take as long as the last factorisation did."""
+        (per_entry, per_unknown, overhead), (starts, columns) = STEP_COSTS, self._pattern
+        step = per_entry * (self.entries + len(columns)) + per_unknown * len(starts) + overhead
+        return 0.0 if self._factors is None else self._factors.work / step
 
     def factorize(self, values: Vector, threshold: float, most_negatives: int) -> int | None:
         """Return the number of negative eigenvalues, or None if the matrix is singular or delays too many pivots.

@@ -12,9 +12,8 @@ from solvers.linalg.ldl._branch import LARGE
 from solvers.linalg.ldl._ordering import MinimumDegree
 from solvers.problem import Indices, Pattern, Vector
 
-FEW_ZEROS = 4
-ZERO_SHARE = 0.05
-"""A front joins its parent if that stores only so many more zeros, or so small a share of them."""
+ZERO_COST = 300
+"""The work that a stored zero adds to the solves. A front that joins its parent stores some."""
 MANY_PIVOTS = 200
 """A front of so many pivots gains little by joining its parent, and could then not run beside its sibling."""
 ONE_FRONT = 12
@@ -99,7 +98,7 @@ def order_unknowns(
     set_aside = np.flatnonzero(np.diff(graph[0]) > dense)
     del graph
     pivots = np.bincount(front[node], minlength=len(parent)).astype(np.int32)
-    host = _tree.amalgamate(parent, pivots, border, FEW_ZEROS, ZERO_SHARE, MANY_PIVOTS)
+    host = _tree.amalgamate(parent, pivots, border, ZERO_COST, MANY_PIVOTS)
 
     kept = host == np.arange(len(host))
     host = (np.cumsum(kept, dtype=np.int32) - 1)[host]

@@ -79,7 +79,7 @@ class PreconditionedSteps:
             step = self._conjugate_gradients(sub, gradient, shifted, free)
             return None if step is None else (step,)
 
-        if (found := self.shifts.find(attempt, try_zero=not self.shifts.rose)) is None:
+        if (found := self.shifts.find(attempt, try_zero=self.shifts.is_zero_likely)) is None:
             raise Stop(Reason.STALLED, "no shift makes the Newton system solvable")
         return found[1][0]
 

@@ -92,7 +92,8 @@ class FastPhase:
 
     def escape(self, it: Iterate) -> Iterate | None:
         """A better iterate along a direction of negative curvature, if the first-order point `it` is a saddle."""
-        if self.convex or self.convergence.only_feasibility or self.escapes >= MOST_ESCAPES:
+        is_known = self.convex and not self.kkt.matrix.is_stale  # a step from earlier factors shows no inertia
+        if is_known or self.convergence.only_feasibility or self.escapes >= MOST_ESCAPES:
             return None
         mu = max(self.penalty.floor, min(self.penalty.mu, SADDLE_MU))
         if (escaped := escape_saddle(self.kkt, it, Subproblem(self.tau, mu, it.y))) is not None:

@@ -28,7 +28,8 @@ class NewtonSystem:
     def step(self, sub: Subproblem, proximal: float = 0.0) -> Step:
         """Factorise for the subproblem's mu and solve."""
         sigma = self.sigma + proximal if proximal else self.sigma
-        return self._as_step(*self.kkt.solve_convexified(sigma, sub.mu, self._descent(sub), -sub.residual(self.it)))
+        sides = self._descent(sub), -sub.residual(self.it)
+        return self._as_step(*self.kkt.solve_convexified(sigma, sub.mu, *sides, may_defer=True))
 
     def corrected_step(self, sub: Subproblem, residual: Vector) -> Step | None:
         """Solve again with the last factorisation, for another constraint residual."""
