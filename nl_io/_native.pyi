@@ -1,12 +1,13 @@
 # The sources, with their documentation, are in native/.
 
-from nl_io.arrays import Indices, Integers, Mask, Pattern, Poll, Vector
+from nl_io.arrays import Indices, Integers, Mask, Pattern, Poll, Team, Vector
 from nl_io.header import Header
 
 _Triplets = tuple[Indices, Indices, Vector]
 _InstructionFields = tuple[int, tuple[int, ...], float, int, list[tuple[int, float]], list[float]]
 
 BLOCK_SIZE: int
+LARGE_TAPE: int
 LEND_ADDRESS: int
 
 class BadExpression(Exception): ...
@@ -78,6 +79,7 @@ class Callee:
 
 class Elements:
     has_calls: bool
+    team: Team | None
     tape: Vector
     results: Indices
     def __init__(

@@ -1,6 +1,7 @@
 """Array types, and the index arithmetic that several planning steps share."""
 
 from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,17 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Pattern = tuple[Indices, Indices]  # CSR: indptr, indices
 Poll = Callable[[], None]  # called now and then during long work, which it may end by raising
+
+T = TypeVar("T")
+
+
+class Team(Protocol):
+    """Threads that a solver lends."""
+
+    size: int
+
+    def run(self, task: Callable[[int], T]) -> list[T]:
+        """task(0) to task(size - 1), all at once."""
 
 
 def count_up(first: int, last: int) -> Indices:

@@ -77,6 +77,11 @@ class Options(CommandOptions):
         "Scale down the objective and rows that have large gradients at the start",
         by_method={"pdsqp": False, "haleqo": False},
     )
+    presolve = Switch(
+        True,
+        "Remove linear rows that only bound or define a variable, or repeat a row, and look for conflicts among them",
+        by_method={method: False for method in METHODS if method not in INTERIOR},
+    )
     max_gradient = Positive(100.0, "Scaling brings each gradient at the start down to at most this size (G)")
     derivative_test = Choice(
         ("none", "first-order", "second-order", "only-second-order"),

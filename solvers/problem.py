@@ -42,6 +42,7 @@ class Problem(Protocol):
         scaling_factors    the objective's factor, the rows' and the variables', as in Scaling
         nonlinear_variables
                            for each variable, whether any function is nonlinear in it
+        linear_part()      the rows that are certainly linear: their numbers, pattern, coefficients and constants
         lacking_curvature(points)
                            the name of a part that is curved at these close points and does not say how, or None
         row_name(i)        the names for messages
@@ -51,6 +52,7 @@ class Problem(Protocol):
         norm_watch(stated), other_sides(stated, x, y, tolerance), domain_search(stated, poll)
                            further problems that are made from the expression graph, as NlProblem describes them
         polling(poll)      a context in which long work, such as setting up the Hessian, calls poll() now and then
+        sharing(team)      a context in which evaluations may use the threads that team() gives, unless that is None
     """
 
     @property

@@ -77,6 +77,20 @@ class FirstOrder:
         self.chain.pull_back(np.ones(len(self._constant)), reached, layout.sums, layout.sums)
         return reached[: layout.n] > 0
 
+    def linear_part(self) -> tuple[Indices, Pattern, Vector, Vector]:
+        """The constraints that are plain sums of variables: their numbers, pattern, coefficients and constants."""
+        layout, (starts, columns) = self._layout, self.pattern
+        is_linear, rows = np.isfinite(layout.offsets), entry_rows(starts)
+        is_linear[: layout.inner] = is_linear[-1] = False
+        others = rows[(columns >= layout.n) | ~np.isfinite(self._constant)]
+        for curved in layout.quadratic.rows, layout.nonlinear.rows, others:
+            is_linear[curved] = False
+        kept = is_linear[rows] & (self._constant != 0)
+        ends = np.cumsum(np.bincount(rows[kept], minlength=layout.sums)[is_linear])
+        pattern = np.append(0, ends).astype(np.int32), columns[kept]
+        numbers = (np.flatnonzero(is_linear) - layout.inner).astype(np.int32)
+        return numbers, pattern, self._constant[kept], layout.offsets[is_linear]
+
     def _plan_chain_rule(self) -> Gradients:
         wanted = np.zeros(self._layout.sums, np.int32)
         wanted[self._layout.inner : -1] = 1

@@ -80,17 +80,17 @@ ctypedef struct Partials:
     double second[3][LANES]
 
 
-cdef inline bint is_flat(int op) noexcept:
+cdef inline bint is_flat(int op) noexcept nogil:
     """Conditions and steps, whose derivative is zero."""
     return op in (FLOOR, CEIL, IFF) or OR <= op <= NOT or QUOTIENT <= op <= TRUNC
 
 
-cdef inline bint is_choice(int op) noexcept:
+cdef inline bint is_choice(int op) noexcept nogil:
     """Operators whose derivative is that of one chosen piece."""
     return op in (CHOOSE, MIN, MAX, EXCESS)
 
 
-cdef inline bint is_curved(int op, int i, int j) noexcept:
+cdef inline bint is_curved(int op, int i, int j) noexcept nogil:
     """Whether the second partial with respect to operands i and j can be nonzero."""
     if op == MULTIPLY:
         return i != j
@@ -99,12 +99,12 @@ cdef inline bint is_curved(int op, int i, int j) noexcept:
     return not (op in (ADD, SUBTRACT, ABS, REMAINDER) or is_choice(op))
 
 
-cdef inline double checked(double value) noexcept:
+cdef inline double checked(double value) noexcept nogil:
     """Turn an infinity into NaN, so that a later operation such as 1/x cannot hide it."""
     return value + 0 * value
 
 
-cdef inline double power(double a, double b) noexcept:
+cdef inline double power(double a, double b) noexcept nogil:
     if b == 3:
         return a * a * a
     if b == 4:
@@ -112,7 +112,7 @@ cdef inline double power(double a, double b) noexcept:
     return math.pow(a, b)
 
 
-cdef double to_places(int op, double a, double places) noexcept:
+cdef double to_places(int op, double a, double places) noexcept nogil:
     """Round or truncate to some decimal places. Ties go to the even digit, as in AMPL."""
     cdef double unit = math.pow(10, fabs(math.trunc(places)))
     cdef double scaled = a * unit if places >= 0 else a / unit
@@ -129,7 +129,7 @@ cdef double to_places(int op, double a, double places) noexcept:
     return whole / unit if places >= 0 else whole * unit
 
 
-cdef double flat_value(int op, double a, double b) noexcept:
+cdef double flat_value(int op, double a, double b) noexcept nogil:
     if op == OR and a != 0 and not isnan(a):
         return 1
     if op == AND and a == 0:
@@ -165,7 +165,7 @@ cdef double flat_value(int op, double a, double b) noexcept:
     return to_places(op, a, b)
 
 
-cdef double other_value(int op, double a, double b) noexcept:
+cdef double other_value(int op, double a, double b) noexcept nogil:
     """The operators that gain nothing from a loop of their own. A unary one is given b = a."""
     if isnan(a) or isnan(b):
         return NAN
@@ -220,7 +220,7 @@ cdef double other_value(int op, double a, double b) noexcept:
     return NAN
 
 
-cdef void operate(int op, int lanes, const double* a, const double* b, double* extra, double* out) noexcept:
+cdef void operate(int op, int lanes, const double* a, const double* b, double* extra, double* out) noexcept nogil:
     """out = op(a, b). CHOOSE reads its condition from `extra`; SIN and COS leave their derivative there."""
     cdef int k
     cdef double angle, sine, cosine
@@ -253,7 +253,7 @@ cdef void operate(int op, int lanes, const double* a, const double* b, double* e
             out[k] = checked(other_value(op, a[k], b[k]))
 
 
-cdef inline (double, double) unary_partials(int op, double a, double value) noexcept:
+cdef inline (double, double) unary_partials(int op, double a, double value) noexcept nogil:
     """The first and second derivative at a, where the function has the given value."""
     cdef double slope
     if op == EXP:
@@ -292,7 +292,9 @@ cdef inline (double, double) unary_partials(int op, double a, double value) noex
     return (1 if a >= 0 else -1), 0  # ABS
 
 
-cdef inline void power_partials(int op, double a, double b, double value, bint b_varies, Partials* d, int k) noexcept:
+cdef inline void power_partials(
+    int op, double a, double b, double value, bint b_varies, Partials* d, int k
+) noexcept nogil:
     """POWER and SIGNPOW. Dividing the value by a saves two calls of pow, except at or next to zero."""
     cdef double sign = -1 if op == SIGNPOW and a < 0 else 1
     cdef double once, twice, logarithm
@@ -313,7 +315,7 @@ cdef inline void power_partials(int op, double a, double b, double value, bint b
 cdef void find_partials(
     int op, int lanes, const double* a, const double* b, const double* extra, const double* value, bint b_varies,
     Partials* d
-) noexcept:
+) noexcept nogil:
     """Fill in the partials of value = op(a, b). Second partials that `is_curved` rules out may be left unset."""
     cdef int k
     cdef double t
@@ -365,7 +367,7 @@ cdef void find_partials(
             d.first[0][k], d.second[0][k] = unary_partials(op, a[k], value[k])
 
 
-cdef void mute_partials(int lanes, const double* adjoint, Partials* d) noexcept:
+cdef void mute_partials(int lanes, const double* adjoint, Partials* d) noexcept nogil:
     """Zero the undefined partials of an operation that has no effect, as in a branch that was not taken."""
     cdef int i, k
     for k in range(lanes):

@@ -37,9 +37,10 @@ cdef class ForwardSweep:
         cdef double* x = reals(point, self.n)
         if self.has_point and memcmp(tape, x, self.n * sizeof(double)) == 0:
             return False
+        self.has_point = False
         memcpy(tape, x, self.n * sizeof(double))
         for stage in range(self.sum_stages.shape[0] - 1):
-            self.elements.evaluate(self.block_stages[stage], self.block_stages[stage + 1])
+            self.elements.do(VALUES, self.block_stages[stage], self.block_stages[stage + 1])
             self.add_up(tape, self.sum_stages[stage], self.sum_stages[stage + 1])
         self.has_point = True
         return True

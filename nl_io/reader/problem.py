@@ -6,12 +6,22 @@ from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from functools import cached_property
 from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from nl_io._native import Callee, Graph, HessianProduct, all_finite, ask_calls_for, in_use, norms, uncurved_calls
-from nl_io.arrays import Mask, Pattern, Poll, Vector
+from nl_io._native import (
+    LARGE_TAPE,
+    Callee,
+    Graph,
+    HessianProduct,
+    all_finite,
+    ask_calls_for,
+    in_use,
+    norms,
+    uncurved_calls,
+)
+from nl_io.arrays import Indices, Mask, Pattern, Poll, Team, Vector
 from nl_io.derivatives.first_order import FirstOrder
 from nl_io.derivatives.layout import Folds, Layout, Terms
 from nl_io.derivatives.second_order import Assembly, Curvature
@@ -29,6 +39,7 @@ if TYPE_CHECKING:
 _NO_PARTIALS = np.empty(0)
 _POLL: ContextVar[Poll] = ContextVar("poll", default=lambda: None)
 """Each thread has its own clock to watch."""
+_TEAM: ContextVar[Callable[[], Team | None]] = ContextVar("team", default=lambda: None)
 _SLOPE_NOISE = 1e-12
 """Slopes that agree to this share may be those of a linear function."""
 
@@ -74,7 +85,7 @@ class NlProblem:
         self._failed_folds, self._statement, self._expressions = failed_folds, statement, expressions
         self._lock = threading.RLock()
         self._rows = layout.elements.tape[layout.n + layout.inner : layout.n + layout.sums]
-        self._constraints = self._rows[:-1]
+        self._constraints, self._is_large = self._rows[:-1], len(layout.elements.tape) >= LARGE_TAPE
 
     @property
     def hessian_pattern(self) -> Pattern:
@@ -86,6 +97,10 @@ class NlProblem:
     def nonlinear_variables(self) -> Mask:
         """For each variable, whether it enters a nonlinear term. No second derivatives are set up for this."""
         return self._first_order.nonlinear_variables()
+
+    def linear_part(self) -> tuple[Indices, Pattern, Vector, Vector]:
+        """The rows that are plain sums of variables: their numbers, pattern, coefficients and constants."""
+        return self._first_order.linear_part()
 
     def lacking_curvature(self, points: Iterable[Vector]) -> str | None:
         """An imported function whose slopes differ at some close points, and which gives no second derivative there."""
@@ -148,9 +163,13 @@ class NlProblem:
         with self._lock:
             return is_convex_sum(self._layout, row_weights, x_lower, x_upper, _POLL.get())
 
-    def polling(self, poll: Poll) -> "_Polling":
+    def polling(self, poll: Poll) -> "_Setting":
         """Within this context, long work calls `poll` now and then. If that raises, the problem remains usable."""
-        return _Polling(poll)
+        return _Setting(_POLL, poll)
+
+    def sharing(self, team: Callable[[], Team | None]) -> "_Setting":
+        """Within this context, a large model asks for threads, and shares its evaluations among them."""
+        return _Setting(_TEAM, team)
 
     def row_name(self, i: int) -> str:
         """A constraint's name, safe to print. If STUB.row is unusable, the first call adds to `warnings`."""
@@ -232,6 +251,8 @@ class NlProblem:
         return Assembly(self._layout, self._first_order, self._curvature.pattern, _POLL.get())
 
     def _move_to(self, x: Vector) -> None:
+        if self._is_large:
+            self._layout.elements.team = _TEAM.get()()
         if self._layout.forward.move_to(x):
             self._first_order.latest = None
 
@@ -276,12 +297,12 @@ class NlProblem:
         return EvaluationError(explain)
 
 
-class _Polling:
-    def __init__(self, poll: Poll) -> None:
-        self._poll = poll
+class _Setting:
+    def __init__(self, variable: ContextVar[Any], value: object) -> None:
+        self._variable, self._value = variable, value
 
     def __enter__(self) -> None:
-        self._token = _POLL.set(self._poll)
+        self._token = self._variable.set(self._value)
 
     def __exit__(self, *_: object) -> None:
-        _POLL.reset(self._token)
+        self._variable.reset(self._token)

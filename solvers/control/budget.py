@@ -4,11 +4,18 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
+from solvers.lazy import lazy
 from solvers.options import Options
 from solvers.result import Counts, Timers
 from solvers.stop import Reason, Stop
+
+if TYPE_CHECKING:
+    from solvers.linalg.team import Team
+
+MOST_EVALUATING = 4
+"""Each of these threads has its own copy of the Hessian's entries, and one thread adds them up."""
 
 
 @dataclass
@@ -35,6 +42,15 @@ class Budget:
     def share(self, most_iterations: float) -> Self:
         """The same budget, for at most so many further iterations."""
         return replace(self, last_iteration=int(min(self.last_iteration, self.counts.iterations + most_iterations)))
+
+    @lazy
+    def team(self) -> "Team | None":
+        """The threads for the model's evaluations, which are never cut short."""
+        from solvers.linalg.team import Team, default_threads
+
+        return (
+            Team(size, lambda: None) if (size := min(MOST_EVALUATING, self.threads or default_threads())) > 1 else None
+        )
 
     def is_spent(self) -> bool:
         return self.counts.iterations >= self.last_iteration

@@ -12,6 +12,7 @@ from solvers.control.stalls import SMALL_VIOLATION, Headway
 from solvers.control.tolerances import Quality, Tolerances
 from solvers.linalg.norms import combined, largest
 from solvers.model.point import Point
+from solvers.model.presolve import Presolve
 from solvers.model.reformulations import Reformulation, Values
 from solvers.model.scaling import Scaled
 from solvers.options import Options
@@ -62,6 +63,8 @@ class Run:
     _latest: Candidate | None = field(default=None, init=False)
     method: str = field(default="", init=False)
     """The name of the method that runs."""
+    presolve: Presolve | None = field(default=None, init=False)
+    """What lies between the model and the method's problem."""
     saw_singular: bool = field(default=False, init=False)
     """Whether the Jacobian of a square system was singular at every iterate."""
     escape: tuple[Vector, Vector] | None = field(default=None, init=False)
@@ -121,10 +124,11 @@ class Run:
         if huge or fall > self._suspect_fall or (fall > 0 and reach > self._suspect_reach):
             self._suspect_fall = max(self._suspect_fall, SUSPECT_GROWTH * fall)
             self._suspect_reach = max(self._suspect_reach, SUSPECT_GROWTH * reach)
-            near = problem.model_point(first_x)
-            move = problem.model_point(point.x) - near
+            ends = map(problem.model_point, (first_x, point.x))
+            near, far = ends if self.presolve is None else map(self.presolve.point, ends)
+            move = far - near
             if huge or find_ray(self.model, near, move) is not None:
-                self.escape = near, near + move
+                self.escape = near, far
                 raise Stop(Reason.RAN_AWAY)
 
     def candidates(self) -> list[Candidate]:
@@ -164,6 +168,8 @@ class Run:
 
     def _measure(self, problem: Scaled, x: Vector, y: Vector, values: Values | None = None) -> Quality:
         if self._measured is None or self._measured[0] is not x or self._measured[1] is not y:
-            on_model = problem.model_point(x) if values is None else values.x
-            self._measured = x, y, measure(self.model, on_model, problem.model_duals(y), self.tolerances, values)
+            on_model, duals = problem.model_point(x) if values is None else values.x, problem.model_duals(y)
+            if self.presolve is not None:
+                on_model, duals, values = self.presolve.restored(on_model, duals, values)
+            self._measured = x, y, measure(self.model, on_model, duals, self.tolerances, values)
         return self._measured[2]

@@ -59,6 +59,8 @@ class Workspace:
         self.problem = problem
         self.lifted: Any = None
         """The smooth problem that last stood in for one with kinks."""
+        self.substituted: Any = None
+        """The problem that presolve last made by substitution, after its key."""
         self._selections: dict[bytes, Selection] = {}
         self._facts: dict[Callable[..., object], object] = {}
 

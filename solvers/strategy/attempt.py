@@ -6,6 +6,7 @@ from importlib import import_module
 from solvers.control.run import Run
 from solvers.control.stalls import PATIENCE
 from solvers.control.verdict import Attempt
+from solvers.model.presolve import presolved
 from solvers.model.reformulations import Reformulation, Undefined
 from solvers.model.scaling import Scaled
 from solvers.options import METHODS
@@ -33,16 +34,19 @@ def further_run(run: Run, note: str, model: Reformulation, most: float = 0, **op
     )
 
 
-def attempt(run: Run, name: str = "", start: str = "", method: str = "") -> Attempt:
+def attempt(run: Run, name: str = "", start: str = "", method: str = "", may_presolve: bool = False) -> Attempt:
     """Run this method, or else the one that the run's options name."""
     run.method = method or run.method
-    return Attempt(run, run_method(run), list(run.qualities()), name or run.method, start)
+    return Attempt(run, run_method(run, may_presolve), list(run.qualities()), name or run.method, start)
 
 
-def run_method(run: Run) -> Stop:
+def run_method(run: Run, may_presolve: bool = False) -> Stop:
+    model, options = run.model, run.options
     try:
-        with run.model.polling(run.budget.check_clock):
-            return Stop(_module(MODULES[run.method]).solve(Scaled(run.model), run))
+        with model.polling(run.budget.check_clock):
+            if may_presolve and (presolve := presolved(model, (options.bound_push, options.bound_frac))):
+                run.presolve, model, run.note = presolve, presolve.reduced, f"{run.note} {presolve.summary}"
+            return Stop(_module(MODULES[run.method]).solve(Scaled(model), run))
     except Stop as stop:
         return stop.with_traceback(None)
     except MemoryError as error:

@@ -17,6 +17,7 @@ from solvers.control.verdict import AGREEING_STARTS, CLEARLY, Attempt, has_feasi
 from solvers.linalg.norms import clipped
 from solvers.model.equilibration import poor_units
 from solvers.model.least_violation import LeastViolation
+from solvers.model.linear import linear_part
 from solvers.model.point import Point
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation
@@ -24,7 +25,7 @@ from solvers.model.scaling import Scaled
 from solvers.model.start import MOVE, clipped_start, defined_start, plain_start, scaled_for_start, sizes_at
 from solvers.model.structure import is_system
 from solvers.options import LIMITED_MEMORY, Options
-from solvers.problem import Vector
+from solvers.problem import CANCELLED, Vector
 from solvers.stop import Reason, Stop
 from solvers.strategy.attempt import NEWTON, attempt, further_run, run_method
 
@@ -35,6 +36,22 @@ DOUBLINGS = 16
 """The moved start is the best of so many moves, each twice the last."""
 DISTANT_ITERATIONS, RIVAL_MINIMUM = 120, 5.0
 """Each distinct minimum within this factor of the least earns the distant starts so many iterations and a pair."""
+
+
+def conflict_of_bounds(run: Run) -> Attempt | None:
+    """A proof that costs no iteration, if the bounds that the linear rows imply for each other cross."""
+    model = run.model
+    if (linear := model.workspace.once(linear_part)) is None or linear.propagated(model.bounds).row < 0:
+        return None
+    y, weights = np.zeros(len(model.c_lower)), linear.propagated(model.bounds, explain=True).weights()
+    y[linear.rows], pull = weights, linear.matrix.transposed_times(weights)
+    corner = np.where(pull > 0, model.x_upper, model.x_lower)  # there the rows come nearest to holding
+    is_pulled = abs(pull) > CANCELLED * linear.matrix.magnitudes().transposed_times(abs(weights))
+    x = np.where(is_pulled & np.isfinite(corner), corner, clipped_start(model))
+    if (conflict := find_conflict(model, x, y, abs(np.sign(y)), run.tolerances)) is None or not conflict.is_proof:
+        return None
+    point = measure(model, x, np.zeros(len(y)), run.tolerances)
+    return Attempt(run, Stop(Reason.STALLED), [point], "presolve", conflict=conflict, sought_feasibility=True)
 
 
 class FeasibilitySearch:

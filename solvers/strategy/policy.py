@@ -1,10 +1,12 @@
 """Which attempts are made on a model, and in which order. They go on until the verdict has its evidence.
 
 1. With a path to rejoin, the brief attempt of warm.py.
-2. With algorithm=auto, Newton's method on a system of equations.
-3. The chosen method, which for auto is `interior`.
-4. If that leaves it in doubt whether any point is feasible, the search of feasibility.py.
-5. With algorithm=auto, the rows of RETRIES that apply.
+2. With presolve, the search for a conflict among the bounds and the linear rows.
+3. With algorithm=auto, Newton's method on a system of equations.
+4. The chosen method, which for auto is `interior`. Only this attempt is presolved, and not on such a system: other
+   steps might lead to another root.
+5. If that leaves it in doubt whether any point is feasible, the search of feasibility.py.
+6. With algorithm=auto, the rows of RETRIES that apply.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -25,7 +27,7 @@ from solvers.options import LIMITED_MEMORY
 from solvers.result import Status
 from solvers.stop import FORCED, Reason, Stop
 from solvers.strategy.attempt import NEWTON, attempt, further_run
-from solvers.strategy.feasibility import FeasibilitySearch
+from solvers.strategy.feasibility import FeasibilitySearch, conflict_of_bounds
 from solvers.strategy.warm import BRIEF, along_the_path
 
 FIRST_ITERATIONS = 1500
@@ -100,6 +102,9 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
     """Each is chosen in the light of those already made."""
     model, options, note = run.model.changed(path_start=None), run.options, run.note
     is_auto = options.algorithm == "auto"
+    if options.presolve and (proof := conflict_of_bounds(run)) is not None:
+        yield proof
+        return
     if is_auto and is_system(model):
         most = max(BRIEF, options.max_iter / BRIEF)
         yield attempt(run.fork(note, model=model, most_iterations=most), method=NEWTON)
@@ -109,11 +114,15 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
     if is_auto and options.scaling and (factors := model.workspace.once(first_units)) is not None:
         model = model if _starts_at_an_answer(run) else model.changed(scaling_factors=factors)
     most = max(FIRST_ITERATIONS, options.max_iter / 2)
-    yield (first := attempt(further_run(run, note, model, most) if is_auto else run.fork(note, model=model)))
+    own = further_run(run, note, model, most) if is_auto else run.fork(note, model=model)
+    yield (first := attempt(own, may_presolve=options.presolve and not is_system(model)))
     if first.stop.reason is Reason.EVALUATION_ERROR or not first.points:
         return
     if first.stop.reason in (Reason.STUCK_INFEASIBLE, Reason.RAN_AWAY):
         yield from _seek_feasibility(run, model, made)
+    elif first.run.presolve and judge(made, ENDED).status in (Status.STALLED, Status.ACCEPTABLE):
+        name = f"{options.method} without presolve"  # where duals are not unique, those restored may not show the gap
+        yield attempt(further_run(run, f"next: {name}", model, most), name)
     if not is_auto:
         return
     if (outcome := judge(made, ENDED)).success:

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -87,7 +88,10 @@ class Solver:
         if not self._busy.acquire(blocking=False):
             raise RuntimeError("a Solver does one solve at a time: give each thread, or callback, its own")
         try:
-            with np.errstate(all="ignore"):
+            with (
+                np.errstate(all="ignore"),
+                getattr(own.inner, "sharing", nullcontext)(lambda: None if budget.threads == 1 else budget.team),
+            ):
                 outcome, starts, optima = self._search(run)
         finally:
             self._busy.release()

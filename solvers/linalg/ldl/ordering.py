@@ -98,7 +98,8 @@ def order_unknowns(
     set_aside = np.flatnonzero(np.diff(graph[0]) > dense)
     del graph
     pivots = np.bincount(front[node], minlength=len(parent)).astype(np.int32)
-    host = _tree.amalgamate(parent, pivots, border, ZERO_COST, MANY_PIVOTS)
+    certain = np.maximum(border - int(weights[set_aside].sum()), 0)  # few fronts need meet all that was set aside
+    host = _tree.amalgamate(parent, pivots, certain, ZERO_COST, MANY_PIVOTS)
 
     kept = host == np.arange(len(host))
     host = (np.cumsum(kept, dtype=np.int32) - 1)[host]
