@@ -12,10 +12,12 @@ from al_api.differences import Differences, accuracy_warnings
 from al_api.functions import UserFunction, precision_warnings
 from al_api.patterns import Layout, Places, Shape, declared_places, pattern_of, probed_places
 from al_api.vectors import as_vector, described, stated_bounds, stated_duals, stated_size, stated_start
+from solvers.linalg.sparse import entry_rows, places_of, row_starts
 from solvers.problem import NO_BOUND, Indices, Mask, Operator, Pattern, Problem, Scaling, Vector
 
 _PASSED_ON = "row_name", "variable_name", "polling", "lacking_curvature"
 """Optional members that need no conversion."""
+_MADE_FROM = {"hessian_pattern": "hessian", "linear_part": "linear_rows"}
 
 
 class Adapter:
@@ -60,7 +62,7 @@ class Adapter:
 
     def __getattr__(self, name: str) -> Any:
         if name in _PASSED_ON or name in _CONVERTED:
-            member = self._member("hessian" if name == "hessian_pattern" else name)
+            member = self._member(_MADE_FROM.get(name, name))
             if member is not None:
                 vars(self)[name] = _CONVERTED[name](self) if name in _CONVERTED else member
                 return vars(self)[name]
@@ -148,6 +150,20 @@ class Adapter:
             raise ValueError(f"nonlinear_variables must hold True or False for each of the {self._n} variables")
         return np.array(given, bool)
 
+    def _linear_part(self) -> tuple[Indices, Pattern, Vector, Vector]:
+        """The coefficients and constants are read off at the start. If it is undefined, no row counts as linear."""
+        if np.shape(given := self._member("linear_rows")) != (self._m,):
+            raise ValueError(f"linear_rows must hold True or False for each of the {self._m} rows")
+        is_linear, x = np.array(given, bool), np.clip(self.x_start, self.x_lower, self.x_upper)
+        rows, columns = entry_rows(self.jacobian_pattern), self.jacobian_pattern[1]
+        try:
+            c, slopes = self.constraints(x), self.jacobian(x)
+        except ArithmeticError:
+            c, slopes, is_linear[:] = np.zeros(self._m), np.zeros(len(rows)), False
+        kept, constants = is_linear[rows] & (slopes != 0), c - np.bincount(rows, slopes * x[columns], self._m)
+        starts = row_starts(np.bincount(rows[kept], minlength=self._m)[is_linear].astype(np.int32))
+        return places_of(is_linear), (starts, columns[kept]), slopes[kept], constants[is_linear]
+
     def _complements(self) -> Indices | None:
         if (given := self._member("complements")) is None:
             return None
@@ -194,5 +210,6 @@ _CONVERTED: dict[str, Callable[[Adapter], object]] = {
     "hessian_operator": Adapter._hessian_operator,
     "smoothed": lambda adapter: adapter._smoothed,
     "nonlinear_variables": Adapter._nonlinear_variables,
+    "linear_part": lambda adapter: adapter._linear_part,
 }
 """The other optional members, each with what makes it."""

@@ -42,7 +42,8 @@ class Problem(Protocol):
         scaling_factors    the objective's factor, the rows' and the variables', as in Scaling
         nonlinear_variables
                            for each variable, whether any function is nonlinear in it
-        linear_part()      the rows that are certainly linear: their numbers, pattern, coefficients and constants
+        linear_rows        for each row, whether it is certainly linear. The solver itself asks for:
+        linear_part()      those rows' numbers, pattern, coefficients and constants
         lacking_curvature(points)
                            the name of a part that is curved at these close points and does not say how, or None
         row_name(i)        the names for messages

@@ -106,7 +106,7 @@ def test_the_logs_bear_out_the_prose(printed):
         mu, step, note = 4, 6, 7
         assert (float(first[mu]) < 1e-2, float(first[step]) < 1, first[note]) == (True, True, "steered")
         assert (float(first_classical[mu]), "steered" in classical) == (1e-2, False)
-        assert value("Final mu", classical) < 1e-2
+        assert value("Final mu", classical) == 1e-2
         assert "infeasible (code 200)" in infeasible
         assert set(re.findall(r"row (\w+) =", infeasible)) == {"shelf", "volume"}
         assert outputs_of("echo $?", steps) == ["1\n"]

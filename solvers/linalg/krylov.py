@@ -21,12 +21,12 @@ def conjugate_residuals(
         direction = precondition(residual / weights)
         image = weights * times(direction)
         for earlier, its_image in directions:
-            share = image @ its_image
+            share = float(image @ its_image)
             direction, image = combined(1.0, direction, -share, earlier), combined(1.0, image, -share, its_image)
         if not 0 < (norm := length(image)) < math.inf:
             break
         directions.append((direction := direction / norm, image := image / norm))
-        share = residual @ image
+        share = float(residual @ image)
         x, residual = combined(1.0, x, share, direction), combined(1.0, residual, -share, image)
         if (error := length(residual) / size) <= accuracy:
             return x

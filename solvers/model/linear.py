@@ -19,8 +19,8 @@ class LinearPart:
         """Its product counts a row's variables."""
 
     def propagated(self, bounds: Bounds, is_integer: Mask | None = None, explain: bool = False) -> Propagation:
-        sides = (side[self.rows] - self.constants for side in bounds[2:])
-        return Propagation(self.matrix, *sides, *bounds[:2], is_integer, explain)
+        lower, upper = (side[self.rows] - self.constants for side in bounds[2:])
+        return Propagation(self.matrix, lower, upper, *bounds[:2], is_integer, explain)
 
     @lazy
     def repeats(self) -> tuple[Indices, Indices, Vector]:

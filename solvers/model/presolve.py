@@ -34,7 +34,8 @@ class Merge:
     ) -> None:
         ends = [(side[sources] - offsets) / slopes for side in given]
         implied, lower, upper = (np.minimum(*ends), np.maximum(*ends)), into[0].copy(), into[1].copy()
-        np.maximum.at(lower, targets, implied[0]), np.minimum.at(upper, targets, implied[1])
+        np.maximum.at(lower, targets, implied[0])
+        np.minimum.at(upper, targets, implied[1])
         is_sound = (lower == upper) | ~(upper - lower <= CANCELLED * np.minimum(abs(lower), abs(upper)))
         kept = self.kept = is_sound[targets]
         self.sources, self.targets, self.slopes = sources[kept], targets[kept], slopes[kept]
@@ -50,7 +51,8 @@ class Merge:
         for sign, givers in zip((1, -1), self._givers, strict=True):
             givers = givers[sign * multipliers[self.targets[givers]] > 0]  # noqa: PLW2901
             parts[givers], multipliers[self.targets[givers]] = multipliers[self.targets[givers]], 0.0
-        return parts / self.slopes
+        parts /= self.slopes
+        return parts
 
 
 class Presolve:
@@ -76,7 +78,7 @@ class Presolve:
 
     @staticmethod
     def _is_free(interval: Interval) -> Mask:
-        return (interval[0] == -np.inf) & (interval[1] == np.inf)
+        return np.isneginf(interval[0]) & np.isposinf(interval[1])
 
     def _drop(self, rows: Indices) -> None:
         self._c[0][rows], self._c[1][rows] = -np.inf, np.inf
@@ -120,18 +122,20 @@ class Presolve:
         chosen = _apart(followers, leaders, self._may_follow(followers, leaders, slopes, offsets, start), n)
         if len(chosen) <= LEAST_SHARE * n:
             return model, start
-        merge = self._pairs = Merge(*(v[chosen] for v in (followers, leaders, slopes, offsets)), self._x, self._x)
+        merge = self._pairs = Merge(
+            followers[chosen], leaders[chosen], slopes[chosen], offsets[chosen], self._x, self._x
+        )
         chosen = chosen[merge.kept]
         self._equations, self._own = rows[chosen], own[chosen]
         self._drop(self._equations)
         self._x[0][merge.sources] = self._x[1][merge.sources] = 0.0
-        whole = np.arange(n, dtype=np.int32), np.ones(n), np.zeros(n)
-        for values, of_followers in zip(whole, (leaders, slopes, offsets), strict=True):
-            values[merge.sources] = of_followers[chosen]
-        key, workspace = whole[0].tobytes() + whole[1].tobytes(), model.workspace
+        all_leaders, all_slopes, all_offsets = np.arange(n, dtype=np.int32), np.ones(n), np.zeros(n)
+        all_leaders[merge.sources], all_slopes[merge.sources] = merge.targets, merge.slopes
+        all_offsets[merge.sources] = offsets[chosen]
+        key, workspace = all_leaders.tobytes() + all_slopes.tobytes(), model.workspace
         if workspace.substituted is None or workspace.substituted[0] != key:
-            workspace.substituted = key, Substituted(model, *whole[:2])
-        return workspace.substituted[1].changed(model=model, inner=model, offsets=whole[2]), start
+            workspace.substituted = key, Substituted(model, all_leaders, all_slopes)
+        return workspace.substituted[1].changed(model=model, inner=model, offsets=all_offsets), start
 
     def _may_follow(self, followers: Indices, leaders: Indices, slopes: Vector, offsets: Vector, x: Vector) -> Mask:
         """A follower must keep any start that it has, and its digits. Trace amounts and scaled variables are left."""

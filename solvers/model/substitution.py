@@ -74,7 +74,8 @@ def _hessian_merger(problem: Substituted) -> tuple[Pattern, Indices, Vector]:
 def _merged(rows: Indices, columns: Indices, height: int) -> tuple[Pattern, Indices]:
     """The pattern of these entries, and the place of each."""
     keys, places = np.unique((rows.astype(np.int64) << 32) + columns, return_inverse=True)
-    return (row_starts(np.bincount(keys >> 32, minlength=height).astype(np.int32)), keys.astype(np.int32)), places
+    starts = row_starts(np.bincount(keys >> 32, minlength=height).astype(np.int32))
+    return (starts, keys.astype(np.int32)), places.astype(np.int32)
 
 
 def _added(places: Indices, values: Vector, size: int) -> Vector:

@@ -6,6 +6,7 @@ from solvers.problem import Indices, Vector
 
 LARGE: int
 WIDE: int
+FOR_BLAS: int
 
 def bind_blas(capsules: Mapping[str, object]) -> None: ...
 
@@ -20,7 +21,14 @@ class Branch:
     work: float
     large_work: float
     def __init__(
-        self, analysis: Analysis, steps: Indices, spans: Indices, values: Vector, scale: Vector, others: list[Branch]
+        self,
+        analysis: Analysis,
+        steps: Indices,
+        spans: Indices,
+        values: Vector,
+        scale: Vector,
+        others: list[Branch],
+        for_blas: int,
     ) -> None: ...
     def equilibrate(self, given: Vector, check_clock: Callable[[], None]) -> bool: ...
     def factorize(

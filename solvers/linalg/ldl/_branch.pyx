@@ -75,12 +75,13 @@ cdef class Branch:
 
     `steps` lists its fronts, with -1 - k wherever a subtree of others[k] comes. Each row of `spans` is the
     first and the end of a run of its fronts. `values` and `scale` are shared by all. Only the trunk has `others`.
+    Fronts of `for_blas` rows or more count as large.
     """
 
     cdef const int[::1] order, first, children, border_starts, border, entry_starts, rows, columns, source, steps, depth
     cdef const int[:, ::1] spans
     cdef list others
-    cdef int n, waiting
+    cdef int n, waiting, for_blas
     cdef int[::1] local
     cdef double[::1] values, scale, x
     cdef Store store
@@ -93,7 +94,8 @@ cdef class Branch:
     cdef readonly Py_ssize_t entries, eliminated
     cdef readonly double work, large_work
 
-    def __init__(self, analysis, steps, spans, values, scale, others):
+    def __init__(self, analysis, steps, spans, values, scale, others, for_blas):
+        self.for_blas = for_blas
         self.order, self.first, self.children = analysis.ordering.order, analysis.first, analysis.children
         self.border_starts, self.border = analysis.borders
         self.entry_starts, self.source, self.depth = analysis.entry_starts, analysis.source, analysis.depth
@@ -209,7 +211,7 @@ cdef class Branch:
             self.work += work
             if self.work > most_work:
                 break
-            large = self.front.size >= BLAS_FRONT and pivots > FEW_PIVOTS
+            large = self.front.size >= self.for_blas and pivots > FEW_PIVOTS
             self.large_work += large * work
             self.front.strip = 0
             if large and self.blocked is not None:

@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from tempfile import TemporaryFile
 
 import numpy as np
@@ -62,6 +63,7 @@ def _run_child(question: memoryview, check_clock: Callable[[], None]) -> bytes:
         return b""
     with child:
         try:
+            import_module("solvers.linalg.ldl.blas")  # meanwhile: fronts that repay METIS mostly repay that too
             while True:
                 try:
                     return child.communicate(timeout=POLL_SECONDS)[0]

@@ -94,7 +94,7 @@ class Factorization:
             self._review(values)
         factors, current = self._factors, self._current
         assert factors is not None and current is not None
-        large_work = max(factors.large_work, current.ordering.large_work)
+        large_work = max(factors.large_work, current.ordering.blas_work)
         if large_work and not factors.has_blas and self._repays(large_work, BLAS_COST):
             factors.use_blas()
         negatives = factors.factorize(values, threshold, most_negatives)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from solvers.linalg.ldl._branch import Blocked, Branch
+from solvers.linalg.ldl._branch import FOR_BLAS, Blocked, Branch
 from solvers.linalg.ldl.analysis import Analysis
 from solvers.problem import Vector
 
@@ -37,8 +37,8 @@ class Multifrontal:
 
             self._team, shares = team.Team(threads, check_clock), share_out(ordering, threads)
         shared = np.empty(len(analysis.source)), np.empty(self._n)
-        self._branches = [Branch(analysis, *share, *shared, []) for share in shares[:-1]]
-        self._trunk = Branch(analysis, *shares[-1], *shared, self._branches)
+        self._branches = [Branch(analysis, *share, *shared, [], FOR_BLAS) for share in shares[:-1]]
+        self._trunk = Branch(analysis, *shares[-1], *shared, self._branches, FOR_BLAS)
         self.restart(check_clock)
 
     def restart(self, check_clock: Callable[[], None]) -> None:

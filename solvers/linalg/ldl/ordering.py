@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from solvers.lazy import lazy
 from solvers.linalg.ldl import _graph, _tree
-from solvers.linalg.ldl._branch import LARGE
+from solvers.linalg.ldl._branch import FOR_BLAS, LARGE
 from solvers.linalg.ldl._ordering import MinimumDegree
 from solvers.problem import Indices, Pattern, Vector
 
@@ -50,8 +50,13 @@ class Ordering:
 
     @lazy
     def large_work(self) -> float:
-        """The part of the work in fronts that BLAS can speed up."""
+        """The part of the work in fronts that another ordering might shrink."""
         return float(self.works[self.pivots + self.border >= LARGE].sum())
+
+    @lazy
+    def blas_work(self) -> float:
+        """The part that BLAS can speed up."""
+        return float(self.works[self.pivots + self.border >= FOR_BLAS].sum())
 
 
 def most_neighbours(unknowns: int) -> int:

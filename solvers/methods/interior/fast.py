@@ -147,10 +147,12 @@ def _bend(search: LineSearch) -> Move | None:
 
 
 def _lengthen(newton: NewtonSystem, search: LineSearch) -> Move | None:
-    """The step with correctors, if it is longer and acceptable whole."""
+    """The step with correctors, if it is longer and acceptable whole. With the rows met, it must not turn uphill."""
     if not search.it.z.size or (step := lengthened(newton, search.sub, search.step)) is None:
         return None
-    return LineSearch(search.it, search.sub, step, search.history).whole_step()
+    longer = LineSearch(search.it, search.sub, step, search.history)
+    is_turned = search.slope < 0 <= longer.slope and search.theta <= search.history.theta_min
+    return None if is_turned else longer.whole_step()
 
 
 def _reduce_error(search: LineSearch, share: float) -> Move | None:

@@ -26,6 +26,12 @@ def planned(matrix, paired=False, dissected=False):
     return analyse(pattern, order_unknowns(pattern, no_limit, node, dissected), no_limit), values
 
 
+@pytest.fixture(autouse=True)
+def _blas_from_small_fronts_on(monkeypatch):
+    """So that matrices of a size that tests can afford reach the blocked code."""
+    monkeypatch.setattr("solvers.linalg.ldl.multifrontal.FOR_BLAS", 48)
+
+
 def factorize(matrix, threshold=0.01, most_negatives=10**9, threads=1, blas=False, **ordering):
     analysis, values = planned(matrix, **ordering)
     factors = Multifrontal(analysis, no_limit, threads)

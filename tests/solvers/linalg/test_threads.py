@@ -9,7 +9,7 @@ import pytest
 
 import alsolve
 from harness import HANG_SECONDS
-from sized_models import heated_grid
+from sized_models import heated_grid, pendulum
 from solvers.linalg.ldl import dissection
 from solvers.linalg.ldl.factorization import Factorization
 from solvers.linalg.ldl.ordering import order_unknowns
@@ -108,3 +108,27 @@ def test_the_clock_ends_a_dissection(monkeypatch):
     path = np.arange(10, dtype=np.int32), np.arange(-1, 8, dtype=np.int32).clip(0)
     with pytest.raises(Expired):
         order_unknowns(path, clock_that_expires(1), dissected=True)
+
+
+def test_threads_in_the_derivatives_change_no_value(tmp_path):
+    (tmp_path / "m.nl").write_bytes(pendulum(40_000).encode())
+    shared, alone = (alsolve.read(tmp_path / "m.nl") for _ in range(2))
+    rng, team, tasks = np.random.default_rng(0), Team(3, lambda: None), []
+    team.run = lambda task: tasks.append(task) or Team.run(team, task)
+    x, y = rng.normal(size=len(alone.x_start)), rng.normal(size=len(alone.c_lower))
+    with shared.sharing(lambda: team):
+        found = shared.constraints(x), shared.jacobian(x), shared.hessian(x, 1.0, y)
+    assert len(tasks) == 3
+    for values, expected in zip(
+        found, (alone.constraints(x), alone.jacobian(x), alone.hessian(x, 1.0, y)), strict=True
+    ):
+        assert np.array_equal(values, expected)
+
+
+def test_dear_factors_serve_several_iterations(tmp_path, monkeypatch):
+    (tmp_path / "m.nl").write_bytes(heated_grid(18, 3).encode())
+    kept = solve(tmp_path / "m.nl", threads=1)[0]
+    monkeypatch.setattr("solvers.linalg.kkt.DEAR", np.inf)
+    fresh = solve(tmp_path / "m.nl", threads=1)[0]
+    assert (kept.status, kept.objective) == ("solved", pytest.approx(fresh.objective, rel=1e-5))
+    assert kept.counts.factorizations < kept.counts.iterations < fresh.counts.factorizations

@@ -162,8 +162,8 @@ def test_mu_passes_its_default_floor_for_rows_that_are_nearly_dependent(solve):
     m.x, m.y, m.z = pyo.Var(initialize=1), pyo.Var(initialize=2), pyo.Var(initialize=0)
     m.f = pyo.Objective(expr=(m.y - 50) ** 2 + (m.z - 1) ** 2)
     m.first, m.second = pyo.Constraint(expr=m.x == 0), pyo.Constraint(expr=m.x + 1e-7 * m.y**2 == 1e-7)
-    assert min(row.mu for row in solve(m, "algorithm=interior").table) < 1e-14
-    assert min(row.mu for row in solve(m, "algorithm=interior", "mu_min=1e-14").table) == 1e-14
+    assert min(row.mu for row in solve(m, "algorithm=interior", "presolve=0").table) < 1e-14
+    assert min(row.mu for row in solve(m, "algorithm=interior", "presolve=0", "mu_min=1e-14").table) == 1e-14
 
 
 def test_a_limit_returns_a_point_without_claiming_it():

@@ -76,7 +76,7 @@ def test_one_verdict_is_enough_for_linear_rows(solve):
     m.x = pyo.Var(range(2), bounds=(0, 1))
     m.f = pyo.Objective(expr=m.x[0] ** 2)
     m.c = pyo.Constraint(expr=m.x[0] + m.x[1] >= 3)
-    run = solve(m)
+    run = solve(m, "presolve=0")
     assert (run.sol.code, attempts(run)) == (200, ["next: least violation"])
 
 

@@ -68,6 +68,7 @@ class Disguised:
         if plain.terms:
             self.entries |= (self.stated.C != 0) @ plain.terms.uses
             self.curved |= np.tril(plain.terms.uses.T @ plain.terms.uses)
+        self.linear_rows = ~self.stated.B.any(axis=1) & ~(self.stated.C.any(axis=1) if plain.terms else np.False_)
         self.jacobian_pattern, self.hessian_pattern = _pattern(self.entries), _pattern(self.curved)
 
     def for_solver(self):
