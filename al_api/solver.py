@@ -22,6 +22,7 @@ from solvers.strategy import solver as core
 
 if TYPE_CHECKING:
     from al_api.log import StreamLog
+    from al_api.sensitivity import Sensitivity
 
 Bound = ArrayLike | Sequence[float | None] | None
 Callback = Callable[[Progress], object] | None
@@ -85,11 +86,25 @@ class Solver:
             stream_log.close_with(result)
         return result
 
-    def _checked_start(self, start: object) -> Result | Vector:
+    def sensitivity(self, result: Result, *, rows: ArrayLike = (), variables: ArrayLike = ()) -> "Sensitivity":
+        """How a result of this solver moves with the bounds of these rows and variables, which are indices.
+
+        It raises ValueError if the solve did not succeed, or if the second-order conditions fail.
+        """
+        from al_api.sensitivity import Sensitivity
+
+        if not isinstance(result, Result):
+            raise TypeError(f"result must be a Result of this solver, but is {described(result)}")
+        self._checked_start(result, "result")
+        if self._adapter is not None:
+            self._adapter.box.lower, self._adapter.box.upper = (result._bounds or self._core.model.bounds)[:2]
+        return Sensitivity(self._core.analysis(result), result, rows, variables)
+
+    def _checked_start(self, start: object, name: str = "start") -> Result | Vector:
         if isinstance(start, Result):
             if (len(start.x), len(start.y)) != (self._n, self._m):
                 theirs, ours = _size(len(start.x), len(start.y)), _size(self._n, self._m)
-                raise ValueError(f"start is a Result with {theirs}, but the problem has {ours}")
+                raise ValueError(f"{name} is a Result with {theirs}, but the problem has {ours}")
             return start
         x = as_vector("start", start, self._n, "variable")
         if (j := first_not_finite(x)) is not None:

@@ -4,6 +4,7 @@
 VERSION = "0.2.0"
 IPOPT_VERSION = f"Ipopt 3.14.0 (interface only: this is alsolve {VERSION})"
 """The version under the name ipopt. Pyomo wants that word first, and a dotted number second."""
+IPOPT_COMMANDS = "ipopt", "ipopt_sens"
 
 STDIO = "-"
 """In place of a file's name, this stands for standard input or standard output."""

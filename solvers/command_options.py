@@ -21,6 +21,13 @@ class CommandOptions:
     json = FileName("", "Write the result as one line of JSON to this file, or with - to standard output")
     json_solution = Switch(False, "Add the primals, duals and bound multipliers to the JSON, by name")
     plot = FileName("", "Draw the convergence history in this .png, .svg or .pdf file")
+    run_sens = Switch(False, "Estimate the answer for other values of the parameters, which sIPOPT's suffixes give")
+    n_sens_steps = Count(1, "How many such sets of values there are", most=1000)
+    sens_boundcheck = Switch(False, "Keep those estimates within the bounds, by changing the active ones")
+    compute_red_hessian = Switch(
+        False, "Print the inverse of the reduced Hessian in the variables that red_hessian numbers"
+    )
+    rh_eigendecomp = Switch(False, "Print its eigenvalues too")
 
 
 COMMAND_OPTIONS = tuple(name for name, entry in vars(CommandOptions).items() if isinstance(entry, Option))

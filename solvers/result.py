@@ -163,6 +163,8 @@ class Result:
     """What was raised, with its traceback, if the status is `error`."""
     _further: tuple[Vector, Vector] | None = field(default=None, repr=False, compare=False)
     """If the answer ends a central path: what x and y lack to rebuild it, which is those of any lifted kinks."""
+    _bounds: tuple[Vector, ...] | None = field(default=None, repr=False, compare=False)
+    """Those of x and of the rows, if they were not the solver's own."""
 
     @property
     def success(self) -> bool:

@@ -49,6 +49,16 @@ def test_python_examples_run(monkeypatch):
     assert (names["found"].x, names["found"].v[0]) == (approx(names["nearest"].x), approx([5**0.5 - 1]))
 
 
+def test_the_examples_of_sensitivities_give_what_they_say(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", PAGES["sensitivity"], re.DOTALL):
+        exec(block, names)
+    assert [*names["growth"].x[:, 0], *names["growth"].objective] == approx([1 / 24] * 3 + [0.5])
+    for k, (digits, said) in enumerate([(1, (10.1, 0.5)), (2, (0.25, 0.02))]):
+        assert (round(names["fit"].x[k], digits), round(names["margins"][k], digits)) == said
+
+
 def test_every_field_of_the_record_is_documented():
     problem = alsolve.read(EXAMPLES / "hs071.nl")
     record = make_record("", problem, alsolve.Options(), alsolve.solve(problem), read_seconds=0, with_solution=True)

@@ -83,6 +83,7 @@ def failure(problem: str, status: str, message: str, seconds: float = 0.0) -> Re
         "evidence": {},
         "starts": [],
         "optima": [],
+        "branching": None,
         "counts": {},
         "mu": None,
         "seconds": {"total": seconds},

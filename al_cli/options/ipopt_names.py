@@ -48,7 +48,10 @@ penalty_max penalty_update_compl_tol penalty_update_infeasibility_tol piecewisep
 piecewisepenalty_gamma_obj suppress_all_output theta_min vartheta
 """
 """Ipopt 3.14.19 accepts these too, though it does not list them."""
-IPOPT_NAMES = frozenset((_LISTING + _UNDOCUMENTED).split())
+_OF_SIPOPT = """
+compute_dsdp sens_allow_inexact_backsolve sens_bound_eps sens_internal_abort sens_kkt_residuals sens_max_pdpert
+"""
+IPOPT_NAMES = frozenset((_LISTING + _UNDOCUMENTED + _OF_SIPOPT).split())
 
 
 def is_ipopt_option(name: str) -> bool:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from al_cli import IPOPT_COMMANDS
 from al_cli.errors import CommandError
 from al_cli.interrupt import Interrupts
 from al_cli.options.assignments import PYOMO_PREFIX, Assignment, apply_assignments, from_argument, from_variable
@@ -85,8 +86,8 @@ def gather(arguments: Sequence[str], interrupts: Interrupts) -> GatheredOptions:
 
 
 def is_called_ipopt() -> bool:
-    """Whether the command was started through a link, or a copy, with Ipopt's name."""
-    return os.path.basename(sys.argv[0]).lower().removesuffix(".exe") == "ipopt"
+    """Whether the command was started through a link, or a copy, with Ipopt's name or sIPOPT's."""
+    return os.path.basename(sys.argv[0]).lower().removesuffix(".exe") in IPOPT_COMMANDS
 
 
 def _asks_for_style(assignments: list[Assignment]) -> bool:

@@ -1,6 +1,8 @@
 """What the caller is told of a result: the final message and the .sol file."""
 
 import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,22 +26,33 @@ def final_message(result: Result) -> str:
     return f"alsolve {VERSION}: {result.message.rstrip('.')} ({', '.join(facts)})"
 
 
-def write_answer(path: str, problem: NlProblem, result: Result, message: str, *, ipopt_style: bool) -> None:
+class Suffixes(NamedTuple):
+    """Further ones for the .sol file, by name."""
+
+    of_variables: Mapping[str, Suffix] = {}
+    of_rows: Mapping[str, Suffix] = {}
+
+
+def write_answer(
+    path: str, problem: NlProblem, result: Result, message: str, *, ipopt_style: bool, more: Suffixes | None = None
+) -> None:
     """Write the .sol file. Bound multipliers take Ipopt's suffix names, which Pyomo and JuMP look for."""
-    lower = "ipopt_zL_out", _of_finite_bounds(result.z_lower, problem.x_lower)
-    upper = "ipopt_zU_out", _of_finite_bounds(result.z_upper, problem.x_upper)
+    lower = "ipopt_zL_out", of_finite_bounds(result.z_lower, problem.x_lower)
+    upper = "ipopt_zU_out", of_finite_bounds(result.z_upper, problem.x_upper)
     if ipopt_style:  # Pyomo's appsi_ipopt reads both by their place, whether or not it asked for them
         suffixes = dict([upper, lower])
     elif problem.header.flags & _SUFFIXES_WANTED:
         suffixes = {name: suffix for name, suffix in (lower, upper) if suffix.indices.size}
     else:
         suffixes = {}
+    more = more or Suffixes()
     solution = SolFile(
         message=message,
         code=result.code,
         primals=result.x,
         duals=result.y,
-        variable_suffixes=suffixes,
+        variable_suffixes={**suffixes, **more.of_variables},
+        row_suffixes=more.of_rows,
         objective_index=max(problem.objective_index, 0),
         options=problem.header.options,
         vbtol=problem.header.vbtol,
@@ -47,7 +60,7 @@ def write_answer(path: str, problem: NlProblem, result: Result, message: str, *,
     write_sol(path, solution)
 
 
-def _of_finite_bounds(multipliers: Vector, bounds: Vector) -> Suffix:
+def of_finite_bounds(multipliers: Vector, bounds: Vector) -> Suffix:
     """Scripts look up the multiplier of any bound, so zeros are listed too."""
     indices = np.flatnonzero(np.isfinite(bounds) | (multipliers != 0))
     return Suffix(indices, multipliers[indices])

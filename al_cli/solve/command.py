@@ -36,17 +36,7 @@ def _command(interrupts: Interrupts) -> ExitStatus:
 
     gc.freeze()
     gc.enable()
-    _keep_freed_memory()
     return run(request, interrupts)
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands large vectors back as they are freed. Keeping them spares a fifth to a half of the page faults."""
-    import ctypes
-
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt(trim_threshold, 2**26), mallopt(mmap_threshold, 2**25)
 
 
 def parse_arguments(words: Sequence[str]) -> Request | None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 from al_cli import STDIO
@@ -14,7 +15,7 @@ from al_cli.interrupt import Interrupts
 from al_cli.options.sources import GatheredOptions, gather
 from al_cli.output.ipopt_style import IpoptLog
 from al_cli.output.log import Log, Outlet, print_error
-from al_cli.output.sol_file import final_message, write_answer
+from al_cli.output.sol_file import Suffixes, final_message, write_answer
 from al_cli.solve.loading import await_model, load, model_name
 from al_cli.solve.paths import Want, check_outputs, locate, sol_path, wanted
 from al_cli.solve.request import Request
@@ -79,6 +80,8 @@ class _LoadedModel:
     read_seconds: float
     history: list[Progress] = field(default_factory=list)
     diagnosis: list[str] = field(default_factory=list)
+    solver: Solver | None = None
+    estimates: Suffixes | None = None
 
     def copy_log(self, path: str, stack: ExitStack) -> None:
         """The copy is written as the solve goes, so that it can be watched."""
@@ -90,8 +93,8 @@ class _LoadedModel:
     def solve(self, options: Options) -> Result:
         started, limit = time.perf_counter(), self.settings.largest_violation
         try:
-            solver = Solver(self.problem, options, limit, may_fork=True)
-            return solver.solve(callback=self._progress, interrupted=self.interrupts.received)
+            self.solver = Solver(self.problem, options, limit, may_fork=True)
+            return self.solver.solve(callback=self._progress, interrupted=self.interrupts.received)
         except Exception as error:
             return failed_result(self.problem, options, describe(error), time.perf_counter() - started)
 
@@ -103,6 +106,8 @@ class _LoadedModel:
     def deliver(self, result: Result, sol: str, *, ampl: bool) -> ExitStatus:
         options = self.settings.options
         self._attempt(lambda: self._explain(result))
+        if options.run_sens or options.compute_red_hessian:
+            self._attempt(lambda: self._add_sensitivities(result))
         saved = self._save(sol, "the answer", lambda: self._write_sol(sol, result))
         delivered = [
             saved,
@@ -144,9 +149,18 @@ class _LoadedModel:
         self.log.summary(result, self.diagnosis)
         self.log.warn([*result.warnings, *self.problem.warnings])
 
+    def _add_sensitivities(self, result: Result) -> None:
+        from al_cli.solve.sipopt import sensitivities
+
+        if (solver := self.solver) is not None:
+            analyse = partial(solver.analysis, result, self.interrupts.received)
+            self.estimates = sensitivities(self.problem, self.settings.options, analyse, self.log)
+
     def _write_sol(self, path: str, result: Result) -> None:
         message = self.log.sol_message(result, self.diagnosis)
-        write_answer(path, self.problem, result, message, ipopt_style=self.settings.options.ipopt_style)
+        write_answer(
+            path, self.problem, result, message, ipopt_style=self.settings.options.ipopt_style, more=self.estimates
+        )
 
     def _show(self, result: Result, want: Want) -> None:
         if Want.PRIMALS in want:

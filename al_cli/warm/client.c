@@ -163,7 +163,8 @@ static int await_solve(void) {
 
 static int run_cold(const char *folder, char **arguments) {
     const char *slash = strrchr(arguments[0], '/');
-    const char *name = strcmp(slash ? slash + 1 : arguments[0], "ipopt") ? "alsolve" : "ipopt";
+    const char *called = slash ? slash + 1 : arguments[0];
+    const char *name = strcmp(called, "ipopt") && strcmp(called, "ipopt_sens") ? "alsolve" : called;
     char script[PATH_MAX + 16];
     snprintf(script, sizeof script, "%s/cold/%s", folder, name);
     execv(script, arguments);

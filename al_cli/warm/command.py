@@ -20,7 +20,7 @@ _CANNOT_RUN, _NOT_FOUND = 126, 127
 
 @click.command(context_settings=HELP_FLAGS | {"allow_interspersed_args": False}, options_metavar="[--as-ipopt]")
 @click.argument("words", nargs=-1, required=True, metavar="COMMAND...")
-@click.option("--as-ipopt", is_flag=True, help="Also answer to the name ipopt, first on the command's PATH.")
+@click.option("--as-ipopt", is_flag=True, help="Also answer to the names ipopt and ipopt_sens, first on the PATH.")
 @click.version_option(VERSION, "-v", "--version", message="%(prog)s %(version)s")
 def command(*, words: tuple[str, ...], as_ipopt: bool) -> int:
     """Run COMMAND with a warm alsolve behind it, so that each call of alsolve inside it starts at once.

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from al_cli import IPOPT_COMMANDS
 from al_cli.errors import CommandError, writing
 
 COMPILED_CLIENT = Path(__file__).with_name("compiled_client")
@@ -32,9 +33,9 @@ def private_folder(*, as_ipopt: bool, compiled: bool) -> Iterator[Path]:
     try:
         with writing(str(folder), "the links to alsolve"):
             client = _working_client(folder) if compiled else None
-            for name in ["ipopt"] * as_ipopt + ["alsolve"] * _is_the_one_meant(script):
+            for name in [*IPOPT_COMMANDS] * as_ipopt + ["alsolve"] * _is_the_one_meant(script):
                 _link(folder / "bin" / (name + script.suffix), client or script)
-            for name in ("ipopt", "alsolve") if client else ():
+            for name in (*IPOPT_COMMANDS, "alsolve") if client else ():
                 _link(folder / "cold" / name, script)
         yield folder
     finally:

@@ -80,16 +80,20 @@ class FirstOrder:
     def linear_part(self) -> tuple[Indices, Pattern, Vector, Vector]:
         """The constraints that are plain sums of variables: their numbers, pattern, coefficients and constants."""
         layout, (starts, columns) = self._layout, self.pattern
-        is_linear, rows = np.isfinite(layout.offsets), entry_rows(starts)
+        is_linear = np.isfinite(layout.offsets)
         is_linear[: layout.inner] = is_linear[-1] = False
-        others = rows[(columns >= layout.n) | ~np.isfinite(self._constant)]
-        for curved in layout.quadratic.rows, layout.nonlinear.rows, others:
+        for curved in (
+            layout.quadratic.rows,
+            layout.nonlinear.rows,
+            layout.linear.rows[layout.linear.columns >= layout.n],
+        ):
             is_linear[curved] = False
-        kept = is_linear[rows] & (self._constant != 0)
-        ends = np.cumsum(np.bincount(rows[kept], minlength=layout.sums)[is_linear])
-        pattern = np.append(0, ends).astype(np.int32), columns[kept]
-        numbers = (np.flatnonzero(is_linear) - layout.inner).astype(np.int32)
-        return numbers, pattern, self._constant[kept], layout.offsets[is_linear]
+        rows = np.flatnonzero(is_linear).astype(np.int32)
+        entries = join_ranges(starts[rows], lengths := starts[rows + 1] - starts[rows])
+        kept = self._constant[entries] != 0
+        ends = np.append(0, np.cumsum(kept))[np.append(0, np.cumsum(lengths))].astype(np.int32)
+        entries = entries[kept]
+        return rows - layout.inner, (ends, columns[entries]), self._constant[entries], layout.offsets[rows]
 
     def _plan_chain_rule(self) -> Gradients:
         wanted = np.zeros(self._layout.sums, np.int32)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nl_io.sol.number_text import number_lines
 from nl_io.whole_file import whole_file
 
-_REAL_VARIABLE_SUFFIX = 4
+_REAL_VARIABLE_SUFFIX, _REAL_ROW_SUFFIX = 4, 5
 
 
 class Suffix(NamedTuple):
@@ -31,6 +31,7 @@ class SolFile(NamedTuple):
     options: tuple[int, ...]
     """These and vbtol are echoed from the header of the .nl file."""
     vbtol: float | None
+    row_suffixes: Mapping[str, Suffix] = {}
 
 
 def write_sol(path: str, solution: SolFile) -> None:
@@ -46,8 +47,11 @@ def _sections(solution: SolFile) -> Iterator[str]:
     yield number_lines(solution.primals)
     # Written even if the header does not ask for it: Pyomo reads a file without this line as optimal.
     yield f"objno {solution.objective_index} {solution.code}\n"
-    for name, suffix in solution.variable_suffixes.items():
-        yield _suffix(name, suffix)
+    for kind, suffixes in (
+        (_REAL_VARIABLE_SUFFIX, solution.variable_suffixes),
+        (_REAL_ROW_SUFFIX, solution.row_suffixes),
+    ):
+        yield from (_suffix(kind, name, suffix) for name, suffix in suffixes.items())
 
 
 def _message(message: str) -> str:
@@ -66,7 +70,7 @@ def _options_and_sizes(solution: SolFile) -> str:
     return "".join(f"{item}\n" for item in items)
 
 
-def _suffix(name: str, suffix: Suffix) -> str:
+def _suffix(kind: int, name: str, suffix: Suffix) -> str:
     """The name's length counts a closing NUL, and there is no table of symbols."""
-    heading = f"suffix {_REAL_VARIABLE_SUFFIX} {suffix.indices.size} {len(name) + 1} 0 0\n{name}\n"
+    heading = f"suffix {kind} {suffix.indices.size} {len(name) + 1} 0 0\n{name}\n"
     return heading + number_lines(suffix.values, suffix.indices)

@@ -15,8 +15,11 @@ class LinearPart:
 
     def __init__(self, rows: Indices, pattern: Pattern, values: Vector, constants: Vector, n: int) -> None:
         self.rows, self.matrix, self.constants = rows, SparseMatrix(pattern, values, n), constants
-        self.entries = SparseMatrix(pattern, np.ones(len(values)), n)
+
+    @lazy
+    def entries(self) -> SparseMatrix:
         """Its product counts a row's variables."""
+        return SparseMatrix(self.matrix.pattern, np.ones(len(self.matrix.values)), self.matrix.width)
 
     def propagated(self, bounds: Bounds, is_integer: Mask | None = None, explain: bool = False) -> Propagation:
         lower, upper = (side[self.rows] - self.constants for side in bounds[2:])

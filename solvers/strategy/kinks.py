@@ -31,7 +31,7 @@ def solve_without_kinks(run: Run, strategy: Strategy) -> Outcome:
     """The strategy's outcome on the smooth problem, judged on the user's model; or on that model, if there is none."""
     strategy = partial(_on_all_sides, strategy=partial(_minding_norms, strategy=strategy))
     try:
-        if (lifted := _lifted(run)) is None:
+        if (lifted := lifted_problem(run)) is None:
             return strategy(run)
         model = lifted_start(lifted[0], run)
     except Stop as stop:
@@ -110,7 +110,7 @@ def offered(problem: Problem, run: Run) -> Instance:
     return Instance(problem, run.options.scaling).changed(counts=run.counts, timers=run.budget.timers)
 
 
-def _lifted(run: Run) -> tuple[Instance, str] | None:
+def lifted_problem(run: Run) -> tuple[Instance, str] | None:
     """The smooth problem for the run's bounds and start, and its summary. It is built anew only if they ask for it."""
     model, workspace = run.model, run.model.workspace
     if (offer := getattr(model.inner, "smoothed", None)) is None:

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from solvers.control.tolerances import Quality, Tolerances
 from solvers.control.verdict import Outcome, judge_bounds
 from solvers.linalg.norms import largest
 from solvers.model.branches import Pairs
-from solvers.model.reformulations import Instance, without_huge
+from solvers.model.reformulations import Bounds, Instance, without_huge
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem, Vector
 from solvers.result import Counts, Evidence, Optimum, Progress, Result, Status, result_code
@@ -27,6 +27,9 @@ from solvers.strategy.derivatives import prepare_derivatives
 from solvers.strategy.kinks import solve_without_kinks
 from solvers.strategy.policy import best_attempt
 from solvers.strategy.warm import Start
+
+if TYPE_CHECKING:
+    from solvers.sensitivity.analysis import Analysis
 
 MESSAGES = {
     Status.SOLVED: "optimal solution found",
@@ -105,7 +108,21 @@ class Solver:
             warnings=(*self._unused, *dict.fromkeys(run.warnings)),
             starts=starts,
             optima=optima,
+            _bounds=None if x_lower is x_upper is c_lower is c_upper is None else tuple(model.bounds),
         )
+
+    def analysis(self, result: Result, interrupted: Callable[[], bool] | None = None) -> "Analysis":
+        """The sensitivities of a result of this solver. It raises NoSensitivity, or Stop if it is interrupted."""
+        from solvers.strategy.sensitivity import analyse
+
+        options = Options(threads=self.options.threads, scaling=self.options.scaling)
+        budget = Budget.starting_now(options, interrupted)
+        bounds = dict(zip(Bounds._fields, result._bounds or self.model.bounds, strict=True))
+        model = Start(result.x, result.y).given_to(
+            self.model.changed(counts=budget.counts, timers=budget.timers, **bounds)
+        )
+        with self._busy, np.errstate(all="ignore"):
+            return analyse(Run(model, options, self._tolerances, budget), result)
 
     def _search(self, run: Run) -> tuple[Outcome, tuple[Status, ...], tuple[Optimum, ...]]:
         if (settled := judge_bounds(run) or prepare_derivatives(run)) or run.options.multistart < 2:
