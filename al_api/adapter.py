@@ -42,6 +42,7 @@ class Adapter:
         if callable(maximize := self._member("maximize")) or isinstance(maximize, str):
             raise TypeError(f"maximize must be True or False, but is {described(maximize)}")
         self.maximize, self.complements = bool(maximize), self._complements()
+        self.integers = self._integers()
         self.mistake: Exception | None = None
         """What is wrong with y_start or scaling_factors. The start can be measured all the same, for a Result."""
         try:
@@ -163,6 +164,13 @@ class Adapter:
         kept, constants = is_linear[rows] & (slopes != 0), c - np.bincount(rows, slopes * x[columns], self._m)
         starts = row_starts(np.bincount(rows[kept], minlength=self._m)[is_linear].astype(np.int32))
         return places_of(is_linear), (starts, columns[kept]), slopes[kept], constants[is_linear]
+
+    def _integers(self) -> Mask | None:
+        if (given := self._member("integers")) is None:
+            return None
+        if np.shape(given) != (self._n,) or not np.isin(given, (0, 1)).all():
+            raise ValueError(f"integers must hold True or False for each of the {self._n} variables")
+        return np.array(given, bool)
 
     def _complements(self) -> Indices | None:
         if (given := self._member("complements")) is None:

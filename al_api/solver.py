@@ -43,6 +43,8 @@ class Solver:
         self._n, self._m = len(exact.x_lower), len(exact.c_lower)
         unused = (name for name in COMMAND_OPTIONS if name in options.given)
         self._warnings = [f"option {name} has no effect in alsolve.solve" for name in unused]
+        if self._adapter and np.any(self._adapter.integers) and options.integers == "relax":
+            self._warnings.append("the integer variables are relaxed to continuous, unless integers=branch")
         self._core = core.Solver(exact, options)
 
     def solve(
@@ -145,6 +147,8 @@ def _exact(problem: object) -> Problem:
     for name, vector in zip(names, vectors, strict=True):
         if vector is not None and not _is_like(getattr(problem, name), vector):
             setattr(problem, name, vector)
+    if np.shape(problem.integers) != (n,):
+        raise ValueError(f"integers must hold True or False for each of the {n} variables")
     return problem
 
 

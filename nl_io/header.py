@@ -25,6 +25,7 @@ class Header:
     defined_variables: int
     functions: int
     integer_variables: int
+    integer_ranges: tuple[tuple[int, int], ...]  # they end each group of variables: the first, and the end
     jacobian_nonzeros: int
     gradient_nonzeros: int
     swapped: bool  # binary numbers are not in this machine's byte order
@@ -41,7 +42,7 @@ def parse_header(data: bytes, name: str) -> Header:
     letter = _format_letter(data, start, name)
     lines, length = _split_lines(data, start + 1, name)
     options, vbtol = _options(lines[0], name)
-    sizes, _, _, _, extras, discrete, nonzeros, _, defined = (
+    sizes, _, _, nonlinear, extras, discrete, nonzeros, _, defined = (
         _counts(fields, required, name, line)
         for line, (fields, required) in enumerate(zip(lines[1:], _REQUIRED_FIELDS, strict=True), start=2)
     )
@@ -61,6 +62,11 @@ def parse_header(data: bytes, name: str) -> Header:
             raise NlError.at(name, False, line, f"{count} {what} cannot fit in the file; it may be truncated")
     if sum(discrete[:5]) > sizes[0]:
         raise NlError.at(name, False, 7, f"there are {sum(discrete[:5])} integer variables among {sizes[0]} variables")
+    ends = nonlinear[2], nonlinear[0], nonlinear[1], sizes[0]
+    groups = zip(ends, (*discrete[2:5], discrete[0] + discrete[1]), strict=True)
+    ranges = tuple((end - count, end) for end, count in groups if count)
+    if any(first < 0 or end > sizes[0] for first, end in ranges):
+        raise NlError.at(name, False, 7, "the counts of integer variables do not fit those of nonlinear ones on line 5")
     return Header(
         format=letter,
         options=options,
@@ -72,6 +78,7 @@ def parse_header(data: bytes, name: str) -> Header:
         defined_variables=sum(defined[:5]),
         functions=extras[1],
         integer_variables=sum(discrete[:5]),
+        integer_ranges=ranges,
         jacobian_nonzeros=nonzeros[0],
         gradient_nonzeros=nonzeros[1],
         swapped=extras[2] == (2 if sys.byteorder == "little" else 1),

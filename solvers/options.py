@@ -68,6 +68,12 @@ class Options(CommandOptions):
     )
     multistart = Count(0, "Solve from this many starts, yours first, and return the best local solution")
     seed = Count(0, "Chooses the further starts of multistart", most=2**32 - 1)
+    integers = Choice(
+        ("relax", "branch"), "Relax integer variables and ignore SOS sets, or honour them by branch and bound"
+    )
+    gap_tol = NonNegative(1e-4, "Branching ends when no better point can gain this share of the objective")
+    gap_abs_tol = NonNegative(1e-8, "Or this much")
+    max_nodes = Count(1_000_000, "Most nodes of branch and bound. max_iter holds for each")
     infeasible_starts = Count(
         18,
         "Most further starts that must fail before nonlinear rows are infeasible. With 0, a local conflict is enough",
@@ -286,7 +292,12 @@ def quasi_newton_history(options: Options) -> int | None:
 
 def unused_option_warnings(options: Options) -> list[str]:
     """One line for each given option that the chosen method does not read."""
-    return [
+    idle = [
+        name
+        for name in ("gap_tol", "gap_abs_tol", "max_nodes")
+        if name in options.given and options.integers == "relax"
+    ]
+    return [f"option {name} has no effect without integers=branch" for name in idle] + [
         f"option {name} has no effect with algorithm={options.algorithm}"
         for name in options.given
         if OPTIONS[name].used_by and options.method not in OPTIONS[name].used_by

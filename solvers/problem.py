@@ -39,6 +39,8 @@ class Problem(Protocol):
     A problem may also have the members of SecondOrder, and any of these:
 
         complements        for each row, the variable that it complements, or -1
+        integers           for each variable, whether it must be whole
+        ordered_sets()     the members of each special ordered set, and how many neighbours may be nonzero
         scaling_factors    the objective's factor, the rows' and the variables', as in Scaling
         nonlinear_variables
                            for each variable, whether any function is nonlinear in it

@@ -66,6 +66,24 @@ class Timers:
     linear_algebra: float = 0.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Branching:
+    """Where branch and bound stands."""
+
+    nodes: int
+    """How many relaxations have been solved."""
+    open_nodes: int
+    """Those that are neither pruned nor branched, the failed ones among them."""
+    bound: float
+    """No whole point has a better objective. That is certain only if the model is convex."""
+    gap: float
+    """Between the bound and the best whole point, relative to the larger of the two. Infinite without such a point."""
+    is_convex: bool
+    """Whether the relaxation has been proved convex."""
+    is_proof: bool = False
+    """Whether the point is proved to be within the gap's tolerances of the optimum, or that there is none."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Progress:
     """One iteration, as the callback sees it. Iteration 0 is the start."""
@@ -90,6 +108,8 @@ class Progress:
     """A word or two on anything unusual, such as the phase."""
     x: Vector | None = None
     """A copy of the iterate, in the user's variables."""
+    branching: Branching | None = None
+    """Set if this is a report of branch and bound. The objective and x are then the best whole point's, if any."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,6 +185,8 @@ class Result:
     """If the answer ends a central path: what x and y lack to rebuild it, which is those of any lifted kinks."""
     _bounds: tuple[Vector, ...] | None = field(default=None, repr=False, compare=False)
     """Those of x and of the rows, if they were not the solver's own."""
+    branching: Branching | None = None
+    """With integers=branch, if the model has integers or ordered sets."""
 
     @property
     def success(self) -> bool:

@@ -59,6 +59,14 @@ def test_the_examples_of_sensitivities_give_what_they_say(monkeypatch):
         assert (round(names["fit"].x[k], digits), round(names["margins"][k], digits)) == said
 
 
+def test_the_boilers_are_lit_as_the_manual_says():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", PAGES["integers"], re.DOTALL)[1], names)
+    plant = names["plant"]
+    assert [v.value for v in (*plant.lit.values(), *plant.steam.values())] == approx([1, 1, 0, 32.5, 37.5, 0])
+    assert "optimal solution found and proved" in names["report"].solver.message
+
+
 def test_every_field_of_the_record_is_documented():
     problem = alsolve.read(EXAMPLES / "hs071.nl")
     record = make_record("", problem, alsolve.Options(), alsolve.solve(problem), read_seconds=0, with_solution=True)

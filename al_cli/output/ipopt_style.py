@@ -61,6 +61,9 @@ class IpoptLog(Log):
 
     def iteration(self, progress: Progress) -> None:
         """A further attempt reports its start under a number that has its row already, and so gets none."""
+        if progress.branching is not None:
+            super().iteration(progress)
+            return
         self._stand_still(self._latest or _UNKNOWN, until=progress.iteration - 1)
         if progress.iteration == self._rows:
             self._add_row(progress)
@@ -71,6 +74,7 @@ class IpoptLog(Log):
         in_functions = cpu * min(result.evaluation_seconds / result.seconds, 1.0) if result.seconds else 0.0
         counts_the_check = result.success and result.counts.iterations == 0 and self._options.max_iter > 0
         iterations = max(result.counts.iterations, self._rows - 1, int(counts_the_check))
+        iterations = iterations if result.branching is None else 0  # the nodes' iterations have no rows
         self._stand_still(self._latest or _returned_point(result), until=iterations)
         blocks = [
             [f"Number of Iterations....: {iterations}", *[_SOLVED_START] * counts_the_check],
@@ -85,8 +89,12 @@ class IpoptLog(Log):
         self.write("\n" + "\n\n".join("\n".join(block) for block in blocks if block), SUMMARY_LEVEL)
 
     def sol_message(self, result: Result, diagnosis: Sequence[str]) -> str:
-        """Pyomo's appsi_ipopt reads the .sol file by line number: a blank line, and then just one. So no remarks."""
-        return f" \n{IPOPT_VERSION}: {self._exit_words(result)}. {printable(final_message(result))}"
+        """Pyomo's appsi_ipopt reads the .sol file by line number: a blank line, and then just one.
+
+        So it has no remarks, but for the one without which "optimal" would mislead.
+        """
+        relaxed = "".join(f"; warning: {warning}" for warning in self.warnings if "integers=branch" in warning)
+        return f" \n{IPOPT_VERSION}: {self._exit_words(result)}. {printable(final_message(result))}{relaxed}"
 
     def _exit_words(self, result: Result) -> str:
         """Of two limits on time, the processor's was reached if the wall clock's is still ahead."""

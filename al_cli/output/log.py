@@ -19,7 +19,7 @@ from nl_io.text import counted, printable
 if TYPE_CHECKING:
     from al_cli.options.sources import GatheredOptions
     from solvers.problem import Problem, Vector
-    from solvers.result import Progress, Result
+    from solvers.result import Branching, Progress, Result
 
 SUMMARY_LEVEL = 1
 ITERATION_LEVEL = 2
@@ -94,6 +94,9 @@ class Log:
     def iteration(self, progress: Progress) -> None:
         if self.level < ITERATION_LEVEL and not self.copy:
             return
+        if progress.branching is not None:
+            self.write(tree_row(progress, progress.branching), ITERATION_LEVEL)
+            return
         if self._rows % _ROWS_PER_HEADING == 0:
             self.write("\n" + _HEADING, ITERATION_LEVEL)
         self._rows += 1
@@ -149,6 +152,12 @@ def _table_row(progress: Progress) -> str:
     ).rstrip()
 
 
+def tree_row(progress: Progress, tree: Branching) -> str:
+    best = "none" if progress.x is None else f"{progress.objective:.8e}"
+    counts = f"nodes {tree.nodes:<8} open {tree.open_nodes:<8}"
+    return f"{counts} best {best:<16} bound {tree.bound:<16.8e} gap {tree.gap:<8.2g} {progress.note}".rstrip()
+
+
 def summary_rows(result: Result) -> list[tuple[str, str]]:
     counts, evidence = result.counts, result.evidence
     method = f"{result.method} ({result.variant})" if result.variant else result.method
@@ -162,6 +171,7 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         ("Status", f"{result.status} (code {result.code}), method {method}"),
         *(("" if k else "Attempts", f"({k + 1}) {text}") for k, text in enumerate(result.attempts)),
         *_search_rows(result),
+        *_branching_rows(result.branching),
         ("Objective", f"{result.objective:.12g}"),
         ("Violation", f"{result.violation:.2e}, absolute {evidence.absolute_violation:.2e}"),
         ("Optimality", f"{result.optimality:.2e}" + (f", sum of gaps {evidence.gap:.2e}" if evidence.gap >= 0 else "")),
@@ -187,6 +197,16 @@ def _search_rows(result: Result) -> list[tuple[str, str]]:
         optima.append(f"and {more} worse, which the JSON record lists")
     rows = [("" if k else "Local optima", text) for k, text in enumerate(optima)]
     return [("Starts", f"{len(starts)}: {endings}"), *rows]
+
+
+def _branching_rows(tree: Branching | None) -> list[tuple[str, str]]:
+    if tree is None:
+        return []
+    kind = "the model is convex" if tree.is_convex else "local, as the model is not known to be convex"
+    return [
+        ("Nodes", f"{tree.nodes}, and {tree.open_nodes} open"),
+        ("Bound", f"{tree.bound:.12g}, gap {tree.gap:.2g}; {kind}"),
+    ]
 
 
 def _evidence(result: Result) -> list[str]:

@@ -25,6 +25,8 @@ def make_record(
     name: str, problem: NlProblem, options: Options, result: Result, *, read_seconds: float, with_solution: bool = False
 ) -> Record:
     """The record, in plain Python values. A figure that is not finite is None."""
+    if options.integers == "branch":
+        problem.expect_branching()
     solution = {"solution": _solution(problem, result)} if with_solution else {}  # reading names can add warnings
     record = {
         "format_version": FORMAT_VERSION,
@@ -47,6 +49,7 @@ def make_record(
         "evidence": _evidence(problem, result.evidence),
         "starts": [str(status) for status in result.starts],
         "optima": [{"objective": found.objective, "starts": found.starts} for found in result.optima],
+        "branching": result.branching and dataclasses.asdict(result.branching),
         "counts": dataclasses.asdict(result.counts),
         "mu": result.mu,
         "seconds": {

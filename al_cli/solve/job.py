@@ -45,6 +45,8 @@ def run(request: Request, interrupts: Interrupts) -> ExitStatus:
     problem = load(files.nl, options.objno, options.start, interrupts)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     problem.maximize ^= settings.reverse_sense
+    if options.integers == "branch":
+        problem.expect_branching()
     check_outputs(files.nl, sol, options)
 
     job = _LoadedModel(model_name(files.nl), problem, settings, log, interrupts, read_seconds=wall)
@@ -100,7 +102,7 @@ class _LoadedModel:
 
     def _progress(self, progress: Progress) -> None:
         self.log.iteration(progress)
-        if self.settings.options.plot:
+        if self.settings.options.plot and progress.branching is None:
             self.history.append(replace(progress, x=None))
 
     def deliver(self, result: Result, sol: str, *, ampl: bool) -> ExitStatus:

@@ -26,11 +26,11 @@ BENT_AT_ZERO = {"sinh": CONVEX, "asinh": CONCAVE, "atan": CONCAVE, "tanh": CONCA
 
 
 def is_convex_sum(layout: Layout, row_weights: Vector, x_lower: Vector, x_upper: Vector, poll: Poll) -> bool:
-    """The rows are read one at a time, up to the first that fails."""
+    """The rows are read one at a time, up to the first that fails. The last is the objective."""
     may_bend = np.zeros(layout.sums, bool)
     for rows in layout.quadratic.rows, layout.nonlinear.rows, layout.linear.rows[layout.linear.columns >= layout.n]:
         may_bend[rows] = True
-    asked = np.flatnonzero(may_bend[layout.inner : -1] & (row_weights != 0))
+    asked = np.flatnonzero(may_bend[layout.inner :] & (row_weights != 0))
     if not len(asked):
         return True
     graph = Recovered(layout, x_lower, x_upper, poll)
@@ -172,7 +172,20 @@ class _Proofs:
             return _scaled(self._curvature(a), b[1]) if b[1] else UNKNOWN
         if a[0] == ONE:
             return _scaled(self._power(b, -1.0), a[1])
+        if (fraction := self._linear_fraction(a, b)) != UNKNOWN:
+            return fraction
         return CONVEX if self._is_positive_concave(b) and self._has_convex_root(a, 0.5) else UNKNOWN
+
+    def _linear_fraction(self, a: Term, b: Term) -> int:
+        """Of (k v + r) / v, which is k + r / v, with v affine. So is u / (1 + u)."""
+        if self._termwise(a) != AFFINE or self._termwise(b) != AFFINE:
+            return UNKNOWN
+        top, bottom = self._opened(a), self._opened(b)
+        if (j := next((j for j in bottom if j != ONE), None)) is None:
+            return UNKNOWN
+        rest = {i: top.get(i, 0) - top.get(j, 0) / bottom[j] * bottom.get(i, 0) for i in {ONE, *top, *bottom}}
+        r = rest.pop(ONE)
+        return UNKNOWN if any(rest.values()) or not r else _scaled(self._power(b, -1.0), 1.0 if r > 0 else -1.0)
 
     def _entropy(self, u: Term, logarithm: Term) -> int:
         """Of u log(k u) and u log(k u / v), with k > 0, u affine, and v concave and positive."""

@@ -27,7 +27,7 @@ from nl_io.derivatives.layout import Folds, Layout, Terms
 from nl_io.derivatives.second_order import Assembly, Curvature
 from nl_io.errors import EvaluationError
 from nl_io.opcodes import KINKS
-from nl_io.reader.statement import Statement
+from nl_io.reader.statement import REMEDY, Statement, ordered_sets
 
 if TYPE_CHECKING:
     from nl_io.reader.derived import Stated
@@ -77,6 +77,9 @@ class NlProblem:
         self.x_start, self.y_start = statement.x_start, statement.y_start
         self.maximize, self.objective_index = statement.maximize, statement.objective_index
         self.integer_count = statement.header.integer_variables
+        self.integers: Mask = np.zeros(self.x_lower.size, bool)
+        for first, end in statement.header.integer_ranges:
+            self.integers[first:end] = True
         self.suffixes, self.warnings = statement.suffixes, statement.warnings
         self.complements, self.scaling_factors = statement.complements, statement.scaling_factors
         self.jacobian_pattern: Pattern = first_order.jacobian_pattern
@@ -97,6 +100,14 @@ class NlProblem:
     def nonlinear_variables(self) -> Mask:
         """For each variable, whether it enters a nonlinear term. No second derivatives are set up for this."""
         return self._first_order.nonlinear_variables()
+
+    def ordered_sets(self) -> list[tuple[Indices, int]]:
+        """Each special ordered set's members, in order, and how many neighbours among them may be nonzero."""
+        return ordered_sets(self.suffixes)
+
+    def expect_branching(self) -> None:
+        """Withdraw the warnings that integers and sets are relaxed."""
+        self.warnings[:] = [warning for warning in self.warnings if REMEDY not in warning]
 
     def linear_part(self) -> tuple[Indices, Pattern, Vector, Vector]:
         """The rows that are plain sums of variables: their numbers, pattern, coefficients and constants."""
@@ -153,15 +164,17 @@ class NlProblem:
         with self._lock:
             return DomainSearch(stated, self._statement, self._layout, poll)
 
-    def is_convex_sum(self, row_weights: Vector, x_lower: Vector, x_upper: Vector) -> bool:
-        """True only if row_weights @ c(x) is proved to be convex within these bounds, row by row.
+    def is_convex_sum(
+        self, row_weights: Vector, x_lower: Vector, x_upper: Vector, objective_weight: float = 0.0
+    ) -> bool:
+        """True only if row_weights @ c(x) + objective_weight f(x) is proved convex within these bounds, row by row.
 
         It may be undefined at some points there, as -log(x) is. It is then convex on a convex set that holds the rest.
         """
         from nl_io.analysis.convexity import is_convex_sum
 
         with self._lock:
-            return is_convex_sum(self._layout, row_weights, x_lower, x_upper, _POLL.get())
+            return is_convex_sum(self._layout, np.append(row_weights, objective_weight), x_lower, x_upper, _POLL.get())
 
     def polling(self, poll: Poll) -> "_Setting":
         """Within this context, long work calls `poll` now and then. If that raises, the problem remains usable."""

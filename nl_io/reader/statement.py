@@ -10,6 +10,9 @@ from nl_io.arrays import Indices, Vector
 from nl_io.header import Header
 from nl_io.reader.names import Names
 
+REMEDY = "unless integers=branch"
+"""It is in each warning that this option makes untrue."""
+
 
 @dataclass(frozen=True)
 class Statement:
@@ -54,6 +57,23 @@ def make_statement(header: Header, segments: Segments, objective: int, path: str
     )
 
 
+def ordered_sets(suffixes: dict[tuple[str, str], Vector]) -> list[tuple[Indices, int]]:
+    """Each special ordered set's members in the order of their weights, and how many in a row may be nonzero.
+
+    The suffix sosno numbers the user's sets, negative for type 2. AMPL's own, in sos, are all of type 2.
+    """
+    found = []
+    for name, of_weights in ("sosno", "ref"), ("sos", "sosref"):
+        if (numbers := suffixes.get(("variable", name))) is not None:
+            members = np.flatnonzero(numbers).astype(np.int32)
+            members = members[
+                np.lexsort((suffixes.get(("variable", of_weights), 0 * numbers)[members], numbers[members]))
+            ]
+            for group in np.split(members, np.flatnonzero(np.diff(numbers[members])) + 1) if len(members) else ():
+                found.append((group, 1 if name == "sosno" and numbers[group[0]] > 0 else 2))
+    return found
+
+
 def _complements(segments: Segments, rows: int) -> Indices | None:
     if not segments.complements:
         return None
@@ -91,7 +111,9 @@ def _scaling_factors(
 def _warnings(header: Header, segments: Segments) -> list[str]:
     warnings = []
     if count := header.integer_variables:
-        warnings.append(f"{count} integer {'variable is' if count == 1 else 'variables are'} relaxed to continuous")
+        warnings.append(
+            f"{count} integer {'variable is' if count == 1 else 'variables are'} relaxed to continuous, {REMEDY}"
+        )
     if steps := [opcodes.NAMES[code] for code in opcodes.STEPS if code in segments.first_uses]:
         warnings.append(f"the model has step functions ({', '.join(steps)}), whose derivative is taken as zero")
     if segments.may_be_cut:
@@ -107,11 +129,13 @@ def _ignored_suffixes(suffixes: dict[tuple[str, str], Vector]) -> list[str]:
         numbers = set(given["variable", "sosno"].tolist())
         kinds = " and ".join(sorted({"SOS1" if number > 0 else "SOS2" for number in numbers}))
         sets = "set is" if len(numbers) == 1 else "sets are"
-        warnings.append(f"{len(numbers)} special ordered {sets} ignored ({kinds}), so too many members may be nonzero")
+        warnings.append(
+            f"{len(numbers)} special ordered {sets} ignored ({kinds}), so too many members may be nonzero, {REMEDY}"
+        )
     if ("variable", "sos") in given:  # AMPL's own sets
         warnings.append(
             "the special ordered sets (SOS) that AMPL made for piecewise-linear terms or unions of intervals are "
-            "ignored, so the answer may violate them; for the former, set `option pl_linearize 0;`"
+            f"ignored, so the answer may violate them, {REMEDY}; for the former, set `option pl_linearize 0;`"
         )
     if names := [name for name in ("objpriority", "objweight") if ("objective", name) in given]:
         warnings.append(f"objectives are not combined by {' or '.join(names)}: only the one that objno picks is used")

@@ -54,6 +54,8 @@ class Run:
     may_retry: bool = True
     """Whether further attempts may follow one that settles nothing."""
     goal: Callable[[Point, Vector], bool] | None = None
+    watch: Callable[[Point, Vector], None] | None = None
+    """It sees each iterate with its duals, and may raise."""
     note: str = ""
     """Goes with the next report."""
     mu: float = field(default=math.nan, init=False)
@@ -99,6 +101,8 @@ class Run:
         problem, violation, counts = point.form.problem, point.violation, self.counts
         objective = point.f / problem.objective_factor
         lowered = -objective if self.model.maximize else objective
+        if self.watch is not None:
+            self.watch(point, y)
         self._latest, self.mu = (problem, point.x, y), mu
         self._headway.note(counts.iterations, lowered, violation, optimality)
         self._first = self._first or ((violation, lowered), self._latest)

@@ -106,6 +106,10 @@ class Outcome:
     conflict: Conflict | None = None
     agreeing: tuple[str, ...] = ()
     bounds_cross: bool = False
+    open_nodes: int | None = None
+    """After branch and bound: how many nodes may still hold a better whole point."""
+    is_whole: bool = True
+    """Whether the point's integers and ordered sets hold, where they are honoured."""
 
     @classmethod
     def of(cls, run: Run, quality: Quality, stop: Stop, detail: str = "", **evidence: Any) -> "Outcome":
@@ -117,6 +121,10 @@ class Outcome:
         """The one place where a status is granted."""
         if self.ray is not None:
             return Status.UNBOUNDED
+        if self.open_nodes and (self.stop.reason in BY_FORCE or not self.is_whole):
+            return BY_FORCE.get(self.stop.reason, Status.STALLED)
+        if self.open_nodes == 0 and not self.is_whole:
+            return Status.INFEASIBLE
         if self.conflict is not None or self.bounds_cross:
             return Status.INFEASIBLE
         if self.tolerances.hold(self.quality):

@@ -4,6 +4,7 @@ from solvers.problem import Mask, Vector
 class Propagation:
     lower: Vector
     upper: Vector
+    blur: Vector
     row: int
     def __init__(
         self,

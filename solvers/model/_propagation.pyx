@@ -23,7 +23,8 @@ cdef class Propagation:
     """It tightens copies of the variables' bounds, and keeps the trail: which side gave which bound, in order."""
 
     cdef object matrix, is_integer, trail
-    cdef readonly object lower, upper
+    cdef readonly object lower, upper, blur  # the last is what SLACK has added to each variable's interval
+    cdef double *added
     cdef int *starts
     cdef int *columns
     cdef double *a
@@ -42,6 +43,8 @@ cdef class Propagation:
         self.low, self.high = reals(self.lower, n), reals(self.upper, n)
         self.is_integer = np.zeros(n) if is_integer is None else is_integer.astype(float)
         self.whole = reals(self.is_integer, n)
+        self.blur = np.zeros(n)
+        self.added = reals(self.blur, n)
         least, most = reals(row_lower, m), reals(row_upper, m)
         cdef int changes, sweep
         for sweep in range(MOST_SWEEPS):
@@ -85,7 +88,7 @@ cdef class Propagation:
                 continue
             if reach < bound:
                 self.low[j], self.high[j] = (self.low[j], reach) if a > 0 else (-reach, self.high[j])
-                changes += 1
+                changes, self.added[j] = changes + 1, max(self.added[j], SLACK * size / fabs(a))
                 if self.trail is not None:
                     self.trail.append((i, sign, k))
         return changes

@@ -71,10 +71,10 @@ class Reformulation:
         inner = self.inner
         return inner.offers(member) if isinstance(inner, Reformulation) else getattr(inner, member, None) is not None
 
-    def is_convex_sum(self, row_weights: Vector) -> bool:
-        """Whether this sum of the rows is known to be convex within the bounds. Only a user's problem can know."""
+    def is_convex_sum(self, row_weights: Vector, objective_weight: float = 0.0) -> bool:
+        """Whether this sum of the functions is known to be convex within the bounds. Only a user's problem can know."""
         ask = None if isinstance(self.inner, Reformulation) else getattr(self.inner, "is_convex_sum", None)
-        return ask is not None and bool(ask(row_weights, self.x_lower, self.x_upper))
+        return ask is not None and bool(ask(row_weights, self.x_lower, self.x_upper, objective_weight))
 
     def original(self, x: Vector) -> Vector:
         """The user's variables at a point. By default those of the inner problem come first."""

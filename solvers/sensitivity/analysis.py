@@ -55,10 +55,10 @@ class Analysis:
             if self.undetermined[: self.n][self._can_move()].all():
                 raise NoSensitivity(NOT_STRICT)
             names = self.named(self.undetermined & (np.arange(len(self.held)) < self.n), "variable")
-            self.warnings.append(f"the objective is flat along some directions, so {names} not unique: no slopes there")
+            self.warnings.append(f"{names} not unique, as the objective is flat, and left without slopes")
         if (is_near := ~self.held & (self.gaps <= SHARP * self.face.sizes)).any():
             self.warnings.append(
-                f"{self.named(is_near)} met, or all but met, with a zero multiplier, so a slope may depend on the direction"
+                f"{self.named(is_near)} met, or nearly, with a zero multiplier, so a slope may depend on the direction"
             )
         if self.dependent.any():
             self.warnings.append(

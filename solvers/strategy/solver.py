@@ -21,7 +21,7 @@ from solvers.model.branches import Pairs
 from solvers.model.reformulations import Bounds, Instance, without_huge
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem, Vector
-from solvers.result import Counts, Evidence, Optimum, Progress, Result, Status, result_code
+from solvers.result import Branching, Counts, Evidence, Progress, Result, Status, result_code
 from solvers.stop import Reason, Stop
 from solvers.strategy.derivatives import prepare_derivatives
 from solvers.strategy.kinks import solve_without_kinks
@@ -59,7 +59,11 @@ class Solver:
         self.model, self.options, self._may_fork = Instance(problem, options.scaling), options, may_fork
         self.model.x_start, self.model.y_start = problem.x_start.copy(), copy(problem.y_start)
         self._tolerances, self._unused = Tolerances.of(options, largest_violation), unused_option_warnings(options)
-        self._busy = threading.Lock()
+        self._busy, self._discrete = threading.Lock(), None
+        if options.integers == "branch":
+            from solvers.search.branching import Discrete
+
+            self._discrete = Discrete.of(problem)
 
     def solve(
         self,
@@ -95,7 +99,7 @@ class Solver:
                 np.errstate(all="ignore"),
                 getattr(own.inner, "sharing", nullcontext)(lambda: None if budget.threads == 1 else budget.team),
             ):
-                outcome, starts, optima = self._search(run)
+                outcome, fields = self._search(run)
         finally:
             self._busy.release()
         return _result(
@@ -106,9 +110,7 @@ class Solver:
             evaluation_seconds=budget.timers.evaluations,
             linear_algebra_seconds=budget.timers.linear_algebra,
             warnings=(*self._unused, *dict.fromkeys(run.warnings)),
-            starts=starts,
-            optima=optima,
-            _bounds=None if x_lower is x_upper is c_lower is c_upper is None else tuple(model.bounds),
+            **{"_bounds": None if x_lower is x_upper is c_lower is c_upper is None else tuple(model.bounds)} | fields,
         )
 
     def analysis(self, result: Result, interrupted: Callable[[], bool] | None = None) -> "Analysis":
@@ -124,12 +126,25 @@ class Solver:
         with self._busy, np.errstate(all="ignore"):
             return analyse(Run(model, options, self._tolerances, budget), result)
 
-    def _search(self, run: Run) -> tuple[Outcome, tuple[Status, ...], tuple[Optimum, ...]]:
-        if (settled := judge_bounds(run) or prepare_derivatives(run)) or run.options.multistart < 2:
-            return settled or _from_one_start(run), (), ()
+    def _search(self, run: Run) -> tuple[Outcome, dict[str, Any]]:
+        """With the fields of the result that only a search has."""
+        if (settled := judge_bounds(run) or prepare_derivatives(run)) is not None:
+            return settled, {}
+        if self._discrete is None:
+            return self._from_all_starts(run)
+        from solvers.search.branch_and_bound import BranchAndBound
+
+        search = BranchAndBound(run, self._discrete, lambda run: self._from_all_starts(run)[0], self._may_fork)
+        outcome, branching, bounds = search.solve()
+        return outcome, {"branching": branching, "_bounds": tuple(bounds)}
+
+    def _from_all_starts(self, run: Run) -> tuple[Outcome, dict[str, Any]]:
+        if run.options.multistart < 2:
+            return _from_one_start(run), {}
         from solvers.search.multistart import search
 
-        return search(run, _from_one_start, self._may_fork)
+        outcome, starts, optima = search(run, _from_one_start, self._may_fork)
+        return outcome, {"starts": starts, "optima": optima}
 
 
 def _tell(callback: Callable[[Progress], object], n: int, stops: list[object], progress: Progress) -> None:
@@ -169,11 +184,36 @@ def failed_result(problem: Problem, options: Options, cause: str, seconds: float
     return replace(_result(outcome, counts=Counts(), seconds=seconds), message=message)
 
 
+def _of_branching(words: str, outcome: Outcome, branching: Branching) -> str:
+    """The words for the status, with what the search adds to them."""
+    if outcome.success:
+        why = "some nodes could not be solved" if branching.is_convex else "the model is not known to be convex"
+        words = (
+            f"{words.split(';')[0]} and proved"
+            if branching.is_proof
+            else f"best integer solution found, not proved optimal: {why}"
+        )
+    elif outcome.status is Status.ITERATION_LIMIT:
+        words = "node limit reached; raise max_nodes or gap_tol"
+    elif outcome.status is Status.INTERRUPTED:
+        words = "interrupted"
+    what, semicolon, advice = words.partition(";")
+    if outcome.status is Status.INFEASIBLE:
+        facts = "no integer point exists" if branching.is_proof else "no integer point was found, which is no proof"
+    elif outcome.is_whole:
+        facts = f"{'' if branching.is_convex else 'local '}bound {branching.bound:.10g}, gap {branching.gap:.2g}"
+    else:
+        facts = f"no integer point was found, {'' if branching.is_convex else 'local '}bound {branching.bound:.10g}"
+    return f"{what}, {facts}, {branching.nodes} node{'s' * (branching.nodes != 1)}{semicolon}{advice}"
+
+
 def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
     best, origin, ray, conflict = outcome.quality, outcome.origin, outcome.ray, outcome.conflict
     detail = f" ({outcome.detail})" if outcome.detail else ""
-    is_proof = outcome.status is Status.INFEASIBLE and outcome.is_proved
-    what, semicolon, advice = (PROVED if is_proof else MESSAGES[outcome.status]).partition(";")
+    branching: Branching | None = of_the_solve.get("branching")
+    is_proof = outcome.status is Status.INFEASIBLE and (outcome.is_proved if branching is None else branching.is_proof)
+    words = PROVED if is_proof else MESSAGES[outcome.status]
+    what, semicolon, advice = (words if branching is None else _of_branching(words, outcome, branching)).partition(";")
     y, z_lower, z_upper = (v if largest(v) < math.inf else np.nan_to_num(v) for v in best[1:4])
     end = origin.point if outcome.success and origin.method == "interior" else None
     evidence = Evidence(
@@ -187,7 +227,7 @@ def _result(outcome: Outcome, **of_the_solve: Any) -> Result:
     )
     return Result(
         status=outcome.status,
-        code=result_code(outcome.status, outcome.tolerances.hold_rows(best)),
+        code=result_code(outcome.status, outcome.is_whole and outcome.tolerances.hold_rows(best)),
         message=what + detail + semicolon + advice,
         method=origin.method,
         variant=origin.variant,

@@ -36,6 +36,8 @@ CONVEX = [
     (NEGATE, (LOG, (SUBTRACT, 1, square(X)))),
     (NEGATE, (SQRT, (TIMES, POSITIVE, (ADD, Y, 2)))),
     (POWER, POSITIVE, 3),
+    (NEGATE, (DIVIDE, POSITIVE, (ADD, POSITIVE, 1))),
+    (DIVIDE, (ADD, (TIMES, 2, POSITIVE), 5), (ADD, POSITIVE, 1)),
     (POWER, (ADD, X, 3), 1.5),
     (POWER, (SUBTRACT, X, Y), 4),
     (POWER, 2, X),
