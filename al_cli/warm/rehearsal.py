@@ -32,7 +32,12 @@ _SOMETIMES_NEEDED = (
     "al_cli.output.record",
     "al_cli.solve.flags",
     "nl_io.reader.failures",
+    "nl_io.reader.norms",
+    "nl_io.reader.sides",
+    "nl_io.reader.smoothed",
     "nl_io.sol.reading",
+    "numpy.random",
+    "solvers.strategy.kink_duals",
 )
 
 

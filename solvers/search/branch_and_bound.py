@@ -131,7 +131,8 @@ class BranchAndBound:
                 raise Stop(Reason.ITERATION_LIMIT, "the open nodes would take too much memory")
             is_astray = self.best is not None and node.bound > (self.tree.bound + self.cutoff) / 2
             if is_astray or depth >= self._longest or self.run.counts.iterations >= self._next_round:
-                return self._keep(node, relaxed)
+                self._keep(node, relaxed)
+                return
 
     def _keep(self, node: Node, relaxed: Relaxed | None) -> None:
         if relaxed is None or not self._closes(node, relaxed):
