@@ -1,11 +1,11 @@
-"""Feed the reader damaged files: python benchmarks/fuzz_reader.py [--files N] [--command | --cases] [MODEL.nl ...]
+"""Feed the reader damaged files: python benchmarks/fuzz_reader.py [--files N] [--command | --cases | --raw] [FILE ...]
 
 Each file is a mutation of a random model, in text or binary form, or of one of the given models. It must be refused
 in one line, or else yield its values and derivatives or a reason why not, within 10 s and 2 GB. Batches run in forked
 processes, so a crash or a hang is counted and the run goes on. With --command each file goes through the installed
 alsolve command instead, which also solves it. With --cases the files are MATPOWER cases, with MATLAB code in
-them, and must be refused in one line or give a model. Files that fail are saved in the current folder, with exit
-status 1.
+them, and with --raw they are PSS/E cases. Those must be refused in one line or give a model. Files that fail are saved
+in the current folder, with exit status 1.
 """
 
 import argparse
@@ -22,6 +22,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"
 import asl_oracle
 import case_mutations
 import mutations
+import raw_cases
 
 SECONDS, BYTES = 10, 2 * 10**9
 BATCH = 1000  # files in one process
@@ -61,6 +63,14 @@ class Cases(Files):
 
     def __call__(self, k: int) -> bytes:
         data: bytes = case_mutations.damaged(random.Random(f"{self._seed} {k}"), self._given)
+        return data
+
+
+class RawCases(Files):
+    ending = ".raw"
+
+    def __call__(self, k: int) -> bytes:
+        data: bytes = raw_cases.damaged(random.Random(f"{self._seed} {k}"), self._given)
         return data
 
 
@@ -113,20 +123,23 @@ def run(check: Callable[[bytes], str], files: Files, count: int, capped: bool) -
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("models", nargs="*", type=Path, metavar="MODEL.nl")
+    parser.add_argument("models", nargs="*", type=Path, metavar="FILE")
     parser.add_argument("--files", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0)
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--command", action="store_true")
     kind.add_argument("--cases", action="store_true")
+    kind.add_argument("--raw", action="store_true")
     parser.add_argument("--no-memory-cap", action="store_true", help="for AddressSanitizer, which reserves terabytes")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if imports := asl_oracle.is_available():
             os.environ["AMPLFUNC"] = str(asl_oracle.build_function_library(Path(folder)))
         given = [path.read_bytes() for path in arguments.models]
-        files = (Cases if arguments.cases else Files)(arguments.seed, given, imports)
-        check = through_command if arguments.command else (case_mutations if arguments.cases else mutations).exercise
+        files = (RawCases if arguments.raw else Cases if arguments.cases else Files)(arguments.seed, given, imports)
+        check = through_command if arguments.command else mutations.exercise
+        if arguments.cases or arguments.raw:
+            check = partial(case_mutations.exercise, name=f"test{files.ending}")
         mutations.exercise(mutations.random_file(random.Random(0)))  # imports the reader once, before the forks
         records = run(check, files, arguments.files, not arguments.no_memory_cap)
     counts = np.bincount(records[:, 0].astype(int), minlength=len(OUTCOMES))

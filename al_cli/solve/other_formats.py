@@ -7,6 +7,7 @@ from contextlib import suppress
 
 _OPENING_BYTES = 2**16
 _MATPOWER = re.compile(rb"^\s*(function\s+mpc\b|mpc\.\w+\s*=)", re.MULTILINE)
+_PSSE = re.compile(rb"(@!.*\n)*\s*0[ ,]+\d[\d.]*[ \t]*(,[ \t]*[23]\d\b|/.*PSS)")
 _NL_HEADER = re.compile(rb"[gbzh]\d", re.IGNORECASE)
 _BY_ENDING = {
     ".mod": "this looks like an AMPL model; solve it from AMPL, or write a .nl file there with: write gmodel;",
@@ -26,6 +27,9 @@ def advice(path: str, piped: bytes | None) -> str:
     ending = os.path.splitext(path.lower().removesuffix(".gz"))[1]
     if ending == ".m" or _MATPOWER.search(opening):
         return f"this looks like a MATPOWER case; solve it with: alsolve-opf {shlex.quote(path)} | alsolve -"
+    if ending == ".raw" or _PSSE.match(opening):
+        command = f"alsolve-opf {shlex.quote(path)} --objective losses | alsolve -"
+        return f"this looks like a PSS/E case, which has no costs; solve it for least losses with: {command}"
     return _BY_ENDING.get(ending, "")
 
 

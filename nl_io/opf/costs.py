@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from nl_io.arrays import Integers, Vector
-from nl_io.opf.case import Case, Table
+from nl_io.opf.case import FIRST_PARAMETER, PIECEWISE, POLYNOMIAL, Case, Table
 from nl_io.opf.matlab import CaseError
 from nl_io.writer import OBJECTIVE, Expression, Model
 
-_PIECEWISE, _POLYNOMIAL = 1, 2
-_FIRST_PARAMETER = 4
 _CONVEXITY_SLACK = 1e-6
 """A curve counts as convex if no segment, extended, passes above a point by more than this share of its costs."""
 _ROUNDING_SLACK = 5e-3
@@ -33,6 +31,8 @@ class Costs:
 def generator_costs(case: Case, in_service: Integers) -> tuple[Costs, Costs | None]:
     """The costs of real power, and those of reactive power if the table has a second half."""
     gencost, generators, base = case.gencost, len(case.gen), case.base_mva
+    if not len(gencost) and case.is_psse:
+        raise CaseError(f"{case.name}: a PSS/E file has no costs; use --objective losses, or give prices in a series")
     if not len(gencost):
         raise CaseError(f"{case.name}: mpc.gencost is missing; for a case without costs, use --objective losses")
     if len(gencost) not in (generators, 2 * generators):
@@ -70,12 +70,11 @@ def add_costs(model: Model, name: str, numbers: Integers, output: Expression, co
 
 def _costs(table: Table, base: float) -> Costs:
     kind, count = table["model"], table["n"]
-    table.refuse(
-        ~np.isin(kind, [_PIECEWISE, _POLYNOMIAL]), "model {} is not 1 (piecewise linear) or 2 (polynomial)", kind
-    )
-    piecewise = kind == _PIECEWISE
+    unknown = ~np.isin(kind, [PIECEWISE, POLYNOMIAL])
+    table.refuse(unknown, "model {} is not 1 (piecewise linear) or 2 (polynomial)", kind)
+    piecewise = kind == PIECEWISE
     table.refuse((count != np.round(count)) | (count < 2 * piecewise), "n = {} is too small or not whole", count)
-    parameters = table.values[:, _FIRST_PARAMETER:]
+    parameters = table.values[:, FIRST_PARAMETER:]
     needed = np.where(piecewise, 2 * count, count)
     used = np.arange(parameters.shape[1]) < needed[:, None]
     found = np.sum(used & np.isfinite(parameters), axis=1)
@@ -87,7 +86,19 @@ def _costs(table: Table, base: float) -> Costs:
     coefficients[power, generator] = parameters[generator, column] * base**power
 
     points = np.where(used & piecewise[:, None], parameters, np.nan)[:, : parameters.shape[1] // 2 * 2]
-    return Costs(coefficients, *_lines(table, points[:, 0::2] / base, points[:, 1::2]))
+    output, cost = _without_repeats(points[:, 0::2] / base, points[:, 1::2])
+    is_one_point = np.isfinite(output).sum(axis=1) == 1
+    coefficients[0, is_one_point] = cost[is_one_point, :1].ravel()
+    return Costs(coefficients, *_lines(table, output, cost))
+
+
+def _without_repeats(output: Vector, cost: Vector) -> tuple[Vector, Vector]:
+    """Each row has one curve's points, and then NaN. A point that equals the one before it is dropped."""
+    is_repeat = np.zeros(output.shape, bool)
+    is_repeat[:, 1:] = (output[:, 1:] == output[:, :-1]) & (cost[:, 1:] == cost[:, :-1])
+    order = np.argsort(is_repeat, axis=1, kind="stable")
+    output, cost = (np.take_along_axis(np.where(is_repeat, np.nan, part), order, axis=1) for part in (output, cost))
+    return output, cost
 
 
 def _lines(table: Table, output: Vector, cost: Vector) -> tuple[Integers, Vector, Vector, list[str]]:

@@ -26,6 +26,7 @@ class Buses:
     """The same, with DC lines joining them too."""
     load: Complex
     shunt: Complex
+    """With the `end_shunts` of the branches in service."""
     vm_limits: tuple[Vector, Vector]
     base_kv: Vector
     is_reference: Mask
@@ -60,6 +61,8 @@ class Branches:
     shift: Vector
     rating: Vector
     angle_limits: tuple[Vector, Vector]
+    end_shunts: Complex
+    """Two rows: the parts of the shunts of its from bus and of its to bus that go out of service with each branch."""
 
     @property
     def admittance(self) -> Complex:
@@ -103,10 +106,8 @@ def network_of(case: Case, with_costs: bool = True, needs_generator: bool = True
     _check_buses(case.bus)
     bus = in_service(case.bus)
     gen = _attached(case.gen.where(case.gen["status"] > 0), case.bus, bus, "bus")
-    branch, dcline = (
-        _attached(table.where(table["status"] > 0), case.bus, bus, "fbus", "tbus")
-        for table in (case.branch, case.dcline)
-    )
+    branch = _attached(case.branch.where(case.branch["status"] != 0), case.bus, bus, "fbus", "tbus")
+    dcline = _attached(case.dcline.where(case.dcline["status"] > 0), case.bus, bus, "fbus", "tbus")
 
     system = _connected(bus, branch, dcline)
     needed = np.concatenate([system[_positions(bus, gen["bus"])], system[(bus["Pd"] != 0) | (bus["Qd"] != 0)]])
@@ -118,7 +119,26 @@ def network_of(case: Case, with_costs: bool = True, needs_generator: bool = True
     generators, dclines = _generators(gen, bus, case, with_costs), _dclines(dcline, bus, case, with_costs)
     all_costs = filter(None, (generators.p_costs, generators.q_costs, dclines.costs))
     warnings = [*case.warnings, *_bus_warnings(bus, buses), *(line for costs in all_costs for line in costs.warnings)]
-    return Network(case, buses, generators, _branches(branch, bus, case.base_mva), dclines, warnings)
+    warnings += [*_generator_warnings(gen), *_dcline_warnings(dcline, dclines, case.base_mva)]
+    branches = _branches(branch, bus, case)
+    buses = replace(buses, shunt=buses.shunt + shunts_of(branches, np.arange(len(branch)), len(bus)))
+    return Network(case, buses, generators, branches, dclines, warnings)
+
+
+def ratings(network: Network, letter: str) -> Vector:
+    """Rating A, B or C of each branch in service, per unit. Where it is 0 the one before it counts, or else none."""
+    branch, rating = network.case.branch.where(network.branches.number - 1), network.branches.rating
+    for later in "BC"[: "ABC".index(letter.upper())]:
+        rating = _rating(branch, later, network.base_mva, otherwise=rating)
+    return rating
+
+
+def shunts_of(branches: Branches, which: Integers | Mask, bus_count: int) -> Complex:
+    """What each bus's shunt loses when the branches at these positions go out of service."""
+    shunts = np.zeros(bus_count, np.complex128)
+    np.add.at(shunts, branches.from_bus[which], branches.end_shunts[0, which])
+    np.add.at(shunts, branches.to_bus[which], branches.end_shunts[1, which])
+    return shunts
 
 
 def in_service(bus: Table) -> Table:
@@ -155,6 +175,28 @@ def _bus_warnings(bus: Table, buses: Buses) -> list[str]:
         *bus.warnings(~np.isin(bus["type"], BUS_TYPES), odd_type, bus["type"]),
         *bus.where(references).warnings(leader != references, held, bus["bus_i"][leader], bus["bus_i"][references]),
     ]
+
+
+def _generator_warnings(gen: Table) -> list[str]:
+    """The two slips in the links between real and reactive power that MATPOWER refuses."""
+    is_flat = np.logical_and.reduce([gen[name] == 0 for name in ("Qc1min", "Qc1max", "Qc2min", "Qc2max")])
+    is_load = (gen.limit("Pmin") < 0) & (gen.limit("Pmax") == 0)
+    pinned = "Pc1 and Pc2 differ, and all four Q limits of this capability curve are 0, so Qg is held at 0"
+    free = "this dispatchable load has neither Qmin nor Qmax at 0, so its power factor is free"
+    return [
+        *gen.warnings((gen["Pc1"] != gen["Pc2"]) & is_flat, f"{pinned}; MATPOWER refuses it"),
+        *gen.warnings(is_load & (gen.limit("Qmin") != 0) & (gen.limit("Qmax") != 0), f"{free}; MATPOWER refuses it"),
+    ]
+
+
+def _dcline_warnings(dcline: Table, lines: DcLines, base: float) -> list[str]:
+    is_lossy = lines.efficiency < 1
+    made = (np.where(is_lossy, -lines.p_limits[0], 0.0) * (1 - lines.efficiency) - lines.fixed_loss) * base
+    cause = (
+        "with a flow from bus {} to bus {}, MATPOWER's formula for the losses makes power, up to {} MW; "
+        "give each direction a line of its own, with Pmin = 0"
+    )
+    return dcline.warnings(is_lossy & (made > 0), cause, dcline["tbus"], dcline["fbus"], np.round(made, 1))
 
 
 def _attached(elements: Table, all_buses: Table, live_buses: Table, *ends: str) -> Table:
@@ -218,12 +260,16 @@ def _generators(gen: Table, bus: Table, case: Case, with_costs: bool) -> Generat
     )
 
 
-def _branches(branch: Table, bus: Table, base: float) -> Branches:
-    impedance, ratio, rating = _complex(branch["r"], branch["x"]), branch["ratio"], branch.limit("rateA")
+def _rating(branch: Table, letter: str, base: float, otherwise: Vector | float) -> Vector:
+    rating = branch.limit(f"rate{letter}")
+    branch.refuse(rating < 0, f"rate{letter} is {{}}, and must be positive, or 0 for no limit", rating)
+    return np.where(rating == 0, otherwise, rating / base)
+
+
+def _branches(branch: Table, bus: Table, case: Case) -> Branches:
+    impedance, ratio = _complex(branch["r"], branch["x"]), branch["ratio"]
     branch.refuse(np.abs(impedance) < _SMALLEST, "r and x are both 0; merge the two buses, or give x a small value")
-    branch.refuse(branch["fbus"] == branch["tbus"], "both ends are at bus {}", branch["fbus"])
     branch.refuse((ratio != 0) & (ratio < _SMALLEST), "ratio is {}, and must be positive, or 0 for a line", ratio)
-    branch.refuse(rating < 0, "rateA is {}, and must be positive, or 0 for no limit", rating)
     low, high = branch.interval("angmin", "angmax")
     unlimited = (low == 0) & (high == 0)
     return Branches(
@@ -234,11 +280,12 @@ def _branches(branch: Table, bus: Table, base: float) -> Branches:
         charging=branch["b"],
         tap=np.where(ratio == 0, 1.0, ratio),
         shift=np.radians(branch["angle"]),
-        rating=np.where(rating == 0, np.inf, rating / base),
+        rating=_rating(branch, "A", case.base_mva, otherwise=np.inf),
         angle_limits=(
             np.where(unlimited | (low <= -360), -np.inf, np.radians(low)),
             np.where(unlimited | (high >= 360), np.inf, np.radians(high)),
         ),
+        end_shunts=np.zeros((2, len(branch)), complex) if case.end_shunts is None else case.end_shunts[branch.rows].T,
     )
 
 

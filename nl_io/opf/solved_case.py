@@ -8,7 +8,7 @@ from nl_io.arrays import Integers, Vector
 from nl_io.opf.case import COST_TABLES, RESULT_FIELDS, Table
 from nl_io.opf.matlab import Cells, Field, Matrix
 from nl_io.opf.matlab.source import quoted
-from nl_io.opf.network import BUS_TYPES, GENERATOR_BUS, LOAD_BUS
+from nl_io.opf.network import BUS_TYPES, GENERATOR_BUS, LOAD_BUS, shunts_of
 from nl_io.opf.solved import Solved
 
 _HEADINGS = {
@@ -22,6 +22,8 @@ _HEADINGS = {
 }
 _VOLTAGES = {"Vm", "Va", "Vg", "Vf", "Vt"}
 """An element out of service keeps these. Its other results are 0."""
+_SET_POINTS = {"Qg", "Vg", "Qf", "Qt", "Vf", "Vt"}
+"""A DC form has no values for these, and a later power flow needs the case's own."""
 _MULTIPLIERS = ("lam_", "mu_")
 
 
@@ -35,7 +37,10 @@ def solved_case(solved: Solved, name: str) -> bytes:
         f"mpc.version = '2';\nmpc.baseMVA = {_numeral(case.base_mva)};\n",
         f"mpc.f = {_numeral(solved.objective)};\nmpc.success = 1;\n",
     ]
-    for key, (table, rows, results) in _results(solved).items():
+    if solved.network.branches.end_shunts.any():
+        parts.append("\n% Gs and Bs include the shunts at the ends of the branches that are in service.\n")
+    for key, (table, rows, found) in _results(solved).items():
+        results = {h: found[h] for h in found if solved.formulation.reactive or h not in _SET_POINTS}
         if len(table) or key != "dcline":
             headings = [h for h in _HEADINGS[key].split() if solved.has_duals or not h.startswith(_MULTIPLIERS)]
             values = _filled(table, headings, rows, results, keep_further=solved.has_duals)
@@ -68,8 +73,11 @@ def _results(solved: Solved) -> dict[str, tuple[Table, Integers, dict[str, Vecto
 
     usual_type = np.where(np.isin(case.bus["bus_i"], buses.number[generators.bus]), GENERATOR_BUS, LOAD_BUS)
     valid_type = np.where(np.isin(case.bus["type"], BUS_TYPES), case.bus["type"], usual_type)
+    moved = np.zeros(len(case.bus), np.complex128)
+    moved[buses.row] = shunts_of(branches, np.arange(len(branches.number)), len(buses.row)) * case.base_mva
+    with_shunts = case.bus.with_column("Gs", case.bus["Gs"] + moved.real).with_column("Bs", case.bus["Bs"] + moved.imag)
     return {
-        "bus": (case.bus.with_column("type", valid_type), buses.row, bus),
+        "bus": (with_shunts.with_column("type", valid_type), buses.row, bus),
         "gen": (case.gen, generators.number - 1, gen),
         "branch": (case.branch, branches.number - 1, branch),
         "dcline": (case.dcline, dclines.number - 1, dcline),

@@ -11,14 +11,14 @@ from opf_cases import EXAMPLE_TEXT
 
 _CASE = re.sub("%.*", "", EXAMPLE_TEXT) + (
     "mpc.dcline = [10 42 1 0 0 0 0 1 1 -20 30 -5 5 -5 5 0.5 0.02];\nmpc.dclinecost = [2 0 0 2 1 0];\n"
-    "mpc.bus_name = {'a'; \"b\"};\ndefine_constants;\nk = [2 3];\nx = 1.5;\n"
+    "mpc.bus_name = {'a'; \"b\"};\ndefine_constants;\nk = [PV 3];\nx = 1.5;\n"
 )
 _MATRICES = ("mpc.bus", "mpc.gen", "mpc.branch", "mpc.gencost", "mpc.dcline", "k", "x")
 _SIZES = ("1", "2", "3", "PD", "RATE_A", "k", "x", "end")
 _NUMBERS = ("0", "-1", "4", "0.5", "1e4", "1e29", "1e-29", "1e300", "Inf", "-Inf", "NaN", "[]", "true")
 _OPERATORS = "+ - * / ^ .* ./ .^ : < == ~= & | && ||"
 _JUNK = (*_NUMBERS, *"[]{}();,'\"=.%\n", "", "...", "%{", "if", "else", "end", "mpc", "(" * 99, "-" * 99, "mpc.bus.a")
-_ONE_LINE = re.compile(r"test\.m: .+")
+_ONE_LINE = re.compile(r"test\.(m|raw): .+")
 
 
 def _expression(draw, depth):
@@ -61,10 +61,11 @@ def damaged(draw, given=()):
     return mutations.mutated(text.encode(), draw) if draw.random() < 0.2 else text.encode()
 
 
-def exercise(data):
+def exercise(data, name="test.m"):
     """Make a model of a case, and evaluate it. The result is "refused", "undefined" or "evaluated"."""
+    objective = OBJECTIVES[len(data) % 7 == 0 or name.endswith(".raw")]
     try:
-        flow = PowerFlow.read(data, "test.m", list(FORMS)[len(data) % len(FORMS)], OBJECTIVES[len(data) % 7 == 0])
+        flow = PowerFlow.read(data, name, list(FORMS)[len(data) % len(FORMS)], objective)
     except (CaseError, TextError) as error:
         assert _ONE_LINE.fullmatch(str(error)), error
         return "refused"

@@ -55,7 +55,7 @@ def two_buses(**branch):
 
 
 def case_bytes(tables, base=100):
-    text = f"mpc.baseMVA = {base};\n"
+    text = f"mpc.version = '2'; mpc.baseMVA = {base};\n"
     for name, rows in tables.items():
         text += f"mpc.{name} = [\n" + "".join(" ".join(map(repr, row)) + ";\n" for row in rows) + "];\n"
     return text.encode()

@@ -4,8 +4,9 @@
 `indexing`. There are no loops, so the limits in `syntax` and `values` bound the time and the memory.
 """
 
-from nl_io.opf.matlab.interpreter import Field, fields_of
+from nl_io.opf.matlab.interpreter import Field, fields_of, result_of
 from nl_io.opf.matlab.source import CaseError
+from nl_io.opf.matlab.syntax import SAVECASE
 from nl_io.opf.matlab.values import Cells, Matrix
 
-__all__ = ["CaseError", "Cells", "Field", "Matrix", "fields_of"]
+__all__ = ["SAVECASE", "CaseError", "Cells", "Field", "Matrix", "fields_of", "result_of"]

@@ -33,11 +33,19 @@ _BRANCH = (
     "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX "
     "PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"
 )
+_CHANGES = {
+    "CT_LABEL": 1, "CT_PROB": 2, "CT_TABLE": 3, "CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3,
+    "CT_TAREABUS": 4, "CT_TAREAGEN": 5, "CT_TAREABRCH": 6, "CT_ROW": 4, "CT_COL": 5, "CT_CHGTYPE": 6,
+    "CT_REP": 1, "CT_REL": 2, "CT_ADD": 3, "CT_NEWVAL": 7, "CT_TLOAD": 7, "CT_TAREALOAD": 8,
+    **_numbered("CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P"),
+    "CT_TGENCOST": 9, "CT_TAREAGENCOST": 10, "CT_MODCOST_F": -1, "CT_MODCOST_X": -2,
+}  # fmt: skip
 COLUMN_NAMES = {
     "idx_bus": _numbered("PQ PV REF NONE") | _numbered(_BUS),
     "idx_gen": _in_order(_numbered(_GEN), (1, 10), (22, 25), (11, 21)),
     "idx_brch": _in_order(_numbered(_BRANCH), (1, 11), (14, 19), (12, 13), (20, 21)),
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+    "idx_ct": _CHANGES,
 }
 """What each of MATPOWER's functions returns, in the order of its results, which is not that of the columns."""
 DCLINE_COLUMN_NAMES = _numbered(

@@ -9,6 +9,7 @@ import numpy as np
 from nl_io.opf.matlab import functions, indexing, tree
 from nl_io.opf.matlab.source import CaseError, Source
 from nl_io.opf.matlab.syntax import ADVICE, parse
+from nl_io.opf.matlab.tables import filled_in
 from nl_io.opf.matlab.values import Allowance, Array, Cells, Matrix, Refusal, Value, logical, of_rows, scalar
 
 _VERSION_1_RESULTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
@@ -56,16 +57,27 @@ def fields_of(text: str, file: str) -> dict[str, Field]:
     A function of version 1 of the format returns its tables one by one. They are gathered into such a struct.
     """
     source = Source(text, file)
-    program, interpreter = parse(source), _Interpreter(source)
-    with np.errstate(all="ignore"):
-        interpreter.run(program.body)
-    variables = interpreter.variables
-    if len(program.results) == 1:
-        prefix = program.results[0] + "."
+    results, variables = _run(source, "mpc")
+    if len(results) == 1:
+        prefix = results[0] + "."
         return {name.removeprefix(prefix): field for name, field in variables.items() if name.startswith(prefix)}
-    given = zip(_VERSION_1_RESULTS, program.results, strict=False)
+    given = zip(_VERSION_1_RESULTS, results, strict=False)
     fields = {usual: variables[name] for usual, name in given if name in variables}
     return fields | {"version": Field(source, 0, "version", "1")}
+
+
+def result_of(text: str, file: str, usual_name: str) -> Field | None:
+    """The one value that a function returns, or that a script gives this name. None if there is no such value."""
+    results, variables = _run(Source(text, file), usual_name)
+    return variables.get(results[0]) if len(results) == 1 else None
+
+
+def _run(source: Source, usual_name: str) -> tuple[list[str], dict[str, Field]]:
+    """The names of the results, and all variables."""
+    program, interpreter = parse(source, usual_name), _Interpreter(source)
+    with np.errstate(all="ignore"):
+        interpreter.run(program.body)
+    return program.results, interpreter.variables
 
 
 class _Interpreter:
@@ -176,6 +188,8 @@ class _Interpreter:
                 return Matrix(self._chain(expression))
             case tree.Brackets():
                 return self._brackets(expression)
+            case tree.NamedTable():
+                return self._named_table(expression)
 
     def _numbers(self, expression: tree.Expression) -> Array:
         value = self._value(expression)
@@ -222,6 +236,16 @@ class _Interpreter:
         for operator, operand in chain.rest:
             result = functions.binary(operator, result, self._numbers(operand), self._allowance)
         return result
+
+    def _named_table(self, table: tree.NamedTable) -> Matrix:
+        values = {}
+        for name in table.names:
+            if name not in self.variables:
+                raise Refusal(f"{name} is not defined; put define_constants; before the table")
+            if (value := self.variables[name].matrix()).size != 1:
+                raise Refusal(f"{name} is the name of one of MATPOWER's constants, and must stand for one number here")
+            values[name] = float(value.item())
+        return filled_in(self._source.text, table, values)
 
     def _brackets(self, brackets: tree.Brackets) -> Matrix:
         rows = [functions.joined(list(map(self._numbers, row)), 1, self._allowance) for row in brackets.rows]

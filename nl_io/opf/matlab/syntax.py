@@ -6,14 +6,15 @@ from contextlib import contextmanager
 
 from nl_io.opf.matlab import tree
 from nl_io.opf.matlab.source import STRING, UNSIGNED, CaseError, Source, unquoted
-from nl_io.opf.matlab.tables import plain_cells, plain_table
+from nl_io.opf.matlab.tables import named_table, plain_cells, plain_table
 from nl_io.opf.matlab.values import Matrix, Refusal, scalar
 
 DEEPEST = 30
 """Brackets, parentheses, signs and `if` within one another. Python's stack allows about twice as many."""
 MOST_WORDS = 500_000
 """Names, numbers and operators outside plain tables. They take a few seconds."""
-ADVICE = "run the case in MATLAB or Octave, and write the result with savecase"
+SAVECASE = "savecase, which drops DC lines and their costs"
+ADVICE = f"run the case in MATLAB or Octave, and write the result with {SAVECASE}"
 
 _NAME = r"[A-Za-z]\w*+"
 _BLANKS, _GAP, _LIST_GAP = (re.compile(f"[{characters}]*") for characters in (r" \t\r", r"\s;,", r" \t\r,"))
@@ -33,8 +34,9 @@ _PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for op
 _POWER = _PRECEDENCE["^"]
 
 
-def parse(source: Source) -> tree.Program:
-    return _Parser(source).program()
+def parse(source: Source, result: str) -> tree.Program:
+    """`result` is the name that a script is expected to define."""
+    return _Parser(source).program(result)
 
 
 class _Parser:
@@ -45,10 +47,10 @@ class _Parser:
         self._in_brackets = False
         """There a blank can separate entries: [1 -2] has two, and [1 - 2] has one."""
 
-    def program(self) -> tree.Program:
+    def program(self, result: str) -> tree.Program:
         self._skip(_GAP)
         heading = self._take(_FUNCTION)
-        results = re.findall(r"\w+", heading[1] or heading[2]) if heading else ["mpc"]
+        results = re.findall(r"\w+", heading[1] or heading[2]) if heading else [result]
         body, closing = self._block()
         if closing in ("end", "endfunction"):
             self._statement_start = self._skip(_GAP)
@@ -164,6 +166,10 @@ class _Parser:
             self._count_word()
             self._at = plain[1]
             return tree.Literal(plain[0])
+        if named := named_table(self._text, start):
+            self._count_word()
+            self._at = named.end
+            return named
         if re.compile(r"\{[^}]*+\Z|\[(?>[<>~!=]=|[^\]=])*+(?:=|\Z)").match(self._text, start):
             raise self._source.error(start, f"{self._target or 'a table'} is never closed; is the file cut short?")
         if is_cells:
@@ -226,7 +232,7 @@ class _Parser:
             return source.error(self._at, f"{self._target or 'a table'}: {word!r} is not a number")
         if self._target and _end(_GAP, self._text, self._at) == len(self._text):
             return source.error(start, f"{self._target} is never closed; is the file cut short?")
-        if not re.search(r"\bmpc\s*+[.=]|\bfunction\b|\.bus\b", self._text):
+        if not re.search(r"\bmpc\s*+[.=]|\bfunction\b|\bchgtab\b|\.bus\b", self._text):
             return source.error(start, f"not a MATPOWER case: found {source.quote(start)}")
         if re.compile(r"[\n\r]").search(self._text, start, self._at):
             start = self._at

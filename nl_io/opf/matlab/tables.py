@@ -1,15 +1,21 @@
 """The quick way through the bulk of a case: brackets that hold only numerals, and braces that hold only names."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from nl_io.opf.matlab.functions import COLUMN_NAMES
 from nl_io.opf.matlab.source import CONTINUED, NUMERAL, STRING, quoted, unquoted
+from nl_io.opf.matlab.tree import NamedTable
 from nl_io.opf.matlab.values import Cells, Matrix, Refusal, of_rows
 
 _PLAIN_TABLE = re.compile(r"\[([-+0-9.eEdDiInNfFaA\s,;]*+)\]")
+_TABLE_OF_WORDS = re.compile(r"\[([-+.\w\s,;]*+)\]", re.ASCII)
+_CONSTANTS = {name for names in COLUMN_NAMES.values() for name in names}
+_CAPITALS = re.compile(r"(?<![\w.])[A-Z]\w*+")
 _ROW = re.compile(r"[^\s,;][^;\n]*+")
 _NUMERALS = re.compile(rf"(?>{NUMERAL}(?:[\s,]++|\Z))++")
 _CELLS = re.compile(rf"\{{(?>[\s,;\[\]]++|(?<![\w.\]'\"])(?:{STRING}|{NUMERAL}))*+\}}")
@@ -37,6 +43,24 @@ def plain_table(text: str, position: int) -> tuple[Matrix, int] | None:
     if len(rows) * max(map(len, rows)) > _MOST_FILLING * len(body):
         raise Refusal("the rows differ widely in length")
     return of_rows(rows, row_position), table.end()
+
+
+def named_table(text: str, position: int) -> NamedTable | None:
+    """The table that opens here. None if it holds anything but numerals and named constants."""
+    if not (table := _TABLE_OF_WORDS.match(text, position)):
+        return None
+    words = set(table[1].replace(",", " ").replace(";", " ").split())
+    if not all(map(_NUMERALS.fullmatch, words - _CONSTANTS)):
+        return None
+    return NamedTable(position, table.end(), sorted(words & _CONSTANTS))
+
+
+def filled_in(text: str, table: NamedTable, values: dict[str, float]) -> Matrix:
+    numerals = {name: repr(value).removesuffix(".0") for name, value in values.items()}
+    body = _CAPITALS.sub(lambda name: numerals.get(name[0], name[0]), text[table.position : table.end])
+    if not (plain := plain_table(body, 0)):
+        raise Refusal("expected a table of numbers")
+    return replace(plain[0], row_position=partial(_row_position, text, table.position + 1, table.end - 1))
 
 
 def plain_cells(text: str, position: int) -> tuple[Cells, int] | None:

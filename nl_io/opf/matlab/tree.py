@@ -36,7 +36,15 @@ class Brackets(NamedTuple):
     positions: list[int]
 
 
-Expression = Literal | Name | Unary | Chain | Brackets
+class NamedTable(NamedTuple):
+    """Brackets that hold only numerals and MATPOWER's named constants, as a change table does, left as text."""
+
+    position: int
+    end: int
+    names: list[str]
+
+
+Expression = Literal | Name | Unary | Chain | Brackets | NamedTable
 
 
 class Assignment(NamedTuple):

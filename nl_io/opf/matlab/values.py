@@ -1,12 +1,15 @@
 """What an expression can stand for, and the limit on how much a file may compute."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from nl_io.opf.matlab.source import NUMERAL, STRING, unquoted
 
 Array = NDArray[Any]
 """Two dimensions, of reals or of logical values. A scalar is 1 by 1."""
@@ -32,6 +35,16 @@ class Cells(NamedTuple):
     """A cell array of names. It is only carried along, as a literal that is safe to write out again."""
 
     literal: str
+
+    def rows(self) -> list[list[str]]:
+        """The entries as text."""
+        rows: list[list[str]] = [[]]
+        for word in re.findall(rf"{STRING}|{NUMERAL}|[;\n]", self.literal):
+            if word in ";\n":
+                rows.append([])
+            else:
+                rows[-1].append(unquoted(word) if word[0] in "'\"" else word)
+        return [row for row in rows if row]
 
 
 Value = Matrix | Cells | str

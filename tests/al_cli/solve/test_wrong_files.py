@@ -49,6 +49,8 @@ def test_no_output_replaces_the_file_on_standard_input(hs071):
         ("my case.m", "my case.m", CASE, "solve it with: alsolve-opf 'my case.m' | alsolve -"),
         ("case.m", "case", CASE, "alsolve-opf case.m | alsolve -"),
         ("grid.txt", "grid.txt", CASE, "alsolve-opf grid.txt | alsolve -"),
+        ("grid.RAW", "grid.RAW", "0, 100\n", "alsolve-opf grid.RAW --objective losses | alsolve -"),
+        ("grid.dat", "grid.dat", " 0, 100.00, 33, 0, 0, 60\n", "this looks like a PSS/E case"),
         ("diet.mod", "diet.mod", "var x;", "this looks like an AMPL model"),
         ("cut.m", "cut.m", "g3 1 1 0\n 4 2", "the file ends inside its header"),
     ],
