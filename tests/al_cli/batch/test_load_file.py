@@ -1,5 +1,7 @@
 """Files of loads as spreadsheets save them give the same numbers, and doubtful ones are refused by line and column."""
 
+import tracemalloc
+
 import pytest
 
 from al_cli.batch.studies.load_file import read_loads
@@ -40,7 +42,7 @@ def test_loads_by_bus(read, text, encoding):
         "hour,factor\n1,1\n2,0.950\n",
         "Monday\nh;Faktor\n1;100 %\n2;95 %",
         "h,load (%)\n1,100\n2,95",
-        "h,p.u.\n1,1\n2,.95",
+        "h,load (p.u.)\n1,1\n2,.95",
     ],
 )
 def test_factors(read, text):
@@ -81,6 +83,11 @@ REFUSED = {
     't,factor\na,1\n"b,1\nc,1': "line 3, column 1: .* never closed",
     "night,1\nday,1.1": "line 1, column 2: the numbers have no heading",
     "00:00,30,41\n01:00,3,4": "line 1, column 2: the numbers have no heading",
+    "factor,x\n0.9,1": "line 1, column 1: either 'factor' or 'x' could be the factor",
+    "t,30,41\n,kW,kW\na,1,2": "line 1, column 2: '30 kW' is no load of a bus",
+    "t,P30\n,MVAr\na,1": "line 1, column 2: 'P30 MVAr' is no load of a bus",
+    "t,factor,note\na,0,95": "line 2, column 3: the remark '95' may be decimals",
+    't,factor,note\na,1,"x\nb,1,y': "line 2, column 3: .* never closed",
     "t,factor\n": "no row has a label and then numbers",
     "PK\3\4\0": "this is a workbook",
 }
@@ -90,3 +97,92 @@ REFUSED = {
 def test_refusals(read, text):
     with pytest.raises(CommandError, match=rf"^a\.csv: {REFUSED[text]}"):
         read(text)
+
+
+REACTIVE = [("a", ((30, "Qd"), (41, "Qd")), [1, 2]), ("b", ((30, "Qd"), (41, "Qd")), [3, 4.5])]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "quantity,Qd,Qd\nbus,30,41",
+        "quantity,Qd,Qd\nbus,30,41\ntime,,",
+        "bus,30,41\nquantity,Qd,Qd",
+        ",Qd,Qd\n,30,41",
+        "Forecast\n,MVAr,\nbus,30,41",
+        "time,30,41\n,MVAr,MVAr",
+        "time,Q30,bus 41\nh,[MVAr],(Mvar)",
+    ],
+)
+def test_a_heading_in_several_rows(read, heading):
+    assert read(f"{heading}\na,1,2\nb,3,4.5\n") == REACTIVE
+
+
+def test_one_bus_under_two_rows(read):
+    assert read("quantity,Qd\nbus,30\na,1\n") == [("a", ((30, "Qd"),), [1])]
+    assert read("bus,30,\n,MW,MVAr\na,1,2\n") == [("a", COLUMNS, [1, 2])]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "factor,hour\n1,1\n0.95,2",
+        'hour,factor,remark\n1,1,\n2,0.95,"storm, and\nrain"',
+        "hour,factor\n1,1\n2,0.95,storm",
+        "hour,factor\nh,p.u.\n1,1\n2,0.95",
+        "hour,factor\n,-\n1,1\n2,0.95",
+        "hour,load\n,%\n1,100\n2,95",
+        ",hour,factor\n0,1,1\n1,2,0.95",
+        "Unnamed: 0,hour,factor\n0,1,1\n1,2,0.95",
+        "hour,note,factor\n1,calm,1\n2,,0.95",
+    ],
+)
+def test_other_columns_and_rows_beside_the_factor(read, text):
+    assert read(text) == [("1", (), [1]), ("2", (), [0.95])]
+
+
+def test_a_label_in_several_columns(read):
+    assert read("Year,Month,Day,Period,30,Q30\n2020,1,5,24,7,8\n") == [("2020-01-05 24", COLUMNS, [7, 8])]
+    assert read("date,time,factor\n5 May,18:00,1\n") == [("5 May 18:00", (), [1])]
+
+
+WARNED = {
+    "t,wind\na,0.5": "line 1, column 2: 'wind' is taken for a factor that scales all the loads",
+    "t,Pmax\na,0.5": "'Pmax' is taken for a factor",
+    "t,cost factor\na,0.5": "'cost factor' is taken for a factor",
+    "t,Demand\na,250": "'Demand' is taken for a factor that scales all the loads, by up to 250",
+    "t,load\na,250": "by up to 250",
+    "low,30,41\nhigh,40,50": "line 1: this row is taken for the heading, and 30 and 41 for bus numbers",
+    "t,30,41,weather\na,1,2,rain": "line 1, column 4: 'weather' is taken for a column of remarks",
+}
+
+
+@pytest.mark.parametrize("text", WARNED)
+def test_doubts_are_named(read, text):
+    notes = []
+    assert len(read(text, note=notes.append)) == len(notes) == 1
+    assert WARNED[text] in notes[0]
+
+
+def test_a_long_file_with_a_few_odd_rows(read):
+    rows = [f"h{k};{k},5" for k in range(3000)]
+    rows[1700] = "\n# checked\nh1700; 1 700,5;"
+    assert read("\n".join(["t;30 MW", *rows])) == [(f"h{k}", ((30, "Pd"),), [k + 0.5]) for k in range(3000)]
+    with pytest.raises(CommandError, match="line 3004, column 2"):
+        read("\n".join(["t;30 MW", *rows, "last;1_0"]))
+
+
+def test_rows_are_held_compactly(tmp_path):
+    (path := tmp_path / "a.csv").write_text("t,factor\n" + "".join(f"{k},0.5\n" for k in range(50_000)))
+    read_loads(str(path), {}, pytest.fail)  # for its imports
+    tracemalloc.start()
+    loads = read_loads(str(path), {}, pytest.fail)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (len(loads), loads[-1].label, peak < 60 * len(loads)) == (50_000, "49999", True)
+
+
+def test_a_row_prints_as_stored_digests_assume(tmp_path):
+    (path := tmp_path / "a.csv").write_text("t,Q30\na,1.5\n")
+    (row,) = read_loads(str(path), {}, pytest.fail)
+    assert repr((row.columns, row.values)) == "((LoadColumn(bus=30, quantity='Qd'),), array('d', [1.5]))"
