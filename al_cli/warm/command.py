@@ -1,12 +1,15 @@
 """The entry point of alsolve-warm."""
 
+import errno
 import os
 import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
@@ -16,6 +19,9 @@ from al_cli.warm import protocol
 from al_cli.warm.folder import private_folder
 
 _CANNOT_RUN, _NOT_FOUND = 126, 127
+_SHELL = "/bin/sh"
+
+Process = TypeVar("Process")
 
 
 @click.command(context_settings=HELP_FLAGS | {"allow_interspersed_args": False}, options_metavar="[--as-ipopt]")
@@ -59,7 +65,8 @@ def _run_warm(program: str, words: Sequence[str], path: str, folder: Path) -> in
         ours = {b"PATH": os.fsencode(path), protocol.VARIABLE.encode(): os.fsencode(dispatcher.address)}
         environment = protocol.given_environment() | ours
         ignored_by_python = signal.SIGPIPE, signal.SIGXFSZ
-        child = os.posix_spawn(program, list(words), environment, setsigmask=mask, setsigdef=ignored_by_python)
+        spawn = partial(os.posix_spawn, setsigmask=mask, setsigdef=ignored_by_python)
+        child = _started(lambda file, given: spawn(file, given, environment), program, words)
         dispatcher.start(child, environment)
         while not (ended := os.waitpid(child, os.WNOHANG))[0]:
             received = signal.sigwaitinfo(awaited)
@@ -70,10 +77,21 @@ def _run_warm(program: str, words: Sequence[str], path: str, folder: Path) -> in
 
 
 def _run_cold(program: str, words: Sequence[str], path: str) -> int:
-    with subprocess.Popen(words, executable=program, env=os.environ | {"PATH": path}, close_fds=False) as child:
+    start = partial(subprocess.Popen, env=os.environ | {"PATH": path}, close_fds=False)
+    with _started(lambda file, given: start(given, executable=file), program, words) as child:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # The terminal sends it to the command too.
         signal.signal(signal.SIGTERM, lambda *_: child.terminate())
         return child.wait()
+
+
+def _started(start: Callable[[str, list[str]], Process], program: str, words: Sequence[str]) -> Process:
+    """As under env, a script without a #! line is the shell's to run."""
+    try:
+        return start(program, list(words))
+    except OSError as error:
+        if error.errno != errno.ENOEXEC or os.name != "posix":
+            raise
+    return start(_SHELL, [_SHELL, "--", program, *words[1:]])
 
 
 def main() -> int:

@@ -23,7 +23,9 @@ A fork cannot take on other values of these, and callers do change them: IDAES s
 """
 _RIGHTS = (b"Groups:", b"CapEff:", b"NoNewPrivs:", b"Seccomp")
 _MOST_SERVERS = 4
-_ENDING_SECONDS = 5.0
+_ENDING_SECONDS = 1.0
+_LEADING_TO_THE_FOLDER = (b"PATH", protocol.VARIABLE.encode())
+"""A process with these counts as a job of the command, for which the folder is kept. A solve has its caller's."""
 
 Environment = dict[bytes, bytes]
 
@@ -41,19 +43,21 @@ class _Server:
                 stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=environment,
+                env={name: value for name, value in environment.items() if name not in _LEADING_TO_THE_FOLDER},
                 start_new_session=True,
             )
 
     def end(self) -> None:
-        """A server that has said it is ready ends its forks and then itself. Any other is not waited for."""
-        with self.queue, suppress(OSError, subprocess.TimeoutExpired):
-            self.queue.recv(1)
-            self.queue.close()
-            self._process.wait(_ENDING_SECONDS)
-        if self._process.poll() is None:
+        """A server ends by itself after its last solve, which may outlive us. One that is not ready yet has none."""
+        with self.queue:
+            try:
+                is_ready = bool(self.queue.recv(1))
+            except OSError:
+                is_ready = False
+        if not is_ready:
             os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_ENDING_SECONDS)
 
 
 class Dispatcher:

@@ -5,14 +5,15 @@ Its standard input is the queue of connections. Its arguments are the private fo
 
 import os
 import select
-import shutil
 import signal
 import socket
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from al_cli.warm import protocol
+from al_cli.warm.folder import remove_when_unused
 from al_cli.warm.pages import Spans
 from al_cli.warm.rehearsal import rehearse
 from al_cli.warm.spare import serve_one_call
@@ -41,9 +42,9 @@ class _Server:
         self._spare: _Fork | None = None
 
     def serve(self, command: int) -> None:
-        """Until the queue has closed and the command has ended."""
+        """Until the queue has closed, and the command and every solve have ended. A spare ends with the queue."""
         self._fork_spare()
-        while self._is_open() or _is_running(command):
+        while self._is_open() or self._forks or _is_running(command):
             poll = select.poll()
             if self._is_open():
                 poll.register(self._queue, select.POLLHUP if self._spare else select.POLLIN)
@@ -148,6 +149,8 @@ def main() -> int:
     os.chdir("/")
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
     pages = rehearse(folder)
+    for number in signal.SIGINT, signal.SIGTERM:  # A scheduler signals every process, and the solves die with this one.
+        signal.signal(number, signal.SIG_IGN)
     with suppress(OSError):
         queue.send(b".")  # ready
     server = _Server(queue, pages)
@@ -155,5 +158,5 @@ def main() -> int:
         server.serve(command)
     finally:
         server.end_forks()
-    shutil.rmtree(folder, ignore_errors=True)
+    remove_when_unused(Path(folder))
     os._exit(0)

@@ -12,6 +12,7 @@ import sys
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 from pyomo.contrib.appsi.cmodel import cmodel_available
 from pytest import approx
@@ -70,7 +71,7 @@ def test_a_command_that_cannot_be_run(words, status, cause):
 def test_the_name_ipopt_is_taken_only_when_asked_for():
     script = 'ls "${PATH%%:*}"'
     assert run("sh", "-c", script).stdout.split() == ["alsolve"]
-    assert run("--as-ipopt", "sh", "-c", script).stdout.split() == ["alsolve", "ipopt"]
+    assert run("--as-ipopt", "sh", "-c", script).stdout.split() == ["alsolve", "ipopt", "ipopt_sens"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -94,20 +95,68 @@ def test_ctrl_c_at_a_terminal_reaches_the_command_once():
         assert process.wait(HANG_SECONDS) == 41
 
 
-def test_nothing_outlives_the_command(begin):
+def test_nothing_outlives_a_command_that_leaves_no_job(begin):
     session, caller = begin()
-    client = caller.start("held.nl")
-    (solve,) = caller.await_held()
-    (server,) = session.servers()
     assert caller.run("hs071.nl")[0] == 0
+    (server,) = session.servers()
     assert server.num_threads() == 1
     processes = [server, *server.children(recursive=True)]
-    assert solve in processes
     session.close()
     assert session.process.returncode == 0
-    assert [process for process in processes if process.is_running()] == []
     assert not session.socket.parent.exists()
-    assert client.wait(HANG_SECONDS) == -signal.SIGKILL
+    eventually(lambda: all(is_gone(process.pid) for process in processes))
+
+
+def test_a_solve_outlives_the_command_and_then_nothing_is_left(begin):
+    session, caller = begin()
+    client = caller.start("held.nl")
+    caller.await_held()
+    (server,) = session.servers()
+    session.close()
+    caller.release()
+    assert (client.wait(HANG_SECONDS), caller.told()) == (0, ["warm"])
+    eventually(lambda: is_gone(server.pid) and not session.socket.parent.exists())
+
+
+@pytest.mark.parametrize("sender", ["timeout", "scheduler"])
+def test_sigterm_to_the_whole_job_leaves_each_solve_its_best_point(tmp_path, sender):
+    """timeout signals the process group, and a scheduler every process."""
+    with closing(Caller(tmp_path, watched_environment(), WARM)) as caller:
+        job = caller.start("sh", "-c", "alsolve held.nl sol=a.sol & alsolve held.nl sol=b.sol; wait", process_group=0)
+        solves = caller.await_held(2)
+        if sender == "timeout":
+            os.killpg(job.pid, signal.SIGTERM)
+        else:
+            for process in [*psutil.Process(job.pid).children(recursive=True), job]:
+                with suppress(psutil.NoSuchProcess):
+                    process.terminate()
+        assert job.wait(HANG_SECONDS) == -signal.SIGTERM
+        assert all(solve.is_running() for solve in solves)
+        caller.release()
+        job.communicate(timeout=HANG_SECONDS)
+        assert caller.told() == ["warm", "warm"]
+    for name in "a.sol", "b.sol":
+        assert "interrupted" in parse_sol((tmp_path / name).read_text()).message
+
+
+@pytest.mark.parametrize("name", ["alsolve", "ipopt"])
+def test_a_background_job_that_remembers_the_path_runs_cold_after_the_end(tmp_path, name):
+    later = 'until [ -e release ]; do sleep 0.05; done; "$path" hs071.nl -AMPL >/dev/null; echo $? "$path"'
+    with closing(Caller(tmp_path, watched_environment(), WARM)) as caller:
+        job = caller.start("--as-ipopt", "sh", "-c", f"path=$(command -v {name}); ({later}) &")
+        assert job.wait(HANG_SECONDS) == 0
+        caller.release()
+        status, path = job.communicate(timeout=HANG_SECONDS)[0].decode().split()
+        assert (status, caller.told()) == ("0", ["cold"])
+    eventually(lambda: not Path(path).parents[1].exists())
+
+
+@pytest.mark.parametrize("variables", [{}, {"NO_FORK": "1"}])
+def test_a_script_without_a_first_line_is_run_by_the_shell(tmp_path, variables):
+    (tmp_path / "script").write_text('echo "$0" "$@"; exit 3\n')
+    (tmp_path / "script").chmod(0o755)
+    done = run("./script", "a b", cwd=tmp_path, env=watched_environment() | variables)
+    assert (done.returncode, done.stdout, done.stderr) == (3, "./script a b\n", "")
 
 
 def test_if_alsolve_warm_is_killed_calls_run_cold_and_still_nothing_outlives_the_command(begin):
