@@ -19,7 +19,7 @@ def whole_file(path: str) -> Iterator[BinaryIO]:
         with open(path, "ab") as file:
             yield file
         return
-    target = os.path.realpath(path)
+    target = real_path(path)
     with _temporary_beside(target) as temporary:
         with open(temporary, "xb") as file:
             yield file
@@ -31,11 +31,19 @@ def check_writable(path: str) -> None:
     if os.path.isdir(path) or path.endswith(os.sep):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
     if not is_stream(path):
-        target = os.path.realpath(path)
+        target = real_path(path)
         with contextlib.suppress(FileNotFoundError):
             os.stat(target)  # fails on a name that is too long
         with _temporary_beside(target) as temporary, open(temporary, "xb") as file:
             file.write(b"\n")
+
+
+def real_path(path: str) -> str:
+    """Without links. If the working folder has been deleted, a relative path has no other name, and stays as it is."""
+    try:
+        return os.path.realpath(path)
+    except FileNotFoundError:
+        return path
 
 
 def is_stream(path: str) -> bool:

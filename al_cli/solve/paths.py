@@ -9,7 +9,7 @@ from al_cli import STDIO
 from al_cli.errors import CommandError, writing
 from nl_io.derivatives.library_list import library_paths
 from nl_io.reader.names import stub_of
-from nl_io.whole_file import check_writable, is_stream
+from nl_io.whole_file import check_writable, is_stream, real_path
 from solvers.options import Options
 
 _NL_ENDINGS = (".nl", ".nl.gz")
@@ -42,8 +42,9 @@ def locate(stub: str) -> Files:
             return Files(stub, stub[: -len(ending)] + ".sol")
     if os.path.exists(stub):
         return Files(stub, stub + ".sol")
-    if os.path.isfile(stub + ".m"):  # loading it says what to do with a MATPOWER case
-        return Files(stub + ".m", stub + ".sol")
+    for ending in ".m", ".raw":  # loading it says what to do with a power flow case
+        if os.path.isfile(stub + ending):
+            return Files(stub + ending, stub + ".sol")
     if "=" in os.path.basename(stub):
         raise CommandError(f"{stub}: no such model; options come after it, as in: alsolve model.nl {stub}")
     return Files(stub + ".nl", stub + ".sol")
@@ -105,5 +106,5 @@ def _identity(path: str) -> Hashable:
     try:
         status = os.stat(path)
     except OSError:
-        return os.path.realpath(path)
+        return real_path(path)
     return status.st_dev, status.st_ino
