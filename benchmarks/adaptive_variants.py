@@ -51,7 +51,9 @@ def run_variants(
     """Make the runs that OUT.jsonl lacks, by the arguments `out` and `jobs`, in `limit` seconds each. Return all."""
     configs = [Config(name, {**options, **common}) for name, options in chosen.items()]
     out, backend, limits = f"{arguments.out}.jsonl", partial(Local, arguments.jobs), Limits(limit)
-    return run_batch(list(map(str, paths)), configs, out, backend, note, limits=limits, forms=forms)
+    records: list[Record] = []
+    run_batch(list(map(str, paths)), configs, out, backend, note, limits=limits, forms=forms, each=records.append)
+    return records
 
 
 def factor_table(records: list[Record], baselines: Sequence[str]) -> str:

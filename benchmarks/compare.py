@@ -82,10 +82,11 @@ def run_problem(jobs: list[Job], limits: Limits, earlier: list[Record]) -> list[
 
 def collect(paths: list[str], solvers: list[str], out: str, limits: Limits, jobs: int) -> None:
     with open_store(out) as store, ThreadPoolExecutor(jobs) as pool:
-        plan = make_plan(paths, [Config(solver, {}) for solver in solvers], limits, store.records)
+        plan = make_plan(paths, [Config(solver, {}) for solver in solvers], limits, store.index)
+        kept, missing = [store.record_at(entry.offset) for entry in plan.kept], [gap.job for gap in plan.gaps]
         futures = [
-            pool.submit(run_problem, list(group), limits, [kept for kept in plan.kept if kept["problem"] == problem])
-            for problem, group in groupby(plan.missing, key=lambda job: job.problem)
+            pool.submit(run_problem, list(group), limits, [record for record in kept if record["problem"] == problem])
+            for problem, group in groupby(missing, key=lambda job: job.problem)
         ]
         try:
             for record in (record for future in as_completed(futures) for record in future.result()):

@@ -1,4 +1,4 @@
-"""The process that solves. It reads pickled tasks from standard input, and pickles an answer to each."""
+"""The process that solves. It reads pickled tasks from standard input, and pickles an answer to each run."""
 
 import os
 import pickle
@@ -9,6 +9,7 @@ from queue import SimpleQueue
 from typing import BinaryIO
 
 import nl_io
+from al_cli.batch.parts import Part
 from al_cli.batch.task import (
     BAD_INPUT,
     CRASHED,
@@ -33,7 +34,7 @@ _FAULTS_OF_THE_MACHINE = ("out of memory", "ImportError", "ModuleNotFoundError",
 """How a result's message names an exception that says more of the machine than of the model."""
 
 
-def run_task(task: Task) -> Answer:
+def run_task(task: Task, part: Part | None) -> Answer:
     """Read and solve. The method stops itself at the time limit, so that the record tells of its best point."""
     try:
         options = Options(**task.options)
@@ -42,10 +43,8 @@ def run_task(task: Task) -> Answer:
     preload([options.method])  # Off the clock, or a worker's first run would look slow.
     if task.form:
         import_module("nl_io.opf")
-    if task.scenario:
-        from al_cli.batch.studies.solving import run_scenario
-
-        return _unless_doubtful(run_scenario(task, task.scenario, options))
+    if part is not None:
+        return _unless_doubtful(part.solve(task, options))
     started = time.perf_counter()
     try:
         problem = nl_io.parse(_model_bytes(task), task.problem, options.objno)
@@ -75,9 +74,9 @@ def _model_bytes(task: Task) -> bytes:
     return convert(task.data, task.problem, task.form, task.objective)
 
 
-def _answer(task: Task) -> Answer:
+def _answer(task: Task, part: Part | None) -> Answer:
     try:
-        return run_task(task)
+        return run_task(task, part)
     except (ImportError, OSError) as error:  # A run opens no file but those of the install.
         return BatchStopped(f"the process that solves cannot load what it needs: {error!r}")
     except MemoryError as error:
@@ -108,11 +107,18 @@ def main() -> None:
     requests, answers = _private_pipes()
     tasks: SimpleQueue[Task] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()
-    answer: Answer = {}  # The first answer only says that start-up is over.
+    _send({}, answers)  # The first answer only says that start-up is over.
     while True:
-        try:
-            pickle.dump(answer, answers)
-            answers.flush()
-        except OSError:
-            os._exit(0)
-        answer = _answer(tasks.get())
+        task = tasks.get()
+        for part in task.parts or [None]:
+            _send(answer := _answer(task, part), answers)
+            if isinstance(answer, Exception):
+                break
+
+
+def _send(answer: Answer, answers: BinaryIO) -> None:
+    try:
+        pickle.dump(answer, answers)
+        answers.flush()
+    except OSError:
+        os._exit(0)

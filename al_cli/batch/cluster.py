@@ -10,11 +10,12 @@ from functools import partial
 from typing import Any, Self
 
 from al_cli import VERSION
-from al_cli.batch.task import Answer, BatchStopped, LibraryNeeded, Postponed, Task
+from al_cli.batch.task import BatchStopped, LibraryNeeded, Postponed, Task
 from al_cli.batch.worker import Workers
 from al_cli.errors import CommandError
 from al_cli.output.record import Record
 
+_Outcome = list[Record] | BatchStopped | Postponed
 _TASKS_PER_THREAD = 2
 _WHERE_LIBRARIES_GO = "the workers need the library, with AMPLFUNC set in their own environment"
 _WORKERS = Workers()
@@ -32,7 +33,7 @@ outcome = get_worker().address, answer
 """What a Dask worker is asked to do. It goes as text: a worker that cannot unpickle a task shuts itself down."""
 
 
-def run_on_worker(task: Task, version: str) -> Answer:
+def run_on_worker(task: Task, version: str) -> _Outcome:
     """Solve in a child of the Dask worker, so that a crash or a limit costs the cluster nothing."""
     if version != VERSION:
         return BatchStopped(f"it has alsolve {VERSION}, not {version}")
@@ -75,13 +76,13 @@ class Cluster:
             future: Future[Any] = self._executor.submit(partial(eval, "exec(program) or outcome", names))
         return future
 
-    def result(self, future: Future[Any], problem: str) -> Record:
+    def result(self, future: Future[Any], problem: str) -> list[Record]:
         from distributed import KilledWorker
 
         with self._faults():
             if not future.cancelled() and isinstance(future.exception(), KilledWorker):
                 raise Postponed(f"{problem}: each Dask worker that took this run died")
-            outcome: tuple[str, Answer | str] = future.result()
+            outcome: tuple[str, _Outcome | str] = future.result()
         worker, answer = outcome
         if isinstance(answer, str):
             raise BatchStopped(f"the worker {worker} cannot run alsolve: {answer}; install alsolve {VERSION} on it")

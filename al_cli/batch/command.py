@@ -12,8 +12,8 @@ from al_cli.batch.configs import parse_configs
 from al_cli.batch.local import Local
 from al_cli.batch.missing_runs import run_batch, tally
 from al_cli.batch.source import expand, is_case
-from al_cli.batch.studies import OUTAGE_KINDS
-from al_cli.batch.studies.scenarios import scenarios_of
+from al_cli.batch.studies import DEFAULT_DISPATCH, DEFAULT_RATING, DISPATCHES, RATINGS
+from al_cli.batch.studies.scenarios import Screening, mark_of
 from al_cli.batch.task import BatchStopped, Limits
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
 from al_cli.opf import DEFAULT_FORM, DEFAULT_OBJECTIVE, FORM_NAMES, OBJECTIVE_NAMES
@@ -31,20 +31,33 @@ _FINISHED, _STOPPED = 0, 1
     "forms",
     multiple=True,
     type=click.Choice(FORM_NAMES),
-    help="The model of each .m file. May be repeated. Default: polar.",
+    help="The model of each case. May be repeated. Default: polar.",
 )
 @click.option(
     "--objective",
     type=click.Choice(OBJECTIVE_NAMES),
     default=DEFAULT_OBJECTIVE,
-    help="What to minimise in each .m file. Default: cost.",
+    help="What to minimise in each case. Default: cost.",
 )
 @click.option("--loads", metavar="FILE.csv", help="Solve each case under the loads of each row of this file.")
+@click.option("--series", metavar="FILE", help="The same, for a series of loads and of limits, status and costs.")
 @click.option(
     "--outages",
     multiple=True,
-    type=click.Choice(list(OUTAGE_KINDS)),
-    help="Solve each case with each of these out in turn. May be repeated.",
+    metavar="branches|generators|FILE",
+    help="Solve each case with each of these out in turn, or under each outage of a list. May be repeated.",
+)
+@click.option("--screen", is_flag=True, help="Keep the dispatch, and make an AC power flow for each outage.")
+@click.option(
+    "--rating",
+    type=click.Choice(RATINGS, case_sensitive=False),
+    metavar="A|B|C",
+    help="With --screen: the ratings to compare with. Default: C.",
+)
+@click.option(
+    "--dispatch",
+    type=click.Choice(DISPATCHES),
+    help="With --screen: the dispatch of the intact optimum, or that in the file. Default: opf.",
 )
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Runs at a time. Default: one a core.")
 @click.option("--time-limit", type=Amount(), metavar="SECONDS", help="Wall-clock time for each run.")
@@ -59,7 +72,11 @@ def command(
     forms: tuple[str, ...],
     objective: str,
     loads: str | None,
+    series: str | None,
     outages: tuple[str, ...],
+    screen: bool,
+    rating: str | None,
+    dispatch: str | None,
     jobs: int | None,
     time_limit: float | None,
     memory_limit: float | None,
@@ -67,8 +84,8 @@ def command(
 ) -> int:
     """Solve each FILE under each option set, and add one JSON line to the result file as each run ends.
 
-    A FILE is a .nl file, a MATPOWER case (.m) or a folder of them. Give the same command again to resume: runs that the
-    result file holds are not repeated. alsolve-report makes tables and plots of it.
+    A FILE is a .nl file, a power flow case (.m or .raw) or a folder of them. Give the same command again to resume:
+    runs that the result file holds are not repeated. alsolve-report makes tables and plots of it.
 
     \b
     Example:
@@ -77,19 +94,31 @@ def command(
 
     Exit status: 0 every run has its record, solved or not; 1 some runs are left for a resume; 2 bad usage.
     """
+    if loads is not None and series is not None:
+        raise click.UsageError("--loads and --series do not go together; a series can hold the loads too")
+    if (rating or dispatch) and not screen:
+        raise click.UsageError(f"--{'rating' if rating else 'dispatch'} needs --screen")
     paths, option_sets = expand(files), parse_configs(configs, note)
     for variable in filter(os.environ.get, (OUR_VARIABLE, IPOPT_VARIABLE)):
         note(f"warning: a batch ignores the variable {variable}; put the options in --config")
     if os.path.isfile(IPOPT_FILE):
         note(f"warning: a batch ignores the file {IPOPT_FILE}; put the options in --config")
     if forms and not any(map(is_case, paths)):
-        note("warning: --form has no effect, as no file ends in .m")
+        note("warning: --form has no effect, as no file ends in .m or .raw")
     if objective != DEFAULT_OBJECTIVE and not any(map(is_case, paths)):
-        note("warning: --objective has no effect, as no file ends in .m")
-    study = scenarios_of(paths, loads, outages, objective, note) if loads is not None or outages else None
+        note("warning: --objective has no effect, as no file ends in .m or .raw")
+    if dispatch == "case" and (forms or objective != DEFAULT_OBJECTIVE):
+        note("warning: --form and --objective have no effect, as --dispatch case optimises nothing")
+        forms, objective = (), DEFAULT_OBJECTIVE
+    studies = None
+    if loads is not None or series is not None or outages or screen:
+        from al_cli.batch.studies.inputs import Request, studies_of
+
+        screening = Screening(rating or DEFAULT_RATING, dispatch or DEFAULT_DISPATCH) if screen else None
+        studies = studies_of(paths, Request(loads, series, outages, screening, objective), note)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        records = run_batch(
+        statuses = run_batch(
             paths,
             option_sets,
             out,
@@ -98,12 +127,13 @@ def command(
             limits=Limits(time_limit or math.inf, memory_limit or math.inf),
             forms=list(dict.fromkeys(forms)) or [DEFAULT_FORM],
             objective=objective,
-            study=study,
+            parts=studies,
+            marker=mark_of,
         )
     except (BatchStopped, KeyboardInterrupt) as stop:
         note((str(stop) or "interrupted") + ("" if out == "-" else "; give the same command again to resume"))
         return _STOPPED
-    note(tally(records))
+    note(tally(statuses))
     return _FINISHED
 
 

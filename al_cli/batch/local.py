@@ -28,10 +28,10 @@ class Local:
     def capacity(self) -> int:
         return self._jobs + 1  # With one task in the queue, a worker need not wait for a file to be read.
 
-    def submit(self, task: Task) -> Future[Record]:
+    def submit(self, task: Task) -> Future[list[Record]]:
         return self._threads.submit(self._workers.run, task)
 
-    def result(self, future: Future[Record], problem: str) -> Record:
+    def result(self, future: Future[list[Record]], problem: str) -> list[Record]:
         try:
             return future.result()
         except OSError as error:

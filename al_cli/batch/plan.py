@@ -3,18 +3,17 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product
 from typing import Any, NamedTuple
 
 from al_cli import VERSION
+from al_cli.batch.index import LIMIT_OF_STATUS, Ending, Entry, Index
+from al_cli.batch.parts import Part, Parts
 from al_cli.batch.source import current_digest, is_case, location
-from al_cli.batch.studies.scenarios import Scenario
-from al_cli.batch.task import MEMORY_LIMIT, TIME_LIMIT, Limits
+from al_cli.batch.task import Limits
 from al_cli.opf import DEFAULT_FORM, DEFAULT_OBJECTIVE
 from al_cli.output.record import Record, record_line
-from al_cli.output.record_files import field, number
 
 Digests = Callable[[str], str | None]
 
@@ -32,7 +31,7 @@ class Config(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """One problem under one config."""
+    """One problem under one config: the whole of it, or some of its parts."""
 
     problem: str
     path: str
@@ -40,20 +39,19 @@ class Job:
     form: str | None
     config: Config
     objective: str = DEFAULT_OBJECTIVE
-    scenario: Scenario | None = None
-    start: Record | None = None
+    parts: tuple[Part, ...] = ()
+    lead: Record | None = None
 
     @property
     def name(self) -> str:
-        """In a study, `problem` names the case, and this names the scenario too."""
-        return self.scenario.problem(self.problem) if self.scenario else self.problem
+        """That of its first run."""
+        return self.parts[0].name(self.problem) if self.parts else self.problem
 
-    def stamp(self, record: Record, sha256: str | None, limits: Limits) -> Record:
+    def stamp(self, record: Record, sha256: str | None, limits: Limits, part: Part | None = None) -> Record:
         """The record, with all that a later batch needs to recognise this run."""
         objective = {} if self.objective == DEFAULT_OBJECTIVE else {"objective": self.objective}
-        study = {"problem": self.name, "scenario": self.scenario.stored(self.problem)} if self.scenario else {}
         return record | {
-            **study,
+            **({} if part is None else self.fields_of(part)),
             "options": self.config.stored_options(),
             "config": self.config.name,
             "file": {"path": self.path, "sha256": sha256, "form": self.form, **objective},
@@ -61,53 +59,104 @@ class Job:
             "alsolve": VERSION,
         }
 
+    def fields_of(self, part: Part) -> Record:
+        return {"problem": part.name(self.problem), **part.fields(self.problem)}
 
-class Plan(NamedTuple):
-    missing: list[Job]
-    kept: list[Record]
-    """The stored records of the batch's other runs."""
-    outdated: int
-    """How many of the missing runs have a record whose file, options or limits have changed."""
-    moved: list[Record]
-    """Kept records, to be stored again because their rows in the load file have moved."""
+
+class Gap(NamedTuple):
+    """The missing runs of one problem under one config."""
+
+    job: Job
+    parts: Parts | None
+    is_held: bytearray
+    """For each run, in order."""
+
+    def jobs(self, lead: Record | None = None) -> Iterator[Job]:
+        if self.parts is None:
+            yield self.job
+            return
+        lot: list[Part] = []
+        for part, is_held in zip(self.parts, self.is_held, strict=True):
+            if not is_held:
+                lot.append(part)
+            if len(lot) == self.parts.lot:
+                yield replace(self.job, parts=tuple(lot), lead=lead)
+                lot.clear()
+        if lot:
+            yield replace(self.job, parts=tuple(lot), lead=lead)
+
+
+class Plan:
+    def __init__(self, index: Index, limits: Limits) -> None:
+        self._index, self._limits, self.digests = index, limits, cache(current_digest)
+        self.runs = 0
+        self.gaps: list[Gap] = []
+        self.kept: list[Entry] = []
+        """The stored records of the runs that are not missing."""
+        self.outdated = 0
+        """How many of the missing runs have a record whose file, options or limits have changed."""
+        self.moved: list[tuple[Entry, Job, Part]] = []
+        """Kept records, to be stored again because their parts have moved."""
+
+    def add(self, job: Job, parts: Parts | None) -> None:
+        """Parts are looked at only until all the stored ones are found, so that a large new batch starts at once."""
+        stored = self._index.runs.get((job.problem, job.config.name), {})
+        is_held, unseen = bytearray(1 if parts is None else len(parts)), len(stored)
+        holds = cache(lambda ending: self._still_holds(ending, job))
+        runs: Iterable[Part | None] = [None] if parts is None else parts
+        for k, part in enumerate(runs):
+            if not unseen:
+                break
+            if (entry := stored.get(job.problem if part is None else part.name(job.problem))) is None:
+                continue
+            unseen -= 1
+            mark = self._index.marker({"problem": job.problem} if part is None else job.fields_of(part))
+            if holds(entry.ending) and entry.contents == mark.contents:
+                is_held[k] = True
+                self.kept.append(entry)
+                if part is not None and entry.place != mark.place:
+                    self.moved.append((entry, job, part))
+            else:
+                self.outdated += not entry.ending.provisional
+        self.runs += len(is_held)
+        if 0 in is_held:
+            self.gaps.append(Gap(job, parts, is_held))
+
+    def _still_holds(self, ending: Ending, job: Job) -> bool:
+        """Whether the record is final, for this file and these options, and no limit that ended it has been raised."""
+        changed = self.digests(job.path) not in (None, ending.sha256)  # A file that is gone keeps its results.
+        if changed or ending.provisional or json.loads(ending.options) != job.config.stored_options():
+            return False
+        limit = LIMIT_OF_STATUS.get(ending.status)
+        return limit is None or bool(getattr(self._limits, limit) <= ending.limit)
 
 
 def make_plan(
     paths: Iterable[str],
     configs: Sequence[Config],
     limits: Limits,
-    stored: Sequence[Record],
+    index: Index,
     forms: Sequence[str] = (DEFAULT_FORM,),
     objective: str = DEFAULT_OBJECTIVE,
-    study: Mapping[str, Sequence[Scenario]] | None = None,
+    parts: Mapping[str, Parts] | None = None,
 ) -> Plan:
-    """Set each run against the last record of its problem and config, which is the one that a report uses."""
-    digests = cache(current_digest)
-    latest = {(record["problem"], record.get("config")): record for record in stored}
-    missing, kept, outdated, moved = [], [], 0, []
-    for problem, path, form in _problems(paths, forms, objective, stored, digests):
-        for scenario, config in product(study[path] if study else [None], configs):
-            job = Job(problem, path, form, config, objective if form else DEFAULT_OBJECTIVE, scenario)
-            record = latest.get((job.name, config.name))
-            if record is not None and _still_holds(record, job, limits, digests):
-                kept.append(record)
-                if scenario and record["scenario"].get("row") != scenario.row:
-                    moved.append(record | {"scenario": scenario.stored(problem)})
-            else:
-                missing.append(job)
-                outdated += record is not None and not record.get("provisional")
-    return Plan(missing, kept, outdated, moved)
+    """`parts` are by the location of their file."""
+    plan = Plan(index, limits)
+    for problem, path, form in _problems(paths, forms, objective, index.files, plan.digests):
+        for config in configs:
+            job = Job(problem, path, form, config, objective if form else DEFAULT_OBJECTIVE)
+            plan.add(job, parts[path] if parts else None)
+    return plan
 
 
 def _problems(
-    paths: Iterable[str], forms: Sequence[str], objective: str, stored: Sequence[Record], digests: Digests
+    paths: Iterable[str], forms: Sequence[str], objective: str, owners: Mapping[str, Record], digests: Digests
 ) -> Iterator[tuple[str, str, str | None]]:
     """The name, absolute path and form of each problem.
 
     A file keeps the name that it has in the result file. A new one is named as it was typed, unless that name belongs
     to another file: one that is still there and has other contents.
     """
-    owners = {str(field(r, "scenario.case") or r["problem"]): r["file"] for r in stored if field(r, "file.path")}
     names = {
         (file["path"], file.get("form")): name
         for name, file in owners.items()
@@ -124,16 +173,3 @@ def _problems(
                 name = path + suffix
             taken.add(name)
             yield name, path, form
-
-
-def _still_holds(record: Record, job: Job, limits: Limits, digests: Digests) -> bool:
-    """Whether the record is final, for this file and these options, and no limit that ended it has been raised."""
-    changed = digests(job.path) not in (None, field(record, "file.sha256"))  # A file that is gone keeps its results.
-    if job.scenario:
-        stored = job.scenario.stored(job.problem)
-        changed |= any(field(record, f"scenario.{key}") != stored[key] for key in ("case", "loads", "outage"))
-    if changed or record.get("provisional") or record.get("options") != job.config.stored_options():
-        return False
-    limit = {TIME_LIMIT: "seconds", MEMORY_LIMIT: "megabytes"}.get(record["status"])
-    then = number(record, f"limits.{limit}") if limit else None
-    return limit is None or then is None or getattr(limits, limit) <= then

@@ -7,8 +7,10 @@ from collections.abc import Iterable
 
 from al_cli.errors import CommandError
 from nl_io.contents import MAX_FILE_BYTES
+from nl_io.whole_file import real_path
 
-ENDINGS = (".nl", ".nl.gz", ".m")
+CASE_ENDINGS = (".m", ".raw")
+ENDINGS = (".nl", ".nl.gz", *CASE_ENDINGS)
 
 
 def expand(arguments: Iterable[str]) -> list[str]:
@@ -33,12 +35,12 @@ def _folder(folder: str) -> list[str]:
 def location(path: str) -> str:
     """The one spelling of a path. A link to a file stays a problem of its own."""
     folder, name = os.path.split(path)
-    return os.path.join(os.path.realpath(folder), name)
+    return os.path.join(real_path(folder), name)
 
 
 def is_case(path: str) -> bool:
-    """Whether the file is taken for a MATPOWER case."""
-    return path.lower().endswith(".m")
+    """Whether the file is taken for a power flow case, of MATPOWER or of PSS/E."""
+    return path.lower().endswith(CASE_ENDINGS)
 
 
 def read_source(path: str) -> bytes:

@@ -3,37 +3,59 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from io import FileIO
+from typing import BinaryIO
 
+from al_cli.batch.index import Index
+from al_cli.batch.parts import Marker, whole
 from al_cli.batch.task import BatchStopped
 from al_cli.errors import CommandError
 from al_cli.output.record import Record, record_line
-from al_cli.output.record_files import parse_results
-from nl_io.text import encoding_of
+from al_cli.output.record_files import ResultFile
 
 
 class Store:
-    """`records` are those that the file held when it was opened."""
+    """`index` is of the records that the file held when it was opened. `path` is None for standard output."""
 
-    def __init__(self, file: FileIO, name: str, records: list[Record]) -> None:
-        self._file, self._name, self.records = file, name, records
+    def __init__(self, file: FileIO, path: str | None, index: Index, stored: ResultFile | None = None) -> None:
+        self._file, self._path, self.index, self._stored = file, path, index, stored
+        self._size = os.fstat(file.fileno()).st_size
 
-    def append(self, record: Record) -> None:
-        """Hand the line to the system at once, so that it outlives a kill."""
-        data = (record_line(record) + "\n").encode("ascii")
+    def record_at(self, offset: int) -> Record:
+        assert self._stored is not None
+        return self._stored.record_at(offset)
+
+    def append(self, *records: Record) -> None:
+        """Hand the lines to the system at once, so that they outlive a kill."""
+        data = "".join(record_line(record) + "\n" for record in records).encode("ascii")
+        self.check()
+        self._size += len(data)
         try:
             while data:
                 data = data[self._file.write(data) :]
         except OSError as error:
-            raise BatchStopped(f"{self._name}: cannot write: {error.strerror}") from None
+            raise BatchStopped(f"{self._path or 'standard output'}: cannot write: {error.strerror}") from None
+
+    def check(self) -> None:
+        """An editor saves a new file under the old name, or rewrites the old. Either may lack the latest records."""
+        if self._path is None:
+            return
+        ours = os.fstat(self._file.fileno())
+        try:
+            named = os.stat(self._path)
+        except OSError:
+            raise BatchStopped(f"{self._path}: the file was moved or deleted while the batch ran") from None
+        if not os.path.samestat(ours, named) or ours.st_size != self._size:
+            raise BatchStopped(f"{self._path}: another program replaced or changed the file while the batch ran")
 
 
 @contextmanager
-def open_store(path: str) -> Iterator[Store]:
+def open_store(path: str, marker: Marker = whole) -> Iterator[Store]:
     """Open or create a result file. `-` is standard output. Any other kind of file is refused and left as it is."""
+    index = Index(marker)
     if path == "-":
-        yield Store(FileIO(sys.stdout.fileno(), "w", closefd=False), "standard output", [])
+        yield Store(FileIO(sys.stdout.fileno(), "w", closefd=False), None, index)
         return
     if os.path.exists(path) and not os.path.isfile(path):
         raise CommandError(f"{path}: not a regular file; for standard output, use --out -")
@@ -41,15 +63,15 @@ def open_store(path: str) -> Iterator[Store]:
         file = FileIO(path, "a+")
     except OSError as error:
         raise CommandError(f"{path}: cannot write: {error.strerror}") from None
-    with file:
+    with file, ExitStack() as reading:
         try:
             _lock(file)
-            records = _recover(file, path)
+            stored = _recover(file, reading.enter_context(open(path, "rb")), path, index)
         except (BlockingIOError, PermissionError):
             raise CommandError(f"{path}: another batch is writing this file") from None
         except OSError as error:
             raise CommandError(f"{path}: cannot lock and read the file: {error.strerror}") from None
-        yield Store(file, path, records)
+        yield Store(file, path, index, stored)
 
 
 def _lock(file: FileIO) -> None:
@@ -65,15 +87,15 @@ def _lock(file: FileIO) -> None:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
-def _recover(file: FileIO, path: str) -> list[Record]:
-    """Read the records, and leave the file ending in a whole line."""
-    file.seek(0)
-    data = file.readall()
-    records, torn = parse_results(data, path)
-    if (encoding := encoding_of(data)) != "UTF-8":
-        raise CommandError(f"{path}: cannot add to a file in {encoding}; save it as UTF-8")
-    if torn:
-        file.truncate(max(data.rfind(b"\n"), data.rfind(b"\r")) + 1)
-    elif records and not data.endswith(b"\n"):
+def _recover(file: FileIO, reader: BinaryIO, path: str, index: Index) -> ResultFile:
+    """Index the records, and leave the file ending in a whole line."""
+    stored = ResultFile(reader, path)
+    if stored.encoding != "UTF-8":
+        raise CommandError(f"{path}: cannot add to a file in {stored.encoding}; save it as UTF-8")
+    for offset, record in stored:
+        index.add(record, offset)
+    if stored.torn_at is not None:
+        file.truncate(stored.torn_at)
+    elif index.runs and not stored.ends_with_a_line:
         file.write(b"\n")
-    return records
+    return stored

@@ -3,13 +3,11 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from al_cli.batch.parts import Part
 from al_cli.opf import DEFAULT_OBJECTIVE
 from al_cli.output.record import FORMAT_VERSION, Record
-
-if TYPE_CHECKING:
-    from al_cli.batch.studies.scenarios import Scenario
 
 BAD_INPUT, CRASHED, MEMORY_LIMIT, TIME_LIMIT = "bad_input", "crashed", "memory_limit", "time_limit"
 _TIME_LIMIT_CODE, _FAILURE_CODE = 472, 500
@@ -28,7 +26,7 @@ class LibraryNeeded(Postponed):
 
 
 Answer = Record | BatchStopped | Postponed
-"""What comes back from the process that solves."""
+"""What comes back from the process that solves, for each run. An exception ends the task."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Task:
-    """One run, complete in itself: a worker opens no file."""
+    """One run, or one for each of its parts. It is complete in itself: a worker opens no file."""
 
     problem: str
     data: bytes
@@ -53,10 +51,13 @@ class Task:
     options: dict[str, Any]
     limits: Limits
     objective: str = DEFAULT_OBJECTIVE
-    scenario: "Scenario | None" = None
-    """In a study, the change to the case that `problem` names."""
-    start: Record | None = None
-    """The point `x` and the duals `y` from which a scenario may start, and the `objective` of the case itself."""
+    parts: tuple[Part, ...] = ()
+    lead: Record | None = None
+    """The record of the run that `Parts.lead` asks for, if it could be made."""
+
+    @property
+    def runs(self) -> int:
+        return len(self.parts) or 1
 
 
 def provisional(record: Record) -> Record:

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import threading
 import time
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import IO
 
@@ -34,6 +35,7 @@ GRACE_SECONDS, GRACE_SHARE = 1.0, 0.1
 """Past its time limit, a run has this long and this share of the limit to stop by itself."""
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
 MEGABYTE = 2**20
+_UNSOUND = (CRASHED, MEMORY_LIMIT)
 _OWN_SIGNALS = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE)
 """Those that a run brings on itself. Any other comes from a person, a queueing system or a machine short of memory."""
 
@@ -65,15 +67,14 @@ class _Worker:
 
     def await_start(self) -> None:
         if not self.started:
-            self._await_answer(Limits())
+            self.await_answer(Limits())
             self.started = True
 
-    def run(self, task: Task) -> Record:
+    def send(self, task: Task) -> None:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):  # The listener reports a dead child.
             pickle.dump(task, self._process.stdin)
             self._process.stdin.flush()
-        return self._await_answer(task.limits)
 
     def kill(self) -> None:
         assert self._process.stdin is not None
@@ -88,7 +89,7 @@ class _Worker:
                 self._answers.put(pickle.load(answers))
         self._answers.put(None)
 
-    def _await_answer(self, limits: Limits) -> Record:
+    def await_answer(self, limits: Limits) -> Record:
         deadline = time.monotonic() + (1 + GRACE_SHARE) * limits.seconds + GRACE_SECONDS
         while not self._closing.is_set():
             self._check_memory(limits.megabytes)
@@ -128,41 +129,50 @@ class Workers:
         """Set it to abandon the runs under way."""
         self._idle: SimpleQueue[_Worker] = SimpleQueue()
 
-    def run(self, task: Task) -> Record:
-        """The record of one run, however it ends. Raises Postponed or BatchStopped if it could not be made.
+    def run(self, task: Task) -> list[Record]:
+        """The record of each run, however it ends. Raises Postponed or BatchStopped if one could not be made.
 
         A crash or an excess of memory may be the legacy of earlier runs, or a kill from outside. So it is held against
         the run only if it happens again in a new process.
         """
-        try:
-            worker = self._idle.get_nowait()
-        except Empty:
-            worker = _Worker(self.closing)
-        record = self._attempt(worker, task)
-        if record["status"] not in (CRASHED, MEMORY_LIMIT):
-            return record
-        worker = _Worker(self.closing)
-        record = self._attempt(worker, task)
-        if not worker.started:
-            raise BatchStopped(f"cannot start a process to solve in: {record['message']}")
-        return record
+        records: list[Record] = []
+        is_retry = False
+        while len(records) < task.runs:
+            worker = _Worker(self.closing) if is_retry else self._any_worker()
+            made = self._attempt(worker, replace(task, parts=task.parts[len(records) :]))
+            if is_retry and not worker.started:
+                raise BatchStopped(f"cannot start a process to solve in: {made[0]['message']}")
+            is_retry = made[-1]["status"] in _UNSOUND and not (is_retry and len(made) == 1)
+            records += made[:-1] if is_retry else made
+        return records
 
     def close(self) -> None:
         """End the processes, once no thread is in `run`."""
         while not self._idle.empty():
             self._idle.get().kill()
 
-    def _attempt(self, worker: _Worker, task: Task) -> Record:
-        started, sound = time.monotonic(), False
+    def _any_worker(self) -> _Worker:
+        try:
+            return self._idle.get_nowait()
+        except Empty:
+            return _Worker(self.closing)
+
+    def _attempt(self, worker: _Worker, task: Task) -> list[Record]:
+        """The records of the task, up to that of a run which costs the process. Each run has its own limits."""
+        started, sound, records = time.monotonic(), False, []
         try:
             worker.await_start()
-            started = time.monotonic()
-            record = worker.run(task)
-            sound = record["status"] not in (CRASHED, MEMORY_LIMIT)
-            return record
+            worker.send(task)
+            for _ in range(task.runs):
+                started = time.monotonic()
+                records.append(worker.await_answer(task.limits))
+                if records[-1]["status"] in _UNSOUND:
+                    break
+            else:
+                sound = True
         except _Lost as loss:
             record = failure(task.problem, loss.status, str(loss), time.monotonic() - started)
-            return provisional(record) if loss.from_outside else record
+            records.append(provisional(record) if loss.from_outside else record)
         except Postponed:
             sound = True
             raise
@@ -171,3 +181,4 @@ class Workers:
                 self._idle.put(worker)
             else:
                 worker.kill()
+        return records

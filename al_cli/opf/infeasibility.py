@@ -4,13 +4,25 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
+from nl_io import NlProblem
 from nl_io.opf import PowerFlow, remedies
 from nl_io.opf.network import Network
-from nl_io.opf.power_flow import problem_of
-from nl_io.opf.shortfall import cut_off, shortfalls, supplied_part
-from nl_io.writer import NlFile
+from nl_io.opf.power_flow import ModelFile
+from nl_io.opf.shortfall import cut_off, failing_sums, shortfalls, supplied_part, surpluses
 from solvers.options import Options
+from solvers.result import Result, Status
 from solvers.strategy.solver import Solver
+
+_Ease = Callable[[Network, str], remedies.Remedy | None]
+
+
+def refuted_by_sums(flow: PowerFlow, options: Options) -> tuple[NlProblem, Result] | None:
+    """The small model of the network's total power, and its result, if that shows the whole to be infeasible."""
+    if (model := failing_sums(flow.network, flow.form)) is None:
+        return None
+    problem = ModelFile(model, flow.name).problem
+    result = Solver(problem, options).solve()
+    return (problem, result) if result.status is Status.INFEASIBLE else None
 
 
 def explanation(flow: PowerFlow, options: Options, seconds: float = math.inf) -> Iterator[str]:
@@ -24,22 +36,31 @@ def explanation(flow: PowerFlow, options: Options, seconds: float = math.inf) ->
     is_whole = not cut_off(flow.network).any()
     feasible = "it is feasible" if is_whole else "without the load that is cut off, the rest is feasible"
 
-    def attempt(make: Callable[[Network, str], remedies.Remedy | None]) -> str | None:
+    def attempt(ease: _Ease) -> str | None:
         """What must give way. That is empty if nothing has to, and None if the remedy does not help."""
-        if (left := deadline - time.monotonic()) <= 0 or (remedy := make(network, flow.form)) is None:
+        if (left := deadline - time.monotonic()) <= 0 or (remedy := ease(network, flow.form)) is None:
             return None
-        nl = NlFile(remedy.model)
-        result = Solver(problem_of(nl, network.case.name), options).solve(seconds=left)
-        return remedy.describe(result.x[nl.variable_places]) if result.success else None
+        model = ModelFile(remedy.model, flow.name)
+        result = Solver(model.problem, options).solve(seconds=left)
+        return remedy.describe(result.x[model.nl.variable_places]) if result.success else None
 
-    helped = False
-    easings = [] if shortfalls(network) else [remedies.overload, remedies.voltage]  # they make no power
-    for make in remedies.shedding, *easings, remedies.injection:
-        if helped and make is remedies.injection:
+    for likely in _by_promise(network):
+        helped = False
+        for line in map(attempt, likely):
+            if line == "":
+                yield "yet a feasible point exists, to within the tolerances" if is_whole else feasible
+                return
+            if line:
+                helped = True
+                yield f"{feasible} with {line}"
+        if helped:
             return
-        if (line := attempt(make)) == "":
-            yield "yet a feasible point exists, to within the tolerances" if is_whole else feasible
-            return
-        if line:
-            helped = True
-            yield f"{feasible} with {line}"
+
+
+def _by_promise(network: Network) -> list[list[_Ease]]:
+    """The remedies in groups, each for when none before it helps. One that does not help is the slowest to solve."""
+    if shortfalls(network):  # Wider limits make no power.
+        return [[remedies.shedding], [remedies.injection]]
+    if surpluses(network):
+        return [[remedies.curtailment], [remedies.injection]]
+    return [[remedies.shedding, remedies.overload, remedies.voltage], [remedies.curtailment], [remedies.injection]]

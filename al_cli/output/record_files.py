@@ -4,13 +4,16 @@ Every later release must read what this one writes. So unknown fields are ignore
 `problem` and `status` are required.
 """
 
+import io
 import json
+import re
 import sys
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 from al_cli.errors import CommandError
 from al_cli.output.record import FORMAT_VERSION, Record
-from nl_io.text import TextError, decode, encoding_of
+from nl_io.text import encoding_of
 from solvers.command_options import COMMAND_OPTIONS
 
 DEFAULT_CONFIG = "default"
@@ -21,28 +24,57 @@ _OPENING = '{"format_version"'
 _REQUIRED = {"format_version": int, "problem": str, "status": str}
 _OPTIONAL = {"config": str, "options": dict, "file": dict, "file.path": str, "file.form": str}
 _TYPE_NAMES = {int: "a whole number", str: "text", dict: "an object"}
+_LONGEST_LINE = 2**30
 
 
-class Contents(NamedTuple):
-    records: list[Record]
-    torn: bool
-    """Whether the writing of the last line was cut short. That line is left out."""
+class ResultFile:
+    """The records of an open file that can seek, read one at a time, since a study's may not fit in memory.
 
+    Anything but records, blank lines and a torn last line is a CommandError.
+    """
 
-def parse_results(data: bytes, name: str) -> Contents:
-    """Anything but records, blank lines and a torn last line is a CommandError."""
-    written = data.rstrip(b"\0") if encoding_of(data) == "UTF-8" else data  # A power cut can leave zeros at the end.
-    try:
-        lines = decode(written, name).split("\n")
-    except TextError as error:
-        raise CommandError(str(error)) from None
-    if torn := _is_torn(lines[-1] + "\0" * (len(written) < len(data))):
-        lines.pop()
-    return Contents([_record(line, f"{name}: line {n}") for n, line in enumerate(lines, 1) if line.strip()], torn)
+    def __init__(self, file: BinaryIO, name: str) -> None:
+        self._file, self.name = file, name
+        file.seek(0)
+        self.encoding = encoding_of(file.read(4))
+        self.torn_at: int | None = None
+        """Once all is read: the offset of a last line whose writing was cut short. That line is left out."""
+        self.ends_with_a_line = True
+
+    def __iter__(self) -> Iterator[tuple[int, Record]]:
+        """Each record, after the offset of its line."""
+        for count, (offset, line) in enumerate(self._lines(0), 1):
+            self.ends_with_a_line = line.endswith("\n")
+            text = line.lstrip("\ufeff")
+            if not text.endswith(("\n", "\r")) and _is_torn(text):
+                self.torn_at = offset
+            elif text.strip():
+                yield offset, _record(text, f"{self.name}: line {count}")
+
+    def record_at(self, offset: int) -> Record:
+        _, line = next(self._lines(offset), (offset, ""))
+        return _record(line.lstrip("\ufeff"), f"{self.name}: it changed while it was read: byte {offset}")
+
+    def _lines(self, offset: int) -> Iterator[tuple[int, str]]:
+        """With their offsets and their ends. A byte that is not UTF-8 stands as a surrogate."""
+        errors = "surrogateescape" if self.encoding == "UTF-8" else "surrogatepass"
+        self._file.seek(offset)
+        text = io.TextIOWrapper(self._file, self.encoding, errors, newline="")
+        try:
+            while line := text.readline(_LONGEST_LINE):
+                yield offset, line
+                offset += len(line.encode(self.encoding, errors))
+        except UnicodeDecodeError:
+            raise CommandError(f"{self.name}: the file is not valid {self.encoding}; save it as UTF-8") from None
+        except OSError as error:
+            raise CommandError(f"{self.name}: cannot read the file: {error.strerror}") from None
+        finally:
+            if not self._file.closed:
+                text.detach()
 
 
 def _is_torn(line: str) -> bool:
-    """Whether a line with no end is the start of a record. A zero byte may follow or replace it."""
+    """Whether a line with no end is the start of a record. A power cut can leave zeros after it, or in its place."""
     if not line or not _OPENING.startswith(line.rstrip("\0")[: len(_OPENING)]):
         return False
     try:
@@ -53,6 +85,8 @@ def _is_torn(line: str) -> bool:
 
 
 def _record(line: str, place: str) -> Record:
+    if not line.isascii() and (odd := re.search("[\udc80-\udcff]", line)):
+        raise CommandError(f"{place}: byte 0x{ord(odd[0]) & 0xFF:02X} is not valid UTF-8; save the file as UTF-8")
     try:
         record = json.loads(line)
     except (ValueError, RecursionError):

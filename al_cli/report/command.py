@@ -2,21 +2,23 @@
 
 import os
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from itertools import chain
 
 import click
 
 from al_cli import VERSION
-from al_cli.console import HELP_FLAGS, Amount, note, run_command
+from al_cli.console import HELP_FLAGS, Amount, run_command
 from al_cli.errors import CommandError, ExitStatus, writing
 from al_cli.output.record import Record
-from al_cli.output.record_files import parse_results
+from al_cli.report import screening
 from al_cli.report.comparison import MEASURES, Comparison
-from al_cli.report.spreadsheet import csv_of, csv_text
-from al_cli.report.study import COLUMNS, scenario_runs, table_rows
+from al_cli.report.results import each_record
+from al_cli.report.spreadsheet import brief, csv_of, run_rows
+from al_cli.report.study import COLUMNS, Runs, Study, studies, table_rows
 from al_cli.report.table import each_run, summary
-from nl_io.whole_file import whole_file
+from nl_io.whole_file import real_path, whole_file
 
 DEFAULT_MEASURES = ("iterations", "seconds", "megabytes")
 """Each is used if the records give it."""
@@ -41,7 +43,7 @@ DEFAULT_MEASURES = ("iterations", "seconds", "megabytes")
 @click.option("--factors", metavar="FILE", help="Draw outperforming factors against the baseline.")
 @click.option(
     "--table",
-    type=click.Choice(list(COLUMNS)),
+    type=click.Choice([*COLUMNS, *screening.COLUMNS]),
     help="Write this table of a study as CSV, to --csv or standard output. --plot then draws it.",
 )
 @click.version_option(VERSION, "-v", "--version", message="%(prog)s %(version)s")
@@ -67,55 +69,61 @@ def command(
     Exit status: 0 done, 2 bad usage or input.
     """
     _check_outputs(files, [path for path in (csv, plot, factors) if path and path != "-"])
-    if table:
-        if baseline or measures or floor or each or factors:
-            raise click.UsageError("--table goes only with --config, --csv and --plot")
-        return _report_study(
-            scenario_runs([record for path in files for record in _read(path)], configs), table, csv, plot
-        )
-    comparison = _compare([record for path in files for record in _read(path)], configs, baseline)
+    if table and (baseline or measures or floor or each or factors):
+        raise click.UsageError("--table goes only with --config, --csv and --plot")
+    if table == "limits" and plot:
+        raise click.UsageError("--plot draws every table but limits")
+    with ExitStack() as open_files:
+        records = each_record(files, open_files)
+        if table:
+            return _report_study(studies(records, configs, table in screening.COLUMNS), table, csv, plot)
+        comparison = _compare([brief(record) for _, record in records], configs, baseline)
     baseline = baseline or comparison.configs[0]
     chosen = list(dict.fromkeys(measures)) or list(filter(comparison.gives, DEFAULT_MEASURES))
     try:
         if csv and csv != "-":
-            with writing(csv, "the CSV file"), suppress(BrokenPipeError), whole_file(csv) as file:
-                file.write(_encoded(csv_text(comparison)))
+            _write_csv(run_rows(comparison), csv)
         if plot or factors:
             _draw(comparison, chosen, baseline, plot, factors)
     finally:  # The files come first, so that none depends on who reads standard output.
         if csv == "-":
-            _print(_encoded(csv_text(comparison)), "the CSV")
+            _write_csv(run_rows(comparison), csv)
         else:
             tables = [each_run(comparison)] * each + [summary(comparison, chosen, baseline, floor or 0.0)]
             encoding = sys.stdout.encoding if sys.stdout else "utf-8"
-            _print(("\n\n".join(tables) + "\n").encode(encoding, "backslashreplace"), "the table")
+            _print([("\n\n".join(tables) + "\n").encode(encoding, "backslashreplace")], "the table")
     return ExitStatus.OK
 
 
-def _report_study(runs: Sequence[Record], table: str, csv: str | None, plot: str | None) -> ExitStatus:
+def _report_study(found: Mapping[Study, Runs], table: str, csv: str | None, plot: str | None) -> ExitStatus:
+    is_screening = table in screening.COLUMNS
     if plot:
         from al_cli.output.history_plot import check_plot, save_figure
 
-        if table == "limits":
-            raise click.UsageError("--plot draws the tables costs, dispatch and prices")
         check_plot(plot)
+        from al_cli.report.screening_plot import screening_figure
         from al_cli.report.study_plot import study_figure
 
+        figure = screening_figure(chain(*found.values())) if is_screening else study_figure(found, table)
         with writing(plot, "the plot"):
-            save_figure(study_figure(runs, table), plot)
-    data = _encoded(csv_of(table_rows(runs, table)))
-    if csv and csv != "-":
-        with writing(csv, "the CSV file"), suppress(BrokenPipeError), whole_file(csv) as file:
-            file.write(data)
-    else:
-        _print(data, "the CSV")
+            save_figure(figure, plot)
+    runs = chain(*found.values())
+    _write_csv(screening.table_rows(runs, table) if is_screening else table_rows(runs, table), csv or "-")
     return ExitStatus.OK
 
 
-def _print(data: bytes, what: str) -> None:
+def _write_csv(rows: Iterable[Iterable[object]], path: str) -> None:
+    if path == "-":
+        _print(csv_of(rows), "the CSV")
+        return
+    with writing(path, "the CSV file"), suppress(BrokenPipeError), whole_file(path) as file:
+        file.writelines(csv_of(rows))
+
+
+def _print(pieces: Iterable[bytes], what: str) -> None:
     """A reader that closes its pipe has had all that it wants."""
     with writing("standard output", what), suppress(BrokenPipeError), os.fdopen(1, "wb", closefd=False) as file:
-        file.write(data)
+        file.writelines(pieces)
 
 
 def _check_outputs(inputs: Sequence[str], outputs: Sequence[str]) -> None:
@@ -128,21 +136,7 @@ def _same_file(one: str, other: str) -> bool:
     try:
         return os.path.samefile(one, other)
     except OSError:
-        return os.path.realpath(one) == os.path.realpath(other)
-
-
-def _read(path: str) -> list[Record]:
-    name = "standard input" if path == "-" else path
-    try:
-        with click.open_file(path, "rb") as file:
-            records, torn = parse_results(file.read(), name)
-    except OSError as error:
-        raise CommandError(f"{name}: cannot read the file: {error.strerror}") from None
-    if torn:
-        note(f"warning: {name}: the last line is incomplete, and is left out")
-    if not records:
-        note(f"warning: {name}: no records")
-    return records
+        return real_path(one) == real_path(other)
 
 
 def _compare(records: Sequence[Record], configs: Sequence[str], baseline: str | None) -> Comparison:
@@ -179,10 +173,6 @@ def _draw(
         panels = [(comparison, measure, config, baseline) for config in others for measure in measures]
         with writing(factors, "the plot"):
             save_figure(factor_figure(panels), factors)
-
-
-def _encoded(text: str) -> bytes:
-    return text.encode("utf-8", "backslashreplace")
 
 
 def main() -> int:

@@ -10,7 +10,8 @@ from al_cli.options.wording import value_text
 from al_cli.output.record import Record
 from al_cli.output.record_files import DEFAULT_CONFIG, OUTPUT_OPTIONS, number
 
-SOLVED = ("solved", "acceptable")
+SOLVED = ("solved", "acceptable", "converged")
+"""The last is of a power flow at a fixed dispatch."""
 
 
 class Measure(NamedTuple):

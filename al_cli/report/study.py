@@ -1,11 +1,15 @@
 """The runs of a study as tables by scenario."""
 
-from collections.abc import Iterator, Sequence
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 from al_cli.errors import CommandError
 from al_cli.output.record import Record
 from al_cli.output.record_files import field, number
+from al_cli.report.results import Address
 
 COLUMNS = {
     "costs": (
@@ -19,36 +23,66 @@ COLUMNS = {
 """The headings of each table, between `scenario` and `case` and `config`."""
 _DECIMALS = 6
 
+Study = tuple[str, str]
+"""A case and a config."""
 
-def scenario_runs(records: Sequence[Record], configs: Sequence[str]) -> list[Record]:
-    """The last record of each scenario, by case and config, in the order of the load file and of the elements."""
-    latest = {
-        (record["problem"], record.get("config")): record
-        for record in records
-        if isinstance(field(record, "scenario.label"), str) and (not configs or record.get("config") in configs)
-    }
-    if not latest:
-        raise CommandError("no scenarios to report; alsolve-batch makes them with --loads or --outages")
 
-    def place(record: Record) -> tuple[object, ...]:
+class Runs:
+    """Records in order, each read from its file as it is reached."""
+
+    def __init__(self, addresses: Sequence[Address]) -> None:
+        self._addresses = addresses
+
+    def __len__(self) -> int:
+        return len(self._addresses)
+
+    def __iter__(self) -> Iterator[Record]:
+        return (address.record() for address in self._addresses)
+
+
+def studies(records: Iterable[tuple[Address, Record]], configs: Sequence[str], screened: bool) -> dict[Study, Runs]:
+    """By case and config, the last record of each scenario, in the order of the rows and of the outages.
+
+    Either the runs of a screening count, or the others.
+    """
+    latest: defaultdict[Study, dict[str, tuple[float, str, float, Address]]] = defaultdict(dict)
+    has_others = False
+    for address, record in records:
+        if not isinstance(field(record, "scenario.label"), str) or (configs and record.get("config") not in configs):
+            continue
+        if bool(field(record, "scenario.screening")) != screened:
+            has_others = True
+            continue
+        case, config = map(str, study_of(record))
         row, element = (number(record, f"scenario.{key}") or 0 for key in ("row", "element"))
-        return *map(str, study_of(record)), row, str(field(record, "scenario.outage") or ""), element
-
-    return sorted(latest.values(), key=place)
+        kind = sys.intern(str(field(record, "scenario.outage") or ""))
+        latest[case, config][record["problem"]] = row, kind, element, address
+    if screened and not latest:
+        raise CommandError("no screening to report; alsolve-batch makes one with --screen")
+    if has_others and not latest:
+        raise CommandError("these runs are a screening, whose tables are screening and violations")
+    if not latest:
+        raise CommandError("no scenarios to report; alsolve-batch makes them with --loads, --series or --outages")
+    return {
+        study: Runs([address for *_, address in sorted(latest[study].values(), key=lambda run: run[:3])])
+        for study in sorted(latest)
+    }
 
 
 def study_of(record: Record) -> tuple[Any, Any]:
     return field(record, "scenario.case"), record.get("config")
 
 
-def table_rows(runs: Sequence[Record], table: str) -> Iterator[list[Any]]:
+def table_rows(runs: Iterable[Record], table: str) -> Iterator[Sequence[Any]]:
     """The headings, and then the rows. A scenario that was not solved has a row only in `costs`."""
     yield ["scenario", *COLUMNS[table], "case", "config"]
     for run in runs:
-        for cells in (
-            [_summary(run)] if table == "costs" else zip(*(column(run, table, h) for h in COLUMNS[table]), strict=False)
-        ):
-            yield [run["scenario"]["label"], *cells, *study_of(run)]
+        label, study = run["scenario"]["label"], study_of(run)
+        if table == "costs":
+            yield [label, *_summary(run), *study]
+        else:
+            columns = (column(run, table, heading) for heading in COLUMNS[table])
+            yield from zip(repeat(label), *columns, *map(repeat, study), strict=False)
 
 
 def column(run: Record, table: str, heading: str) -> list[Any]:

@@ -1,15 +1,17 @@
 """A table of a study, drawn against its scenarios. Importing this needs matplotlib."""
 
 import math
-from collections.abc import Sequence
-from itertools import cycle, groupby
+from collections.abc import Mapping
+from itertools import cycle
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from al_cli.output.record import Record
 from al_cli.report.plots import COLOURS, DASHES
-from al_cli.report.study import column, objective, study_of
+from al_cli.report.study import Runs, Study, column, objective
+from nl_io.arrays import Vector
 from nl_io.text import printable
 
 _DRAWN = {
@@ -17,53 +19,73 @@ _DRAWN = {
     "dispatch": ("generator", "p_mw", "Output, MW"),
 }
 _MOST_TICKS, _LONGEST_LABEL = 12, 24
+_MOST_MARKERS = 500
+"""More would hide the lines of a series."""
 
 
-def study_figure(runs: Sequence[Record], table: str) -> Figure:
+def study_figure(studies: Mapping[Study, Runs], table: str) -> Figure:
     """A panel for each case and config. A scenario that was not solved leaves a gap."""
-    studies = [(key, list(group)) for key, group in groupby(runs, study_of)]
     figure = Figure(figsize=(9, 4.5 * len(studies)), layout="constrained")
-    for place, ((case, config), group) in enumerate(studies, 1):
+    for place, ((case, config), runs) in enumerate(studies.items(), 1):
         axes = figure.add_subplot(len(studies), 1, place)
-        if table == "costs":
-            _draw(axes, group, {"objective": [math.nan if (f := objective(run)) is None else f for run in group]})
-        else:
-            _draw(axes, group, _curves(group, table))
+        _draw(axes, runs, table)
         axes.set_ylabel(_DRAWN[table][2] if table in _DRAWN else "Objective")
         axes.set_title(printable(f"{case}, {config}"), loc="left", parse_math=False)
     return figure
 
 
-def _curves(runs: Sequence[Record], table: str) -> dict[str, list[float]]:
+def _values(run: Record, table: str) -> tuple[tuple[int, ...], Vector]:
+    """The numbers of the elements, and a value for each. The objective is a lone element."""
+    if table == "costs":
+        return (0,), np.array([objective(run)], np.float64)
     element, heading, _ = _DRAWN[table]
-    curves: dict[str, list[float]] = {}
-    for k, run in enumerate(runs):
-        for number, value in zip(column(run, table, element), column(run, table, heading), strict=False):
-            if (name := f"{element} {number}") not in curves:
-                curves[name] = [math.nan] * len(runs)
-            curves[name][k] = value
-    return curves
+    return tuple(column(run, table, element)), np.array(column(run, table, heading), np.float64)
 
 
-def _draw(axes: Axes, runs: Sequence[Record], curves: dict[str, list[float]]) -> None:
+class _Ranges:
+    """The least and the greatest value of each element, and of each run. All the values may not fit in memory."""
+
+    def __init__(self, runs: Runs, table: str) -> None:
+        self.places: dict[int, int] = {}
+        self.of_elements, self.of_runs = np.zeros((2, 0)), np.full((2, len(runs)), np.nan)
+        latest, places = None, np.zeros(0, np.int64)
+        for k, run in enumerate(runs):
+            elements, values = _values(run, table)
+            if elements != latest:
+                latest = elements
+                places = np.array([self.places.setdefault(number, len(self.places)) for number in elements], np.int64)
+                new = np.full((2, len(self.places) - self.of_elements.shape[1]), np.nan)
+                self.of_elements = np.hstack([self.of_elements, new])
+            for side, extreme in enumerate((np.fmin, np.fmax)):
+                self.of_elements[side, places] = extreme(self.of_elements[side, places], values)
+                self.of_runs[side, k] = extreme.reduce(values, initial=np.nan)
+
+    def widest(self, count: int) -> list[int]:
+        spreads = np.nan_to_num(self.of_elements[1] - self.of_elements[0])
+        numbers = list(self.places)
+        return [numbers[place] for place in np.sort(np.argsort(spreads, kind="stable")[-count:]).tolist()]
+
+
+def _draw(axes: Axes, runs: Runs, table: str) -> None:
     """The curves that vary most get the colours, and a band covers them all. Outages have no order, so no lines."""
-
-    def spread(name: str) -> float:
-        known = [value for value in curves[name] if not math.isnan(value)]
-        return max(known, default=0.0) - min(known, default=0.0)
-
-    named, places = set(sorted(curves, key=spread)[-len(COLOURS) :]), range(len(runs))
-    is_series = not any(run["scenario"].get("outage") for run in runs)
-    if len(curves) > len(named):
-        known = [[value for value in values if not math.isnan(value)] for values in zip(*curves.values(), strict=True)]
-        low, high = ([extreme(values, default=math.nan) for values in known] for extreme in (min, max))
-        heights = [top - bottom for bottom, top in zip(low, high, strict=True)]
-        axes.bar(places, heights, 1.0, low, color="#dddddd", label=f"all {len(curves)}")
+    ranges = None if table == "costs" else _Ranges(runs, table)
+    curves = {number: np.full(len(runs), np.nan) for number in (ranges.widest(len(COLOURS)) if ranges else [0])}
+    ticks, labels, is_series = range(0, len(runs), math.ceil(len(runs) / _MOST_TICKS)), [], True
+    for k, run in enumerate(runs):
+        elements, values = _values(run, table)
+        for number in curves.keys() & elements:
+            curves[number][k] = values[elements.index(number)]
+        is_series = is_series and not run["scenario"].get("outage")
+        if k in ticks:
+            labels.append(printable(run["scenario"]["label"])[:_LONGEST_LABEL])
+    if ranges and len(ranges.places) > len(curves):
+        (low, high), edges = ranges.of_runs, np.arange(len(runs) + 1) - 0.5
+        axes.stairs(high, edges, baseline=low, fill=True, color="#dddddd", label=f"all {len(ranges.places)}")
         axes.use_sticky_edges = False
-    for name, colour, dashes in zip((name for name in curves if name in named), COLOURS, cycle(DASHES)):
-        axes.plot(curves[name], color=colour, linestyle=dashes if is_series else "", marker=".", label=name)
-    ticks = places[:: math.ceil(len(runs) / _MOST_TICKS)]
-    labels = [printable(runs[k]["scenario"]["label"])[:_LONGEST_LABEL] for k in ticks]
+    marker = "" if is_series and len(runs) > _MOST_MARKERS else "."
+    for (number, curve), colour, dashes in zip(curves.items(), COLOURS, cycle(DASHES)):
+        name = f"{_DRAWN[table][0]} {number}" if ranges else "objective"
+        axes.plot(curve, color=colour, linestyle=dashes if is_series else "", marker=marker, label=name)
     axes.set_xticks(ticks, labels, rotation=30, ha="right", parse_math=False)
     axes.grid(color="#eeeeee")
     if len(curves) > 1:

@@ -63,8 +63,9 @@ def test_a_file_cut_at_any_byte_keeps_every_whole_record(tmp_path):
     for cut, padding in [(cut, b"") for cut in range(len(first + second) + 1)] + [(len(first), b"\0" * 9), (9, b"\0")]:
         path.write_bytes((first + second)[:cut] + padding)
         with open_store(str(path)) as store:
-            assert store.records == records[: (cut >= len(first) - 1) + (cut >= len(first + second) - 1)]
-            for record in records[len(store.records) :]:
+            kept = [store.record_at(entry.offset) for runs in store.index.runs.values() for entry in runs.values()]
+            assert kept == records[: (cut >= len(first) - 1) + (cut >= len(first + second) - 1)]
+            for record in records[len(kept) :]:
                 store.append(record)
         assert path.read_bytes() == first + second
 
@@ -95,7 +96,8 @@ def test_problems_keep_their_identity_across_folders(folder, monkeypatch):
 
     def missing(place, path):
         monkeypatch.chdir(folder.path / place)
-        return [job.problem for job in make_plan([path], [Config("default", {})], Limits(), folder.records()).missing]
+        with open_store(str(folder.path / "runs.jsonl")) as store:
+            return [gap.job.problem for gap in make_plan([path], [Config("default", {})], Limits(), store.index).gaps]
 
     assert missing(".", "one/m.nl") == []
     assert missing("two", "m.nl") == [str(folder.path / "two/m.nl")]

@@ -89,7 +89,7 @@ def test_outages_report_islands(folder, form):
     assert numbers(costs, "objective") == approx([3250, None, 1250, None, 3350, 1250, 1100])
     assert numbers(costs, "cut_off_mw") == [0, 10, 0, 0, 0, 0, 0]
     assert "bus 3 has a load, and no path" in costs[1]["explanation"]
-    assert costs[3]["explanation"].endswith("5 MW taken at bus 5")
+    assert costs[3]["explanation"].endswith("Pmin lowered by 5 MW: 5 MW at generator 3")
 
 
 def test_loads_and_outages_together_and_without_costs(folder):

@@ -9,7 +9,7 @@ import re
 import pytest
 from pytest import approx
 
-from al_cli.output.record_files import parse_results
+from al_cli.output.record_files import ResultFile
 from al_cli.report.comparison import Comparison
 
 # Iterations of `a` and `b`; None is a failure. A run takes a tenth of a second for each.
@@ -88,7 +88,9 @@ def test_records_of_plain_alsolve(folder, alsolve, hs071):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_files_as_windows_saves_them(encoding):
-    assert parse_results(lines(RECORDS).replace("\n", "\r\n\r\n").encode(encoding), "f") == (RECORDS, False)
+    file = ResultFile(io.BytesIO(lines(RECORDS).replace("\n", "\r\n\r\n").encode(encoding)), "f")
+    offsets, records = zip(*file, strict=True)
+    assert list(records) == list(map(file.record_at, offsets)) == RECORDS and file.torn_at is None
 
 
 def test_csv_keeps_numbers_numbers_and_text_text(folder):
