@@ -31,7 +31,7 @@ USABLE = 1e-6
 DEAR = 12
 """Factors are kept as a preconditioner if new ones would cost this many Krylov steps. Those of 3-D grids do. Those of
 2-D grids cost 5 to 7, and the tries that fail there cost all that the others gain."""
-INEXACT = 1e-5, 1e-2
+INEXACT = 1e-4, 1e-2
 """The relative residual that such steps aim at: for a Newton step, and for a small change to one."""
 MOST_REFINEMENTS = 8
 FIRST_THRESHOLD = 1e-8
@@ -146,7 +146,7 @@ class KktMatrix:
             self.meter.check_clock()
             return factors.solve(residual)
 
-        most = int(factors.solves_worth)
+        most = int(factors.solves_worth / 2)  # new factors would also serve the later steps better
         x = conjugate_residuals(matrix.symmetric_times, precondition, b, matrix.equilibration(), accuracy, most)
         self.meter.timers.linear_algebra += perf_counter() - started
         self._misses = self._misses + 1 if x is None else 0

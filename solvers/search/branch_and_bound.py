@@ -33,6 +33,8 @@ linear. Tangents fit a curved one poorly, so the tree then gets longer."""
 ROUND, MASTER_GAP = 10, 0.1
 """After its k-th round, the tree gets k^2 times so many: the more rounds it needs, the less of the time they get. A
 round is solved to this share of the present gap."""
+MOST_FAILURES = 8
+"""After so many nodes in a row that could not be solved, one is left open. Each level doubles the failures."""
 REPORT_SECONDS = 5.0
 
 
@@ -167,32 +169,24 @@ class BranchAndBound:
         if self._closes(node, relaxed):
             return []
         assert relaxed.outcome is not None
-        outcome, box = relaxed.outcome, relaxed.box
-        x = (
-            (outcome.anchor or outcome.quality).x
-            if relaxed.start or outcome.anchor or not node.start
-            else node.start[0]
-        )
-        node = node._replace(bound=relaxed.bound, start=relaxed.start) if relaxed.start else node
-        split, is_whole = next(self.discrete.splits(x, box), None), self.discrete.is_nearly_whole(x)
-        if split is None or (is_whole and node.failures < self._longest) or outcome.ray is not None:
+        outcome, box, x = relaxed.outcome, relaxed.box, (relaxed.outcome.anchor or relaxed.outcome.quality).x
+        if relaxed.start is not None:
+            node = node._replace(bound=relaxed.bound, start=relaxed.start, failures=0)
+        else:  # its parent's point tells more than where it failed
+            node, x = node._replace(failures=node.failures + 1), node.start[0] if node.start else x
+        split, gives_up = next(self.discrete.splits(x, box), None), node.failures > MOST_FAILURES
+        if split is None or gives_up or outcome.ray is not None or self.discrete.is_nearly_whole(x):
             exact = self._try(x, box, node.start)
             if self._closes(node, relaxed if split else exact):
                 return []
-            if split is None or (
-                outcome.ray is not None and not np.isfinite(box.upper - box.lower)[split[0].variables].all()
-            ):
+            if split is None or gives_up:
                 self._failed.append(node.bound)
                 return []
-        elif relaxed.start is None and node.failures >= self._longest:
-            self._failed.append(node.bound)
-            return []
         elif relaxed.start is not None and self.nodes >= self._next_dive:
             self._dive(relaxed)
         if relaxed.start is not None and len(self.discrete.fractional(x)):
             return self._by_pseudocosts(node, x, box)
-        failures = 0 if relaxed.start else node.failures + 1
-        return [(Node(node.bound, Cuts(cut, node.cuts), node.start, failures=failures), None) for cut in split]
+        return [(Node(node.bound, Cuts(cut, node.cuts), node.start, failures=node.failures), None) for cut in split]
 
     def _by_pseudocosts(self, node: Node, x: Vector, box: Box) -> list[tuple[Node, Relaxed | None]]:
         """Branch on the variable that promises to raise the bound most. Strong branching begins the histories."""

@@ -22,7 +22,7 @@ class Node(NamedTuple):
     value: float = math.nan
     """That of the variable branched on, at the parent."""
     failures: int = 0
-    """How many of its ancestors in a row could not be solved."""
+    """How many nodes in a row, down to this one, could not be solved."""
 
 
 class Cuts(NamedTuple):
