@@ -1,4 +1,4 @@
-"""alsolve-opf: a MATPOWER case as a .nl file, or its solution as CSV."""
+"""alsolve-opf: a MATPOWER or PSS/E case as a .nl file, or its solution as CSV."""
 
 # The keys of FORMS, OBJECTIVES and TABLES in `nl_io.opf`, which the flags cannot import without loading NumPy.
 DEFAULT_FORM = "polar"

@@ -1,24 +1,46 @@
-"""alsolve-opf: a MATPOWER case as a .nl file, or its solution. NumPy is imported late, for a quick --help."""
+"""alsolve-opf: a power flow case as a .nl file, or its solution. NumPy is imported late, for a quick --help."""
 
 import contextlib
+import math
 import os
 import sys
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from al_cli import STDIO, VERSION
-from al_cli.console import HELP_FLAGS, note, run_command
+from al_cli.console import HELP_FLAGS, Amount, note, run_command
 from al_cli.errors import CommandError, ExitStatus, cannot_write, writing
 from al_cli.opf import DEFAULT_FORM, DEFAULT_OBJECTIVE, FORM_NAMES, OBJECTIVE_NAMES, TABLE_NAMES
 
 if TYPE_CHECKING:
-    from nl_io.opf import PowerFlow
+    from al_cli.opf.jobs import Job
+
+
+class Flags(NamedTuple):
+    case: str
+    form: str
+    objective: str
+    secure: str | None
+    rating: str | None
+    periods: str | None
+    hours: float | None
+    final_energy: str | None
+    out: str
+    binary: bool
+    table: str | None
+    solved: str | None
+    plot: str | None
+    sol: str | None
+
+    @property
+    def solves(self) -> bool:
+        return (self.table, self.solved, self.plot) != (None, None, None)
 
 
 @click.command(context_settings=HELP_FLAGS)
-@click.argument("case", metavar="CASE.m")
+@click.argument("case", metavar="CASE")
 @click.option("--form", type=click.Choice(FORM_NAMES), default=DEFAULT_FORM, help="The model; polar by default.")
 @click.option(
     "--objective",
@@ -26,58 +48,113 @@ if TYPE_CHECKING:
     default=DEFAULT_OBJECTIVE,
     help="What to minimise; cost by default.",
 )
+@click.option("--secure", metavar="branches|FILE", help="Survive the outage of each branch, or those in the file.")
+@click.option(
+    "--rating",
+    type=click.Choice(["A", "B", "C"], case_sensitive=False),
+    metavar="[A|B|C]",
+    help="With --secure: the rating that holds after an outage; C by default.",
+)
+@click.option("--periods", metavar="FILE", help="A period for each row of this series, coupled by ramps and storage.")
+@click.option("--hours", type=Amount(), metavar="H", help="The length of a period; mpc.time_elapsed or 1 by default.")
+@click.option(
+    "--final-energy",
+    type=click.Choice(["initial", "free"]),
+    help="Whether each store must end with its initial energy, as by default.",
+)
 @click.option("-o", "--out", default=STDIO, metavar="FILE", help="Write here. A .nl file gets a .row and a .col.")
 @click.option("--binary", is_flag=True, help="Write the .nl in binary, which is faster to write and to read.")
-@click.option("--csv", "table", type=click.Choice(TABLE_NAMES), help="Solve, and write this table instead of the .nl.")
+@click.option(
+    "--csv",
+    "table",
+    type=click.Choice([*TABLE_NAMES, "storage"]),
+    help="Solve, and write this table instead of the .nl.",
+)
 @click.option("--solved", metavar="FILE.m", help="Solve, and write the case with its solution instead of the .nl.")
-@click.option("--sol", metavar="FILE", help="With --csv or --solved: take the solution from this .sol file.")
+@click.option("--plot", metavar="FILE", help="With --periods: solve, and draw the dispatch and the stored energy.")
+@click.option("--sol", metavar="FILE", help="With --csv, --solved or --plot: take the solution from this .sol file.")
 @click.version_option(VERSION, "-v", "--version", message="%(prog)s %(version)s")
-def command(
-    *,
-    case: str,
-    form: str,
-    objective: str,
-    out: str,
-    binary: bool,
-    table: str | None,
-    solved: str | None,
-    sol: str | None,
-) -> ExitStatus:
-    """Write the optimal power flow problem of a MATPOWER case as a .nl file, or its solution as CSV or as a case.
+def command(**given: Any) -> ExitStatus:
+    """Write the optimal power flow problem of a case as a .nl file, or its solution as CSV or as a case.
 
-    CASE.m may be - for standard input. The output goes to standard output unless --out names a file.
+    CASE is a MATPOWER .m file, a PSS/E .raw file, or - for standard input. A PSS/E file has no costs, so it needs
+    --objective losses, or prices in --periods. The output goes to standard output unless --out names a file.
 
     \b
     Examples:
       alsolve-opf case118.m | alsolve - json=- | jq .objective
       alsolve-opf case118.m --form dc-matpower --csv buses
       alsolve-opf case118.m --solved solved118.m
+      alsolve-opf case118.m --secure branches --csv generators
+      alsolve-opf case118.m --periods day.csv --csv storage --plot day.png
 
-    Exit status: 0 written, 1 no solution for --csv or --solved, 2 bad usage or input.
+    Exit status: 0 written, 1 no solution to write, 2 bad usage or input.
     """
-    solves = table is not None or solved is not None
-    if sol is not None and not solves:
-        raise click.UsageError("--sol needs --csv or --solved, to say what to write")
-    if binary and solves:
-        raise click.UsageError("--binary is for the .nl, and --csv and --solved write none")
-    if binary and out == STDIO and sys.stdout and sys.stdout.isatty():
-        raise click.UsageError("--binary needs a pipe or --out, not a terminal")
-    if solved is not None and not table and out != STDIO:
-        raise click.UsageError("--solved names its own file, and --out needs --csv beside it")
-    if solved is not None and table and os.path.realpath(solved) == os.path.realpath(out):
-        raise click.UsageError("--csv and --solved need different files")
-    names = [] if solves else _name_files(out)
-    _check_outputs([path for path in (out, solved, *names) if path is not None and path != STDIO], [case, sol or case])
-    flow = _read(case, form, objective)
-    if solves:
-        return _write_solution(flow, sol, table, out, solved)
+    flags = Flags(**given)
+    _check_model_flags(flags)
+    _check_output_flags(flags)
+    names = [] if flags.solves else _name_files(flags.out)
+    outputs = [path for path in (flags.out, flags.solved, flags.plot, *names) if path is not None and path != STDIO]
+    outages = None if flags.secure == "branches" else flags.secure
+    _check_outputs(outputs, [path for path in (flags.case, flags.sol, flags.periods, outages) if path])
+    if flags.plot is not None:
+        from al_cli.output.history_plot import check_plot
 
-    contents: dict[str, Iterable[bytes]] = {out: flow.nl.chunks(binary)}
+        check_plot(flags.plot)
+    try:
+        job = _job(flags)
+        nl = None if flags.solves else job.model().nl
+    except ValueError as error:
+        raise CommandError(str(error)) from None
+    if nl is None:
+        return _write_solution(job, flags)
+
+    contents: dict[str, Iterable[bytes]] = {flags.out: nl.chunks(flags.binary)}
     if names:
-        for path, lines in zip(names, (flow.nl.row_names(), flow.nl.column_names()), strict=True):
+        for path, lines in zip(names, (nl.row_names(), nl.column_names()), strict=True):
             contents[path] = [("\n".join(lines) + "\n").encode()]
     _write(contents)
     return ExitStatus.OK
+
+
+def _check_model_flags(flags: Flags) -> None:
+    if flags.secure is not None and flags.periods is not None:
+        raise click.UsageError("--secure and --periods are different models, and cannot be combined")
+    if flags.secure == "generators":
+        raise click.UsageError("--secure is for outages of branches: give `branches`, or a file that lists them")
+    if flags.rating and flags.secure is None:
+        raise click.UsageError("--rating needs --secure")
+    if flags.hours == math.inf:
+        raise click.UsageError("--hours must be finite")
+    for flag, is_given in (
+        ("--hours", flags.hours),
+        ("--final-energy", flags.final_energy),
+        ("--plot", flags.plot is not None),
+        ("--csv storage", flags.table == "storage"),
+    ):
+        if is_given and flags.periods is None:
+            raise click.UsageError(f"{flag} needs --periods")
+
+
+def _check_output_flags(flags: Flags) -> None:
+    from nl_io.whole_file import real_path
+
+    out, solved = flags.out, flags.solved
+    if flags.sol is not None and not flags.solves:
+        raise click.UsageError("--sol needs --csv, --solved or --plot, to say what to write")
+    if flags.binary and flags.solves:
+        raise click.UsageError("--binary is for the .nl, and --csv, --solved and --plot write none")
+    if flags.binary and out == STDIO and sys.stdout and sys.stdout.isatty():
+        raise click.UsageError("--binary needs a pipe or --out, not a terminal")
+    if solved is not None and flags.periods is not None:
+        raise click.UsageError("--solved writes one state of the network, so --periods needs --csv or --plot instead")
+    if solved is not None and solved.lower().endswith((".raw", ".raw.gz")):
+        raise click.UsageError("--solved writes MATPOWER's format, so its file should end in .m")
+    for flag, path in ("--solved", solved), ("--plot", flags.plot):
+        if path is not None and not flags.table and out != STDIO:
+            raise click.UsageError(f"{flag} names its own file, and --out needs --csv beside it")
+        if path is not None and flags.table and real_path(path) == real_path(out):
+            raise click.UsageError(f"--csv and {flag} need different files")
 
 
 def _name_files(out: str) -> list[str]:
@@ -91,52 +168,40 @@ def _name_files(out: str) -> list[str]:
 
 
 def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
-    from nl_io.whole_file import check_writable, is_stream
+    from nl_io.whole_file import check_writable, is_stream, real_path
 
     for path in outputs:
-        if not is_stream(path) and os.path.realpath(path) in map(os.path.realpath, inputs):
+        if not is_stream(path) and real_path(path) in map(real_path, inputs):
             raise CommandError(f"{path}: the output would overwrite an input")
         with writing(path, "the file"):
             check_writable(path or os.curdir)
 
 
-def _read(case: str, form: str, objective: str) -> "PowerFlow":
-    from nl_io.contents import file_bytes
-    from nl_io.opf import PowerFlow
+def _job(flags: Flags) -> "Job":
+    from al_cli.opf.jobs import Periods, Secure, Single, case_at
 
-    name = "standard input" if case == STDIO else case
-    try:
-        data = sys.stdin.buffer.read() if case == STDIO else file_bytes(case, name)
-        flow = PowerFlow.read(data, name, form, objective)
-    except ValueError as error:
-        raise CommandError(str(error)) from None
-    for warning in flow.warnings():
-        note(f"warning: {warning}")
-    return flow
+    model = case_at(flags.case), flags.form, flags.objective
+    if flags.secure is not None:
+        return Secure(*model, flags.secure, flags.rating or "C")
+    if flags.periods is not None:
+        return Periods(*model, flags.periods, flags.hours, keeps_energy=flags.final_energy != "free")
+    return Single(*model)
 
 
-def _write_solution(
-    flow: "PowerFlow", sol: str | None, table: str | None, out: str, case_out: str | None
-) -> ExitStatus:
-    from al_cli.opf.infeasibility import explanation
-    from al_cli.opf.solution import NoSolution, saved_solution, solution
-    from nl_io.opf.csv_tables import TABLES, csv_text
-    from nl_io.opf.solved_case import solved_case
-    from solvers.options import Options
+def _write_solution(job: "Job", flags: Flags) -> ExitStatus:
+    from al_cli.opf.jobs import Outputs
+    from al_cli.opf.solution import NoSolution
+    from nl_io.opf import CaseError
 
     try:
-        solved = solution(flow) if sol is None else saved_solution(flow, sol)
+        contents = job.answer(flags.sol, Outputs(flags.table, flags.out, flags.solved, flags.plot))
     except NoSolution as failure:
         note(str(failure))
-        for line in explanation(flow, Options()) if failure.may_be_infeasible else ():
+        for line in job.explanation() if failure.may_be_infeasible else ():
             note(line)
         return ExitStatus.NOT_SOLVED
-    contents = {}
-    if case_out is not None:
-        stem = "solved" if case_out == STDIO else os.path.splitext(os.path.basename(case_out))[0]
-        contents[case_out] = [solved_case(solved, stem)]
-    if table:
-        contents[out] = [csv_text(TABLES[table](solved)).encode()]
+    except CaseError as error:
+        raise CommandError(str(error)) from None
     _write(contents)
     return ExitStatus.OK
 

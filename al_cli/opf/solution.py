@@ -3,14 +3,16 @@
 import nl_io
 from al_cli.errors import CommandError
 from nl_io.arrays import Vector
-from nl_io.opf import PowerFlow
-from nl_io.opf.solved import Solved
+from nl_io.opf.network import Network
+from nl_io.opf.power_flow import ModelFile
+from nl_io.opf.shortfall import failing_sums
 from nl_io.sol.reading import read_point
 from solvers.control.measures import excess
 from solvers.options import Options
 from solvers.result import Status
 from solvers.strategy.solver import Solver
 
+_UNSOLVED = "the case was not solved"
 _FIRST_FAILURE_CODE = 200
 _INFEASIBLE_CODES = (range(200, 300), range(550, 560))
 """Infeasible, and stalled."""
@@ -31,19 +33,25 @@ def may_be_infeasible(code: int) -> bool:
     return any(code in codes for codes in _INFEASIBLE_CODES)
 
 
-def solution(flow: PowerFlow) -> Solved:
-    """With the default options."""
-    result = Solver(flow.problem, Options()).solve()
+def check_sums(network: Network, form: str, failure: str = _UNSOLVED) -> None:
+    """Raise NoSolution at once if the totals of load and generation rule one out."""
+    if model := failing_sums(network, form):
+        solved_point(ModelFile(model, network.case.name), Options(), failure)
+
+
+def solved_point(flow: ModelFile, options: Options, failure: str = _UNSOLVED) -> tuple[Vector, Vector]:
+    """The variables and the duals, in the order of the .nl file."""
+    result = Solver(flow.problem, options).solve()
     if not result.success:
         # The solver's advice is about rows and starts, which the user of a case does not see.
         cause = "no feasible point was found" if result.status is Status.INFEASIBLE else result.message
-        raise NoSolution(f"{flow.network.case.name}: nothing written, as the case was not solved: {cause}", result.code)
-    return flow.solved(result.x, result.y)
+        raise NoSolution(f"{flow.name}: nothing written, as {failure}: {cause}", result.code)
+    return result.x, result.y
 
 
-def saved_solution(flow: PowerFlow, path: str) -> Solved:
+def saved_point(flow: ModelFile, path: str, flags: str = "this --form") -> tuple[Vector, Vector | None]:
     """Sizes alone cannot tell polar from approx, or one load from another, so the point is put into the model."""
-    advice = "is it for this case and this --form?"
+    advice = f"is it for this case and {flags}?"
     try:
         point = read_point(path, flow.nl.n, flow.nl.m)
     except nl_io.NlError as error:
@@ -52,7 +60,7 @@ def saved_solution(flow: PowerFlow, path: str) -> Solved:
         raise NoSolution(f"{path}: nothing written, as the solve failed with code {point.code}", point.code)
     if (violation := _violation(flow.problem, point.primals)) > _MISFIT:
         raise CommandError(f"{path}: its point violates the model by {violation:.2g}; {advice}")
-    return flow.solved(point.primals, point.duals)
+    return point.primals, point.duals
 
 
 def _violation(problem: nl_io.NlProblem, x: Vector) -> float:

@@ -1,6 +1,6 @@
-"""A solution as CSV tables in physical units. Every cell is a number, or empty where the form has none."""
+"""A solution as CSV tables in physical units. A cell is empty where the form has no value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from nl_io.arrays import Integers, Vector
 from nl_io.opf.forms import Ends, Power
 from nl_io.opf.network import Branches, DcLines
 from nl_io.opf.solved import Solved
+from nl_io.text import printable
 
 Columns = dict[str, Vector | Integers]
 """A table, as the values under each heading. NaN stands for an empty cell."""
 
 DECIMALS = 6
+_FORMULA_MARKS = ("=", "+", "-", "@")
 
 
 def _buses(solved: Solved) -> Columns:
@@ -83,8 +85,26 @@ TABLES: dict[str, Callable[[Solved], Columns]] = {
 
 
 def csv_text(columns: Columns) -> str:
-    rows = zip(*map(_cells, columns.values()), strict=True)
-    return "".join(",".join(row) + "\n" for row in (columns, *rows))
+    return "".join(",".join(row) + "\n" for row in (columns, *_rows(columns)))
+
+
+def csv_by_period(tables: Iterable[tuple[str, Columns]]) -> Iterator[str]:
+    """Tables with the same headings, one below the other, behind a column of their labels."""
+    for place, (label, columns) in enumerate(tables):
+        if not place:
+            yield ",".join(["period", *columns]) + "\n"
+        cell = _text_cell(label)
+        yield "".join(",".join([cell, *row]) + "\n" for row in _rows(columns))
+
+
+def _rows(columns: Columns) -> Iterator[tuple[str, ...]]:
+    return zip(*map(_cells, columns.values()), strict=True)
+
+
+def _text_cell(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
+    text = "'" * text.lstrip().startswith(_FORMULA_MARKS) + printable(text)
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
 
 
 def _cells(values: Vector | Integers) -> list[str]:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nl_io.arrays import Integers, Vector
+from nl_io.arrays import Integers, Mask, Vector
 from nl_io.opf.costs import add_costs
-from nl_io.opf.network import Branches, Generators, Network
+from nl_io.opf.network import Branches, Complex, Generators, Network
 from nl_io.opf.slopes import Slopes, Solution, absent, of_bounds, of_rows
 from nl_io.opf.start import start_dispatch
 from nl_io.opf.voltages import Approximate, Cartesian, Polar, Voltages, angle_variables
@@ -44,16 +44,32 @@ class Formulation:
     voltages: Callable[[Vector], tuple[Vector, Vector]]
     """The magnitudes and the angles at a point."""
     vm_squared: Expression | None
+    vm_size: Expression | None
+    """Whichever of |V| and |V|² is simpler."""
     real: Power
     reactive: Power | None
     slopes: dict[str, Slopes]
     """Those of the limits vm, pg, qg, rating_from, rating_to, angle, dc_p, dc_qf and dc_qt."""
 
 
-def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network, objective: str) -> Formulation:
-    model, buses, branches, generators = Model(objective), network.buses, network.branches, network.generators
+class Kept(NamedTuple):
+    """The real power that a state takes over from another: that of the DC lines, and of all units but the free ones."""
+
+    power: Power
+    free: Mask
+
+
+class Form(Protocol):
+    def __call__(self, network: Network, model: Model, kept: Kept | None = None) -> Formulation:
+        """Add a state of the network to the model, which may hold others."""
+
+
+def ac_form(
+    coordinates: Callable[[Model, Network], Voltages], network: Network, model: Model, kept: Kept | None = None
+) -> Formulation:
+    buses, branches, generators = network.buses, network.branches, network.generators
     voltages = coordinates(model, network)
-    pg = _real_output(model, network)
+    pg = _real_output(model, network, kept)
     qg = model.variables("qg", generators.number, np.zeros(len(pg)), *generators.q_limits)
     if generators.q_costs:
         add_costs(model, "qg", generators.number, qg, generators.q_costs)
@@ -66,7 +82,7 @@ def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network,
     for name, p, q in ("rating_from", p_from, q_from), ("rating_to", p_to, q_to):
         slopes[name] = _limit_apparent_power(model, name, branches, p, q)
 
-    lines, dc_p = network.dclines, _dcline_flows(model, network)
+    lines, dc_p = network.dclines, _dcline_flows(model, network, kept)
     dc_qf = model.variables("dcline_qf", lines.number, np.zeros(len(lines.number)), *lines.q_from_limits)
     dc_qt = model.variables("dcline_qt", lines.number, np.zeros(len(lines.number)), *lines.q_to_limits)
     bounded = {"pg": pg, "qg": qg, "dc_p": dc_p.at_from, "dc_qf": dc_qf, "dc_qt": dc_qt}
@@ -76,20 +92,22 @@ def ac_form(coordinates: Callable[[Model, Network], Voltages], network: Network,
     real = _balance(model, "p_balance", network, buses.load.real, p_shunts, pg, Ends(p_from, p_to), dc_p)
     dc_q = Ends(-dc_qf, -dc_qt)
     reactive = _balance(model, "q_balance", network, buses.load.imag, q_shunts, qg, Ends(q_from, q_to), dc_q)
-    return Formulation(model, voltages.values, voltages.squared, real, reactive, slopes)
+    return Formulation(model, voltages.values, voltages.squared, voltages.size, real, reactive, slopes)
 
 
-def dc_form(law: Callable[[Network], tuple[Vector, Vector]], network: Network, objective: str) -> Formulation:
+def dc_form(
+    law: Callable[[Network], tuple[Vector, Vector]], network: Network, model: Model, kept: Kept | None = None
+) -> Formulation:
     """|V| = 1, and each branch carries its susceptance times its angle difference less its shift, without loss."""
-    model, buses, branches = Model(objective), network.buses, network.branches
+    buses, branches = network.buses, network.branches
     va = angle_variables(model, network, buses.reference_angle)
-    pg = _real_output(model, network)
+    pg = _real_output(model, network, kept)
     flow, slopes = _dc_flows(model, branches, va[branches.from_bus] - va[branches.to_bus], *law(network))
-    dc_p, shunts = _dcline_flows(model, network), Expression(buses.shunt.real)
+    dc_p, shunts = _dcline_flows(model, network, kept), Expression(buses.shunt.real)
     real = _balance(model, "p_balance", network, buses.load.real, shunts, pg, Ends(flow, -flow), dc_p)
     slopes |= {"pg": of_bounds(pg), "dc_p": of_bounds(dc_p.at_from)}
     slopes |= {"vm": absent(len(va)), "qg": absent(len(pg))} | dict.fromkeys(["dc_qf", "dc_qt"], absent(len(dc_p[0])))
-    return Formulation(model, lambda x: (np.ones(len(va)), va.value(x)), None, real, None, slopes)
+    return Formulation(model, lambda x: (np.ones(len(va)), va.value(x)), None, None, real, None, slopes)
 
 
 def _pglib_law(network: Network) -> tuple[Vector, Vector]:
@@ -105,13 +123,25 @@ def _matpower_law(network: Network) -> tuple[Vector, Vector]:
     return 1 / reactance, branches.shift
 
 
-FORMS: dict[str, Callable[[Network, str], Formulation]] = {
+DC_LAWS = {"dc": _pglib_law, "dc-matpower": _matpower_law}
+"""For each DC form, the susceptances and shifts of the branches."""
+FORMS: dict[str, Form] = {
     "polar": partial(ac_form, Polar),
     "cartesian": partial(ac_form, Cartesian),
     "approx": partial(ac_form, Approximate),
-    "dc": partial(dc_form, _pglib_law),
-    "dc-matpower": partial(dc_form, _matpower_law),
+    **{name: partial(dc_form, law) for name, law in DC_LAWS.items()},
 }
+
+Builder = Callable[[Network, str], Formulation]
+"""From a network and the name of the objective to a formulation, which may be part of a larger model."""
+
+
+def builder(form: str | Builder) -> Builder:
+    """The name of a form stands for a model of that one state."""
+    if not isinstance(form, str):
+        return form
+    add_state = FORMS[form]
+    return lambda network, objective: add_state(network, Model(objective))
 
 
 def dc_differences(network: Network) -> list[str]:
@@ -126,12 +156,17 @@ def dc_differences(network: Network) -> list[str]:
     return network.case.branch.where(branches.number - 1).warnings(differs, cause)
 
 
+def pi_section(branches: Branches) -> tuple[Complex, Complex]:
+    """Each branch's own admittance at an end, y + ic/2, and its mutual one, y/t."""
+    return np.asarray(branches.admittance + 0.5j * branches.charging), np.asarray(branches.admittance / branches.tap)
+
+
 def _ac_flows(branches: Branches, voltages: Voltages) -> dict[str, Expression]:
     """With series admittance y, total charging c and tap ratio t, the power that enters at each end is
 
     S_from = conj(y + ic/2) |V_from|²/t² − conj(y) W/t,    S_to = conj(y + ic/2) |V_to|² − conj(y W)/t.
     """
-    own, mutual = branches.admittance + 0.5j * branches.charging, branches.admittance / branches.tap
+    own, mutual = pi_section(branches)
     at_from, at_to = voltages.squared[branches.from_bus] * branches.tap**-2, voltages.squared[branches.to_bus]
     g, b = mutual.real, mutual.imag
     return {
@@ -156,16 +191,23 @@ def _limit_apparent_power(model: Model, name: str, branches: Branches, p: Expres
     return lambda solution: 2 * rating * duals(solution)
 
 
-def _real_output(model: Model, network: Network) -> Expression:
+def _real_output(model: Model, network: Network, kept: Kept | None) -> Expression:
     """Add a variable for each generator's real power, and add its cost to the objective."""
     generators = network.generators
+    if kept:
+        indices, (lower, upper), free = kept.power.generated.indices, generators.p_limits, kept.free
+        own = model.variables("pg", generators.number[free], model.start[indices[free]], lower[free], upper[free])
+        indices[free] = own.indices
+        return Expression.variables(indices)
     pg = model.variables("pg", generators.number, start_dispatch(network), *generators.p_limits)
     if generators.p_costs:
         add_costs(model, "pg", generators.number, pg, generators.p_costs)
     return pg
 
 
-def _dcline_flows(model: Model, network: Network) -> Ends:
+def _dcline_flows(model: Model, network: Network, kept: Kept | None) -> Ends:
+    if kept:
+        return kept.power.dclines
     lines = network.dclines
     taken = model.variables("dcline_pf", lines.number, np.zeros(len(lines.number)), *lines.p_limits)
     if lines.costs:

@@ -19,11 +19,20 @@ class ShadowPrices(NamedTuple):
     upper: Vector
 
 
+class Added(NamedTuple):
+    """What the states after outages add to the intact state's prices, in the same order and units."""
+
+    prices: tuple[Vector, Vector]
+    shadow_prices: dict[str, ShadowPrices]
+    rating_prices: Vector
+
+
 class Solved(NamedTuple):
     network: Network
     formulation: Formulation
     solution: Solution
     objective: float
+    added: Added | None = None
 
     @property
     def has_duals(self) -> bool:
@@ -40,7 +49,8 @@ class Solved(NamedTuple):
 
     def prices(self) -> tuple[Vector, Vector]:
         """The rise in the objective for one more MW, and for one more MVAr, of load at each bus."""
-        return self._both(lambda power: self.solution.y[power.balance_rows] / self.network.base_mva)
+        real, reactive = self._both(lambda power: self.solution.y[power.balance_rows] / self.network.base_mva)
+        return (real + self.added.prices[0], reactive + self.added.prices[1]) if self.added else (real, reactive)
 
     def shadow_prices(self, limit: str) -> ShadowPrices:
         """Those of a key of `Formulation.slopes`: per p.u. of voltage, per degree, or per MW, MVAr or MVA."""
@@ -48,12 +58,15 @@ class Solved(NamedTuple):
         unit = {"vm": 1.0, "angle": np.pi / 180}.get(limit, 1 / network.base_mva)
         slopes = self.formulation.slopes[limit](self.solution) * (unit if self.has_duals else np.nan)
         lower, upper = network.dclines.p_limit_slopes if limit == "dc_p" else (1.0, 1.0)
-        return ShadowPrices(np.maximum(slopes, 0.0) * lower, np.maximum(-slopes, 0.0) * upper)
+        own = ShadowPrices(np.maximum(slopes, 0.0) * lower, np.maximum(-slopes, 0.0) * upper)
+        more = self.added.shadow_prices.get(limit) if self.added else None
+        return ShadowPrices(own.lower + more.lower, own.upper + more.upper) if more else own
 
     def rating_prices(self) -> Vector:
         """One rating limits both ends of a branch."""
         both = self.shadow_prices("rating_from").upper + self.shadow_prices("rating_to").upper
-        return np.where(np.isfinite(self.network.branches.rating), both, np.nan)
+        more = self.added.rating_prices if self.added else np.zeros(len(both))
+        return np.where(np.isfinite(self.network.branches.rating) | (more > 0), both + more, np.nan)
 
     def _both(self, quantity: Callable[[Power], Vector]) -> tuple[Vector, Vector]:
         real, reactive = quantity(self.formulation.real), self.formulation.reactive

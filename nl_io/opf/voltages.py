@@ -17,6 +17,8 @@ from nl_io.writer import Expression, Model, cos
 class Voltages(Protocol):
     squared: Expression
     """|V|² at each bus."""
+    size: Expression
+    """Whichever of |V| and |V|² is simpler."""
     magnitude_slopes: Slopes
     angle_slopes: Slopes
     """Those of the limits on each branch's angle difference."""
@@ -46,7 +48,7 @@ class Polar:
         limited = np.isfinite(lower) | np.isfinite(upper)
         rows = model.rows("angle", branches.number[limited], difference[limited], lower[limited], upper[limited])
         self.magnitude_slopes, self.angle_slopes = of_bounds(self._vm), of_rows(rows, limited)
-        self.squared = self._vm**2
+        self.squared, self.size = self._vm**2, self._vm
         self._magnitude = self._vm[branches.from_bus] * self._vm[branches.to_bus]
         self._angle = difference - branches.shift
 
@@ -75,7 +77,7 @@ class Cartesian:
         start = start_magnitudes(network) * np.exp(1j * start_angles(network))
         self._vr = vr = model.variables("vr", buses.number, start.real)
         self._vi = vi = model.variables("vi", buses.number, start.imag)
-        self.squared = vr**2 + vi**2
+        self.squared = self.size = vr**2 + vi**2
         rows = model.rows("vm_squared", buses.number, self.squared, lower**2, upper**2)
         self.magnitude_slopes: Slopes = lambda solution: 2 * self.values(solution.x)[0] * solution.y[rows]
 

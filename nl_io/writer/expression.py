@@ -5,7 +5,7 @@ Each node of a tree holds an array, so the cost in Python follows the shape and 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -35,6 +35,19 @@ class Node(NamedTuple):
         yield self
         for operand in self.operands:
             yield from operand.prefix()
+
+    def shape(self) -> tuple[int | str, ...]:
+        """Trees of one shape differ only in their variables and constants."""
+        return tuple(node.data if isinstance(node.data, int) else node.letter for node in self.prefix())
+
+    @staticmethod
+    def joined(trees: Sequence[Node]) -> Node:
+        """Trees of one shape as one longer vector."""
+        first = trees[0]
+        if len(trees) == 1:
+            return first
+        data = first.data if isinstance(first.data, int) else np.concatenate([np.asarray(t.data) for t in trees])
+        return Node(first.letter, data, tuple(map(Node.joined, zip(*(tree.operands for tree in trees), strict=True))))
 
     def select(self, which: Selection) -> Node:
         data = self.data if isinstance(self.data, int) else self.data[which]
@@ -68,6 +81,12 @@ class Expression:
     @staticmethod
     def variables(indices: Integers) -> Expression:
         return _single(Node("v", indices), len(indices))
+
+    @property
+    def indices(self) -> Integers:
+        """Those of an expression that is just variables."""
+        (term,) = self.terms
+        return np.array(term.factor.data, np.int64)
 
     def __len__(self) -> int:
         return len(self.constant)

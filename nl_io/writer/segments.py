@@ -19,7 +19,7 @@ class NlFile:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.n, self.m = len(model.start), len(model.constants) - 1
-        trees = [(rows, term.tree()) for rows, term in model.terms if term.factor.letter != "v"]
+        trees = _nonlinear_trees(model)
 
         in_rows, in_objective = np.zeros((2, self.n), bool)
         row_kinds = np.ones(self.m + 1, np.int8)
@@ -127,6 +127,19 @@ class NlFile:
         if counts[-1]:
             yield np.array([self.m]), encoder.table(1, ("G", 0, counts[-1:]))
         yield self._entry_rows, encoder.table(len(self._entry_rows), ("", self._entry_columns, self._entry_values))
+
+
+def _nonlinear_trees(model: Model) -> list[tuple[Integers, Node]]:
+    """With their rows. There is one for each shape, so a model of many like parts is written as quickly as one part."""
+    by_shape: dict[tuple[int | str, ...], list[tuple[Integers, Node]]] = {}
+    for rows, term in model.terms:
+        if term.factor.letter != "v":
+            tree = term.tree()
+            by_shape.setdefault(tree.shape(), []).append((rows, tree))
+    return [
+        (np.concatenate([rows for rows, _ in like]), Node.joined([tree for _, tree in like]))
+        for like in by_shape.values()
+    ]
 
 
 def _variables(tree: Node) -> list[Integers]:

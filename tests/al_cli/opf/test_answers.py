@@ -93,4 +93,4 @@ def test_a_long_feeder_is_told_by_its_voltage(tmp_path):
 def test_a_surplus_is_told_too(tmp_path):
     case = two_buses(rating=100)
     case["gen"][1][c.PMIN], case["branch"] = 130, []
-    assert explained(case, tmp_path)[1] == ["it is feasible with 30 MW taken at bus 2"]
+    assert explained(case, tmp_path)[1] == ["it is feasible with Pmin lowered by 30 MW: 30 MW at generator 2"]

@@ -31,11 +31,12 @@ def assert_refused(done, message, status=2):
     assert re.fullmatch(rf"alsolve-opf: .*{message}.*\n", done.stderr), done.stderr
 
 
-def test_the_manual_shows_what_its_commands_print(tmp_path):
+@pytest.mark.parametrize("page", ["opf.md", "opf-coupled.md"])
+def test_the_manual_shows_what_its_commands_print(tmp_path, page):
     (tmp_path / "examples").symlink_to(EXAMPLES)
-    sessions = "".join(re.findall(r"```console\n(.*?)```", MANUAL, re.DOTALL))
+    sessions = "".join(re.findall(r"```console\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL))
     steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.MULTILINE)
-    assert len(steps) >= 4
+    assert len(steps) >= 3
     for command, shown in steps:
         if "jq" in command and not shutil.which("jq"):
             continue
@@ -103,6 +104,16 @@ def test_a_load_that_is_cut_off_gets_a_warning_and_no_table(opf):
         (["case.m", "--solved", "case.m"], "would overwrite an input"),
         (["case.m", "--solved", "a.m", "-o", "a.nl"], "--out needs --csv"),
         (["case.m", "--solved", "-", "--csv", "buses"], "need different files"),
+        (["case.m", "--solved", "a.raw"], "writes MATPOWER's format"),
+        (["case.m", "--secure", "branches", "--periods", "a.csv"], "cannot be combined"),
+        (["case.m", "--secure", "generators"], "outages of branches"),
+        (["case.m", "--secure", "old.nl", "-o", "old.nl"], "would overwrite an input"),
+        (["case.m", "--rating", "A"], "--rating needs --secure"),
+        (["case.m", "--csv", "storage"], "--csv storage needs --periods"),
+        (["case.m", "--periods", "absent.csv"], "absent.csv: cannot read"),
+        (["case.m", "--periods", "a.csv", "--hours", "inf"], "must be finite"),
+        (["case.m", "--periods", "a.csv", "--solved", "a.m"], "--solved writes one state"),
+        (["case.m", "--periods", "a.csv", "--plot", "a.gif"], "must end in .png"),
         (["case.m", "-o", "./case.m"], "would overwrite an input"),
         (["case.m", "-o", "absent/a.nl"], "absent/a.nl: cannot write"),
     ],

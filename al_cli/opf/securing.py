@@ -1,0 +1,89 @@
+"""A secure dispatch, solved round by round: only what the last dispatch violated is added to the model."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from al_cli.opf.coupled import QUICK, Remedies
+from al_cli.opf.infeasibility import explanation
+from al_cli.opf.solution import check_sums, solved_point
+from nl_io.arrays import Vector
+from nl_io.opf import remedies
+from nl_io.opf.screening.equations import Balance
+from nl_io.opf.secure import remedies as secure_remedies
+from nl_io.opf.secure.ac_check import AcCheck, Root
+from nl_io.opf.secure.dc_check import DcCheck
+from nl_io.opf.secure.model import SecureFlow, Watched
+from nl_io.opf.secure.remedies import DcRemedy
+from nl_io.opf.secure.security import Security
+from nl_io.opf.solved import Solved
+from nl_io.text import listed
+from solvers.options import Options
+from solvers.strategy.roots import Roots
+
+_POWER_FLOW_TOLERANCE, _MOST_NEWTON_STEPS = 1e-8, 10
+_MOST_NAMED = 10
+
+
+class Rounds:
+    def __init__(self, security: Security) -> None:
+        self._security, self._watched = security, Watched()
+        self._dc = DcCheck(security) if security.is_dc else None
+        self._ac = None if self._dc else AcCheck(security, _roots_near)
+
+    def solution(self) -> Solved:
+        """The last round finds nothing violated, so its answer is that of the whole model."""
+        check_sums(self._security.network, self._security.form)
+        while True:
+            flow = SecureFlow(self._security, self._watched)
+            is_intact = not any(self._watched)
+            subject = "the case was not solved" if is_intact else "no secure dispatch was found"
+            solved = flow.solved(*solved_point(flow, Options() if is_intact else QUICK, subject))
+            if not any(more := self._violated(solved)):
+                return solved
+            self._watched = self._watched.joined(more)
+
+    def explanation(self) -> Iterator[str]:
+        """After a round that had no solution."""
+        security, watched, tries = self._security, self._watched, Remedies(self._security.intact.name)
+        if not any(watched):
+            yield "that is so before any outage"
+            yield from explanation(security.intact, Options())
+        elif not watched.outages:
+            for make in secure_remedies.overload, secure_remedies.shedding:
+                if line := self._dc_remedy(tries, make):
+                    yield f"it is secure with {line}"
+        else:
+            labels = [f"'{security.outages[outage].label}'" for outage in sorted(watched.outages)]
+            yield f"no dispatch was found that survives even these outages alone: {listed(labels, _MOST_NAMED)}"
+            helped = False
+            for ease in remedies.overload, remedies.voltage, remedies.injection:
+                make_remedy = partial(secure_remedies.after_each_outage, security, watched, ease)
+                if not (helped and ease is remedies.injection) and (line := tries.line(make_remedy())):
+                    helped = True
+                    yield f"it survives them with {line}"
+
+    def _violated(self, solved: Solved) -> Watched:
+        security, watched = self._security, self._watched
+        if self._dc:
+            flows = solved.formulation.real.branches.at_from.value(solved.solution.x)
+            return self._dc.violated(flows, security.rating, watched)
+        if self._ac and security.form != "approx":
+            return self._ac.violated(solved, watched)
+        return Watched(tuple(sorted(security.outages.keys() - set(watched.outages))))  # no power flow is of that form
+
+    def _dc_remedy(self, tries: Remedies, make: Callable[[Security, Watched], DcRemedy | None]) -> str | None:
+        """This too goes on until no limit is violated."""
+        while self._dc and (eased := make(self._security, self._watched)):
+            if (x := tries.point(eased.remedy)) is None:
+                break
+            more = self._dc.violated(eased.intact.real.branches.at_from.value(x), eased.rating(x), self._watched)
+            if not more.limits:
+                return eased.remedy.describe(x)
+            self._watched = self._watched.joined(Watched(limits=more.limits))
+        return None
+
+
+def _roots_near(intact: Balance, x: Vector) -> Root:
+    roots = Roots(_POWER_FLOW_TOLERANCE, _MOST_NEWTON_STEPS)
+    inverse = roots.inverse(intact, x)
+    return lambda system: roots.nearby(system, x, inverse, system.rows_unlike(intact)).root
