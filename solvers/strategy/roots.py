@@ -59,18 +59,21 @@ class Roots:
                 x, steps = x - inverse(residual), steps + 1
 
     def inverse(self, system: System, x: Vector) -> Inverse | None:
-        """That of the Jacobian, unless it is singular."""
-        matrix, order = system.jacobian(x), self._order
+        """That of the Jacobian, unless it is singular.
+
+        The transpose is what is factorised: with factors so sparse, SuperLU's transposed solve has less overhead.
+        """
+        matrix, order = system.jacobian(x).T.tocsc(), self._order
         try:
             if order is None:
                 factors = splu(matrix, "MMD_AT_PLUS_A", **_SPARSE)
                 self._order = np.argsort(factors.perm_c)
-                return lambda right: np.asarray(factors.solve(right))
+                return lambda right: np.asarray(factors.solve(right, "T"))
             factors, places = splu(matrix[:, order][order], "NATURAL", **_SPARSE), np.empty_like(order)
         except RuntimeError:
             return None
         places[order] = np.arange(len(order))
-        return lambda right: np.asarray(factors.solve(right[order])[places])
+        return lambda right: np.asarray(factors.solve(right[order], "T")[places])
 
     def nearby(self, system: System, x: Vector, inverse: Inverse | None, rows: Rows) -> Search:
         """The root that `newton` finds, with no factorisation if it is near.

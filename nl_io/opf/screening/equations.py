@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from nl_io.arrays import Integers, Mask, Vector
+from nl_io.opf.forms import pi_section
 from nl_io.opf.network import Branches, Complex, Network, shunts_of
 from nl_io.opf.screening.setpoints import Held
 
@@ -114,7 +115,7 @@ class Balance:
 
 def _two_ports(branches: Branches) -> Complex:
     """Four rows: each branch's admittances from-from, from-to, to-from and to-to."""
-    own, mutual = branches.admittance + 0.5j * branches.charging, branches.admittance / branches.tap
+    own, mutual = pi_section(branches)
     turn = np.exp(1j * branches.shift)
     return np.array([own / branches.tap**2, -mutual * turn, -mutual / turn, own])
 

@@ -1,5 +1,6 @@
 """What a screening keeps of a power flow: a few figures, and the limits that it violates."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,15 @@ from nl_io.arrays import Integers, Mask, Vector
 from nl_io.opf.csv_tables import DECIMALS
 from nl_io.opf.network import Complex, Network, ratings
 from nl_io.opf.screening.equations import Balance, voltages_at
-from nl_io.opf.screening.setpoints import Setpoints
+from nl_io.opf.screening.setpoints import Held, Setpoints
 
 _MARGIN = 1e-4
 """An optimum lies on its limits. So one is violated only beyond this share of a rating, or else this much per unit."""
+_AMPLE = 1e5
+"""Per unit, in place of no limit."""
+
+_Sharing = Callable[[Vector], Vector]
+"""From the power that each bus lacks to the output of each source. That of a unit that is out is NaN."""
 
 
 class _Limits(NamedTuple):
@@ -39,6 +45,7 @@ class Findings:
         lines = network.dclines
         self._p_limits = np.array(network.generators.p_limits)
         self._q_limits = np.hstack([network.generators.q_limits, lines.q_from_limits, lines.q_to_limits])
+        self._latest: tuple[Held, _Sharing, _Sharing] | None = None
 
     def of(self, balance: Balance, x: Vector) -> dict[str, Any]:
         network, base, voltages = self._network, self._network.base_mva, voltages_at(x)
@@ -71,31 +78,29 @@ class Findings:
         return {heading: column.tolist() for heading, column in columns.items()}
 
     def _outputs(self, balance: Balance, voltages: Complex) -> tuple[Vector, Vector]:
-        """P of each generator, and Q of each source. Those of a unit that is out are NaN."""
+        """P of each generator, and Q of each source."""
         held, bus, given = balance.held, self._setpoints.bus, self._setpoints.dispatch.power
-        lacking, count = balance.injections(voltages) - held.power, len(held.is_on)
-        live = self._setpoints.live(held.is_on)
-        p, q = np.where(held.is_on, given.real[:count], np.nan), np.where(live, given.imag, np.nan)
-        _share(p, lacking.real, bus[:count], held.is_on & held.angle[bus[:count]], self._p_limits)
-        _share(q, lacking.imag, bus, live & held.magnitude[bus], self._q_limits)
-        return p, q
+        if self._latest is None or self._latest[0] is not held:
+            units, live = slice(len(held.is_on)), self._setpoints.live(held.is_on)
+            real = _sharing(given.real[units], bus[units], held.is_on, held.angle, self._p_limits)
+            self._latest = held, real, _sharing(given.imag, bus, live, held.magnitude, self._q_limits)
+        lacking = balance.injections(voltages) - held.power
+        return self._latest[1](lacking.real), self._latest[2](lacking.imag)
 
 
-def _share(outputs: Vector, lacking: Vector, buses: Integers, is_free: Mask, limits: Vector) -> None:
-    """Have the free sources make up what their buses lack.
-
-    Those of one bus stand at one share of their ranges, so none passes a limit unless all must.
-    """
-    bus, stated = buses[is_free], limits[:, is_free]
+def _sharing(given: Vector, buses: Integers, is_on: Mask, is_free: Mask, limits: Vector) -> _Sharing:
+    """The sources at a free bus stand at one share of their ranges, so none passes a limit unless all must."""
+    which = is_on & is_free[buses]
+    bus, (lower, upper) = buses[which], np.clip(limits[:, which], -_AMPLE, _AMPLE)
 
     def at_bus(values: Vector) -> Vector:
         return np.asarray(np.bincount(bus, values)[bus], np.float64)
 
-    total = at_bus(outputs[is_free]) + lacking[bus]
-    ample = np.abs(total) + at_bus(np.abs(np.where(np.isfinite(stated), stated, 0.0)).sum(axis=0))
-    lower, upper = np.maximum(stated[0], -ample), np.minimum(stated[1], ample)
     weight = np.where(at_bus(upper - lower) > 0, upper - lower, 1.0)
-    outputs[is_free] = lower + (total - at_bus(lower)) * weight / at_bus(weight)
+    outputs, shares = np.where(is_on, given, np.nan), np.zeros(len(given))
+    shares[which] = weight / at_bus(weight)
+    outputs[which] = lower + at_bus(given[which] - lower) * shares[which]
+    return lambda lacking: outputs + shares * lacking[buses]
 
 
 def _limits(network: Network, rating: str) -> _Limits:
