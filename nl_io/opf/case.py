@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nl_io.arrays import Vector
+from nl_io.contents import plain_bytes
+from nl_io.errors import NlError
 from nl_io.opf import psse
 from nl_io.opf.matlab import SAVECASE, CaseError, Cells, Field, Matrix, fields_of
 from nl_io.opf.table import LARGEST
 from nl_io.opf.table import Table as Table
-from nl_io.text import decode, encoding_of, listed
+from nl_io.text import decode, listed
 
 # For each table: the columns that it must have, and the groups that it may have. Further columns are ignored.
 _COLUMNS: dict[str, tuple[str, ...]] = {
@@ -131,9 +133,13 @@ def read_case(data: bytes, name: str) -> Case:
 
 def text_of(data: bytes, name: str) -> tuple[str, str]:
     """Outside comments and names a case is ASCII. So any code page may pass for Latin-1, which keeps its bytes."""
+    try:
+        data = plain_bytes(data, name)
+    except NlError as error:
+        raise CaseError(str(error)) from None
     if data.startswith(b"MATLAB "):
         raise CaseError(f"{name}: this is a binary MAT-file; write it as a .m file with {SAVECASE}")
-    if encoding_of(data) == "UTF-8" and not data.isascii():
+    if not data.isascii():
         try:
             data.decode()
         except UnicodeDecodeError:

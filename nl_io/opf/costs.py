@@ -89,7 +89,10 @@ def _costs(table: Table, base: float) -> Costs:
     output, cost = _without_repeats(points[:, 0::2] / base, points[:, 1::2])
     is_one_point = np.isfinite(output).sum(axis=1) == 1
     coefficients[0, is_one_point] = cost[is_one_point, :1].ravel()
-    return Costs(coefficients, *_lines(table, output, cost))
+    labels, slopes, intercepts, warnings = _lines(table, output, cost)
+    cause = "n = {} calls for {} numbers after it, and the further ones are ignored; is a comma within a number?"
+    warnings += table.warnings(np.any(~used & (np.abs(parameters) > 0), axis=1), cause, count, needed)
+    return Costs(coefficients, labels, slopes, intercepts, warnings)
 
 
 def _without_repeats(output: Vector, cost: Vector) -> tuple[Vector, Vector]:

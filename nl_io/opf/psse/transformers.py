@@ -65,7 +65,7 @@ def _of_two(raw: Raw, head: Table, impedances: Table, first: Table, second: Tabl
 
 def _stars(raw: Raw, head: Table, impedances: Table) -> Part:
     """Their numbers follow the power of ten above the highest bus number, as in MATPOWER."""
-    numbers = 10.0 ** len(f"{raw[layouts.BUS]['I'].max():.0f}") + np.arange(1, len(head) + 1)
+    numbers = np.arange(1, len(head) + 1, dtype=np.float64) + 10.0 ** len(f"{raw[layouts.BUS]['I'].max():.0f}")
     bus, kind = bus_of(raw, head, "I"), np.where(head["STAT"] == 0, _ISOLATED, _LOAD_BUS)
     place = bus["AREA"], impedances["VMSTAR"], impedances["ANSTAR"], 1.0, bus["ZONE"]
     return part(head, numbers, kind, 0.0, 0.0, 0.0, 0.0, *place, *USUAL_VM_LIMITS)
@@ -113,7 +113,7 @@ def _impedance(raw: Raw, head: Table, impedances: Table, pair: str, winding: _Wi
     r = np.where(is_loss, r / 1e6 / rating, r)
     cause = f"with CZ = 3, X{pair} is the whole impedance, but it is less than the resistance that the loss gives"
     x = np.where(is_loss, _other_side(impedances, x, r, is_loss, cause), x)
-    return np.array([r, x]) * np.where(head["CZ"] > 1, raw.base_mva / rating * winding.nominal**2, 1.0)
+    return np.asarray(np.array([r, x]) * np.where(head["CZ"] > 1, raw.base_mva / rating * winding.nominal**2, 1.0))
 
 
 def _magnetising(raw: Raw, head: Table, impedances: Table, winding: _Winding) -> tuple[Vector, Vector]:

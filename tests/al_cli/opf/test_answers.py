@@ -22,7 +22,7 @@ def test_a_solved_case_has_matpowers_columns(form, tmp_path):
     case = two_buses(rating=40, x=1e-3)
     case["gen"] += [c.generator(2), c.generator(2)]
     case["gen"][1][c.PMAX], case["gen"][3][c.GEN_STATUS], case["gen"][3][1] = 10, 0, 77
-    case["gencost"] += [linear_cost(50), linear_cost(1, width=2)]
+    case["gencost"] += [linear_cost(50), [2, 0, 0, 4, 0, 0, 1, 0]]
     case["dcline"] = [c.dcline(1, 2, 0, 20, 1, 0.1)]
     done = run_opf("-", "--form", form, "--solved", "out.m", stdin=case_bytes(case), cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", "")

@@ -38,6 +38,12 @@ def test_a_branch_with_a_negative_status_is_in_service():
     assert convert(case_bytes(tables), "a.m") == convert(case_bytes(five_bus()), "a.m")
 
 
+def test_a_decimal_comma_in_every_cost_gets_a_warning():
+    text = case_bytes(two_buses()).replace(b"2 10 0;", b"2 10,5 7.5;").replace(b"2 30 0;", b"2 30,5 7;")
+    (warning,) = PowerFlow.read(text, "a.m").warnings()
+    assert "mpc.gencost: n = 2 calls for 2 numbers after it, and the further ones are ignored" in warning
+
+
 def test_links_of_p_and_q_that_matpower_refuses_get_a_warning():
     tables = two_buses()
     tables["gen"] = [tables["gen"][0] + [0, 500, 0, 0, 0, 0], [2, 0, 0, 5, -5, 1, 100, 1, 0, -20] + [0] * 6]

@@ -1,5 +1,6 @@
 """PSS/E files give the network that they describe, with a warning for all that is not modelled."""
 
+import gzip
 import random
 import re
 
@@ -79,6 +80,13 @@ SAME = {
 @pytest.mark.parametrize("variant", SAME)
 def test_other_spellings(variant):
     assert model(SAME[variant]) == model(SAME[variant], "standard input") == model(TEXT)
+
+
+def test_a_packed_file():
+    packed = gzip.compress(TEXT.encode())
+    assert convert(packed, "a.raw.gz", objective="losses") == model(TEXT)
+    with pytest.raises(CaseError, match="the gzip data end early"):
+        read_case(packed[:-20], "a.raw.gz")
 
 
 def test_loads_are_taken_at_the_saved_voltage():
