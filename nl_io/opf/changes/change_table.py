@@ -205,7 +205,8 @@ def _scale_loads(edit: Edit, draft: Draft, buses: Mask) -> None:
         fixed, dispatchable = demand[buses].sum(), -lowest[units].sum()
         scaled = fixed * (kind not in _DISPATCHABLE_ONLY) + dispatchable * (kind not in _FIXED_ONLY)
         kept = fixed * (kind in _DISPATCHABLE_ONLY) + dispatchable * (kind in _FIXED_ONLY)
-        wanted = edit.value - kept if edit.how == REPLACE else edit.value + scaled
+        dispatched = fixed - draft.column("gen", "Pg")[units].sum()  # MATPOWER adds to this, and not to the sum of Pmin
+        wanted = edit.value + dispatched * (edit.how == ADD) - kept
         if wanted and not scaled:
             raise CaseError(f"{case.name} has no such load there to scale")
         factor = wanted / scaled if scaled else 1.0

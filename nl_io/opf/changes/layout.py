@@ -25,7 +25,8 @@ _QUALIFIER = _words(
     r"p\.u p q pd qd [kmg]w [kmg]var? pmax pmin status price cost factor area gen generator branch "
     r"pu percent mwh usd eur per"
 )
-_NO_UNIT = re.compile(r"[(\[]?(?:|[-–%]|0/1)[)\]]?")
+_NO_UNIT = re.compile(r"[(\[]?(?:|[-–%$€£]|0/1)[)\]]?")
+_UNITS_LABEL = re.compile(r"\W*+(?:units?|einheit|h|hh:mm)?\W*+", re.IGNORECASE)
 _DIGIT = re.compile("[0-9]")
 
 
@@ -52,7 +53,7 @@ def layout_of(sheet: Sheet, is_known: Callable[[str], bool], advice: str) -> Lay
         top -= 1
     while bottom + 2 < len(rows) and (_qualifies(rows[bottom + 1], margin) or _is_units(rows[bottom + 1], margin)):
         bottom += 1
-    headings = _joined(rows[top:main], rows[main], rows[bottom:main:-1][::-1], margin)
+    headings = _joined(rows[top:main], rows[main], rows[main + 1 : bottom + 1], margin, is_known)
     if top < bottom < len(rows) - 2 and _names_the_labels(rows[bottom + 1], len(headings)):
         bottom += 1
         headings[: len(rows[bottom].cells)] = rows[bottom].cells
@@ -65,8 +66,8 @@ def layout_of(sheet: Sheet, is_known: Callable[[str], bool], advice: str) -> Lay
     for k in remarks:
         if headings[k] and not (_REMARK.fullmatch(headings[k]) or _LABEL.fullmatch(headings[k])):
             sheet.warn(line, k, f"{headings[k][:40]!r} is taken for a column of remarks, and left out")
-    if top == bottom:
-        _warn_if_a_scenario(sheet, rows[main], body[0], numbers)
+    if top == bottom and all(is_number(headings[k]) for k in numbers):
+        _warn_of_bare_numbers(sheet, main, numbers)
     return Layout(line, body[0].line, headings, labels, numbers, remarks)
 
 
@@ -89,16 +90,22 @@ def _main_heading(sheet: Sheet, is_known: Callable[[str], bool], advice: str) ->
     for k in above:
         if is_heading(rows[k]) or rows[k].cells[start].lower() == "factor":
             return k
+    for k in named[-1:]:
+        for other in (rows[j] for j in (k - 1, k + 1) if j in above and j not in named):
+            if any(is_known(" ".join(pair)) for pair in zip(rows[k].cells[start:], other.cells[start:], strict=False)):
+                return k
     label, *cells = rows[first].cells[start - 1 :]
     names_buses = not _DIGIT.search(label) and all(is_known(cell) or not _DIGIT.search(cell) for cell in cells)
+    last = rows[above[-1]] if above else Row(0, [])
     if len(cells) == 1:  # A lone number is likelier a factor than a bus.
-        is_under_units = first - 1 in above and first - 1 not in named and _is_label_or_remark(label)
-        is_under_a_word = bool(above) and len(rows[above[-1]].cells) == start + 1
-        names_buses &= is_under_units or not (is_under_a_word or cells[0] in ("0", "1", "2"))
-    elif named and len(rows[named[-1]].cells) >= len(rows[first].cells) and not _is_label_or_remark(label):
-        names_buses = False
+        is_completed = bool(above) and is_known(f"{last.cell(start)} {cells[0]}") and _is_label_or_remark(label)
+        is_completed &= _qualifies(last, sheet.margin)
+        names_buses &= is_completed or not (len(last.cells) == start + 1 or cells[0] in ("0", "1", "2"))
+    elif len(last.cells) >= len(rows[first].cells) and named and _LABEL.fullmatch(rows[named[-1]].cell(start - 1)):
+        names_buses &= _is_label_or_remark(label)
     if above and not names_buses:
-        return (named or above)[-1]
+        is_above_units = named and len(cells) > 1 and _UNITS_LABEL.fullmatch(last.cell(start - 1))
+        return (named if is_above_units else above)[-1]
     if not names_buses or first + 1 == len(rows):
         raise sheet.error(rows[first].line, start, f"the numbers have no heading above them; {advice}")
     return first
@@ -118,7 +125,7 @@ def _qualifies(row: Row, margin: int) -> bool:
 def _is_units(row: Row, margin: int) -> bool:
     """Whether it says that the numbers have no unit, or are percentages. A scenario may have dashes for numbers."""
     label, *cells = row.cells[margin:]
-    is_unlabelled = _is_label_or_remark(label) or re.fullmatch(r"\W*+(?:units?|einheit|hh:mm)?\W*+", label.lower())
+    is_unlabelled = _is_label_or_remark(label) or _UNITS_LABEL.fullmatch(label)
     return bool(cells and is_unlabelled and all(map(_NO_UNIT.fullmatch, cells)))
 
 
@@ -127,7 +134,7 @@ def _names_the_labels(row: Row, width: int) -> bool:
     return len(row.cells) < width and all(map(_is_label_or_remark, row.cells))
 
 
-def _joined(above: list[Row], main: Row, below: list[Row], margin: int) -> list[str]:
+def _joined(above: list[Row], main: Row, below: list[Row], margin: int, is_known: Callable[[str], bool]) -> list[str]:
     """A merged cell is saved in its first column. It goes on over those that would be incomplete without it."""
     rows = [*above, main, *below]
     width = max(len(row.cells) for row in [main, *below])
@@ -140,9 +147,14 @@ def _joined(above: list[Row], main: Row, below: list[Row], margin: int) -> list[
         elif main.cell(k).isdigit():
             parts[: len(above)] = last[: len(above)]
         elif main.cell(k) and _is_label_or_remark(main.cell(k)):
-            parts = [main.cell(k)]
-        headings.append(" ".join(part for part in parts if "%" in part or not _NO_UNIT.fullmatch(part)))
+            parts = [""] * len(above) + [main.cell(k)]
+        is_under_a_title = not (main.cell(k).isdigit() or is_known(_text(parts)))
+        headings.append(_text(parts[len(above) :] if is_under_a_title else parts) or main.cell(k))
     return headings
+
+
+def _text(parts: list[str]) -> str:
+    return " ".join(part for part in parts if "%" in part or not _NO_UNIT.fullmatch(part))
 
 
 def _roles(
@@ -163,15 +175,23 @@ def _roles(
     if named and is_known(headings[first]) and is_number(body[0].cell(first)):
         return named, [first, *(k for k in others if k not in texts)], [k for k in texts if k not in named]
     numbers = [k for k in others if k not in texts] or others[:1]
+    if _REMARK.fullmatch(headings[first]) and (labels := [k for k in named if k not in numbers]):
+        return labels, numbers, [first, *(k for k in texts if k not in labels)]
     leading = [k for k in texts if k < numbers[0] and headings[k] and not _REMARK.fullmatch(headings[k])]
     counts_rows = leading and _ROW_NUMBERS.fullmatch(headings[first]) and body[0].cell(first).isdigit()
     labels = leading if counts_rows else [first, *leading]
     return labels, numbers, [k for k in texts if k not in labels and k not in numbers]
 
 
-def _warn_if_a_scenario(sheet: Sheet, heading: Row, below: Row, numbers: list[int]) -> None:
-    """A word and then whole numbers may be a heading with buses, or the first row of a file that has none."""
-    label, cells = heading.cell(sheet.margin), [heading.cell(k) for k in numbers]
-    if all(map(is_number, cells)) and not _is_label_or_remark(label) and not below.cell(sheet.margin)[:1].isdigit():
-        doubt = f"this row is taken for the heading, and {listed(cells)} for bus numbers, but {label[:40]!r} may be"
-        sheet.warn(heading.line, None, f"{doubt} a scenario; head the columns like '30 MW' to leave no doubt")
+def _warn_of_bare_numbers(sheet: Sheet, main: int, numbers: list[int]) -> None:
+    """A word and then whole numbers may be a heading with buses, or a part of one, or the first scenario."""
+    heading, below = sheet.head[main : main + 2]
+    label, buses = heading.cell(sheet.margin), listed([heading.cell(k) for k in numbers])
+    if main and all(map((above := sheet.head[main - 1]).cell, numbers)):
+        line, doubt = above.line, f"this row is taken for a title, and {buses} below it for loads in MW"
+    elif not _is_label_or_remark(label) and not below.cell(sheet.margin)[:1].isdigit():
+        line, doubt = heading.line, f"this row is taken for the heading, and {buses} for bus numbers"
+        doubt += f", but {label[:40]!r} may be a scenario"
+    else:
+        return
+    sheet.warn(line, None, f"{doubt}; head the columns like '30 MW' to leave no doubt")

@@ -94,5 +94,5 @@ def _from_sheet(sheet: Sheet, case: Case) -> Iterator[_Entry]:
                 raise sheet.error(row.line, k, "the cell runs on over other rows; is a quotation mark never closed?")
             if k >= len(heading.cells) and is_number(cell):
                 raise sheet.error(row.line, k, "this column has no heading; give each element a row of its own")
-        yield row.cell(label), table, row_number(row, table)
+        yield " ".join(row.cell(label).split()), table, row_number(row, table)
     sheet.warn_of_encoding(row.cell(label) for row in rows)

@@ -126,6 +126,8 @@ def test_one_bus_under_two_rows(read):
 @pytest.mark.parametrize(
     "text",
     [
+        "Unit,MW\nhour,factor\n1,1\n2,0.95",
+        "Case,case30\nhour,load %\n1,100\n2,95",
         "factor,hour\n1,1\n0.95,2",
         'hour,factor,remark\n1,1,\n2,0.95,"storm, and\nrain"',
         "hour,factor\n1,1\n2,0.95,storm",
@@ -153,6 +155,7 @@ WARNED = {
     "t,Demand\na,250": "'Demand' is taken for a factor that scales all the loads, by up to 250",
     "t,load\na,250": "by up to 250",
     "low,30,41\nhigh,40,50": "line 1: this row is taken for the heading, and 30 and 41 for bus numbers",
+    "kind,reactive,reactive\nbus,30,41\na,1,2": "line 1: this row is taken for a title, and 30 and 41 below it for",
     "t,30,41,weather\na,1,2,rain": "line 1, column 4: 'weather' is taken for a column of remarks",
 }
 
