@@ -58,7 +58,7 @@ class Setpoints:
     def without_slack(self, held: Held) -> Integers:
         """The numbers of the buses in whose island nothing takes the mismatch."""
         buses = self.network.buses
-        return buses.number[np.bincount(buses.island, held.angle)[buses.island] == 0]
+        return np.asarray(buses.number[np.bincount(buses.island, held.angle)[buses.island] == 0])
 
     def live(self, is_on: Mask) -> Mask:
         """For each source."""
@@ -88,7 +88,8 @@ def optimal_dispatch(solved: Solved) -> Dispatch:
         stated = case_dispatch(network)
         return stated._replace(power=np.asarray(p + 1j * stated.power.imag))
     vm, degrees = solved.voltages()
-    return Dispatch(np.asarray(p + 1j * q), vm[_source_buses(network)], vm * np.exp(1j * np.radians(degrees)))
+    voltages = np.asarray(vm * np.exp(1j * np.radians(degrees)), np.complex128)
+    return Dispatch(np.asarray(p + 1j * q), vm[_source_buses(network)], voltages)
 
 
 def check(network: Network, rating: str, uses_case_dispatch: bool) -> None:

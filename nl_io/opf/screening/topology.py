@@ -60,4 +60,4 @@ def separated(network: Network, branch_numbers: Sequence[int] | Integers) -> Int
     by_size = np.lexsort((-np.bincount(part, buses.is_reference), -np.bincount(part)))
     is_greater = np.zeros(parts, bool)
     is_greater[by_size[np.unique(island[by_size], return_index=True)[1]]] = True
-    return buses.number[~is_greater[part]]
+    return np.asarray(buses.number[~is_greater[part]])
