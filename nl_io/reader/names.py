@@ -2,6 +2,7 @@
 
 import os.path
 import re
+from contextlib import suppress
 from functools import cached_property
 
 from nl_io.contents import file_bytes
@@ -24,7 +25,9 @@ class Names:
         """`path` is that of the model, if it has one."""
         self._header, self._warnings = header, warnings
         self._stub = None if path is None else stub_of(path)
-        self._folder = "" if path is None or os.path.isabs(path) else os.getcwd()
+        self._folder = ""
+        with suppress(FileNotFoundError):  # a path may still lead out of a working folder that has been deleted
+            self._folder = "" if path is None or os.path.isabs(path) else os.getcwd()
 
     def row(self, i: int) -> str:
         return _shown(self._rows[i]) if self._rows else f"_scon[{i + 1}]"

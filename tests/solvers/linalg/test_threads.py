@@ -125,10 +125,11 @@ def test_threads_in_the_derivatives_change_no_value(tmp_path):
         assert np.array_equal(values, expected)
 
 
-def test_dear_factors_serve_several_iterations(tmp_path, monkeypatch):
-    (tmp_path / "m.nl").write_bytes(heated_grid(18, 3).encode())
-    kept = solve(tmp_path / "m.nl", threads=1)[0]
+def test_dear_factors_serve_several_iterations(cube, monkeypatch):
+    """With solves counted as cheap, a cube of this size stands for a large one."""
+    monkeypatch.setattr("solvers.linalg.ldl.factorization.STEP_COSTS", (10, 0, 0))
+    kept = solve(cube, threads=1)[0]
     monkeypatch.setattr("solvers.linalg.kkt.DEAR", np.inf)
-    fresh = solve(tmp_path / "m.nl", threads=1)[0]
+    fresh = solve(cube, threads=1)[0]
     assert (kept.status, kept.objective) == ("solved", pytest.approx(fresh.objective, rel=1e-5))
     assert kept.counts.factorizations < kept.counts.iterations < fresh.counts.factorizations
