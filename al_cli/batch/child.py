@@ -47,7 +47,8 @@ def run_task(task: Task, part: Part | None) -> Answer:
         return _unless_doubtful(part.solve(task, options))
     started = time.perf_counter()
     try:
-        problem = nl_io.parse(_model_bytes(task), task.problem, options.objno)
+        data, remarks = _model(task)
+        problem = nl_io.parse(data, task.problem, options.objno)
     except ValueError as error:
         if isinstance(error.__cause__, FunctionError):
             return LibraryNeeded(str(error))
@@ -58,7 +59,7 @@ def run_task(task: Task, part: Part | None) -> Answer:
     record = make_record(
         task.problem, problem, options, result, read_seconds=read_seconds, with_solution=options.json_solution
     )
-    return _unless_doubtful(record)
+    return _unless_doubtful(record | {"warnings": remarks + record["warnings"]})
 
 
 def _unless_doubtful(record: Record) -> Record:
@@ -66,12 +67,14 @@ def _unless_doubtful(record: Record) -> Record:
     return provisional(record) if doubtful else record
 
 
-def _model_bytes(task: Task) -> bytes:
+def _model(task: Task) -> tuple[bytes, list[str]]:
+    """The .nl file, and warnings of what it leaves out of a case."""
     if task.form is None:
-        return task.data
-    from nl_io.opf import convert
+        return task.data, []
+    from nl_io.opf import PowerFlow
 
-    return convert(task.data, task.problem, task.form, task.objective)
+    flow = PowerFlow.read(task.data, task.problem, task.form, task.objective)
+    return b"".join(flow.nl.chunks(binary=True)), flow.network.warnings
 
 
 def _answer(task: Task, part: Part | None) -> Answer:

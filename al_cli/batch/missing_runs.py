@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from itertools import chain
 
 import click
 
@@ -73,8 +74,8 @@ def _run_missing(plan: Plan, limits: Limits, backend: Backend, store: Store, not
         for outcome in fill(plan.gaps, limits, backend):
             records = [] if isinstance(outcome, Postponed) else outcome
             store.append(*records)
-            for trouble in [str(outcome)] if isinstance(outcome, Postponed) else map(_trouble, records):
-                if trouble and trouble not in told:
+            for trouble in [str(outcome)] if isinstance(outcome, Postponed) else chain(*map(_troubles, records)):
+                if trouble not in told:
                     told.add(trouble)
                     click.echo(_WIPE_LINE * on_terminal, nl=False, err=True)
                     note(trouble)
@@ -82,13 +83,16 @@ def _run_missing(plan: Plan, limits: Limits, backend: Backend, store: Store, not
             yield from records
 
 
-def _trouble(record: Record) -> str | None:
-    """What the user should hear of at once. A bad file's message names it, and is the same under every config."""
+def _troubles(record: Record) -> Iterator[str]:
+    """What the user should hear of at once. A message about a file names it, and is the same under every config."""
     if record.get("provisional"):
-        return f"{record['problem']} under {record['config']}: {record['message']}; a resume tries it again"
-    if record["status"] in (CRASHED, MEMORY_LIMIT):
-        return f"{record['problem']} under {record['config']}: {record['message']}"
-    return record["message"] if record["status"] == BAD_INPUT else None
+        yield f"{record['problem']} under {record['config']}: {record['message']}; a resume tries it again"
+    elif record["status"] in (CRASHED, MEMORY_LIMIT):
+        yield f"{record['problem']} under {record['config']}: {record['message']}"
+    elif record["status"] == BAD_INPUT:
+        yield record["message"]
+    elif record["file"]["form"]:
+        yield from (f"warning: {line}" for line in record["warnings"] if line.startswith(f"{record['problem']}: "))
 
 
 def tally(statuses: Counter[str]) -> str:

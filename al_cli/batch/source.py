@@ -9,7 +9,7 @@ from al_cli.errors import CommandError
 from nl_io.contents import MAX_FILE_BYTES
 from nl_io.whole_file import real_path
 
-CASE_ENDINGS = (".m", ".raw")
+CASE_ENDINGS = (".m", ".raw", ".raw.gz")
 ENDINGS = (".nl", ".nl.gz", *CASE_ENDINGS)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nl_io.arrays import Integers, Vector
-from nl_io.opf.forms import Builder, builder
+from nl_io.opf.forms import Builder, Formulation, builder
 from nl_io.opf.network import Network
 from nl_io.opf.shortfall import amount
 from nl_io.text import listed
@@ -15,6 +15,8 @@ from nl_io.writer import OBJECTIVE, Expression, Model
 
 _NEGLIGIBLE = 1e-6
 """Per unit. An interior method leaves about its tolerance in a variable that should be 0."""
+_PRICE_OF_WASTE = 2.0
+"""A MW of losses spares the lowering of one MW, so it must cost more than that."""
 _WIDEST_VM = 0.5, 1.5
 """Beyond these a voltage is of no use to anyone, and lies on the far side of collapse."""
 
@@ -63,6 +65,17 @@ def curtailment(network: Network, form: str | Builder) -> Remedy | None:
         return f"Pmin lowered by {total}: {listed(parts)}" if parts else ""
 
     return Remedy(model, describe)
+
+
+def lean_curtailment(network: Network, form: str | Builder) -> Remedy | None:
+    """The same, without wasting power. It lowers more, and is far easier to solve than the greatest losses."""
+
+    def with_priced_output(network: Network, objective: str) -> Formulation:
+        formulation = builder(form)(network, objective)
+        formulation.model.add(OBJECTIVE, formulation.real.generated * (_PRICE_OF_WASTE * network.base_mva))
+        return formulation
+
+    return curtailment(network, with_priced_output)
 
 
 def overload(network: Network, form: str | Builder) -> Remedy | None:

@@ -8,7 +8,7 @@ from typing import Any
 from al_cli.batch.studies.scenarios import Scenario, Snapshot
 from al_cli.batch.task import BAD_INPUT, Task, failure
 from al_cli.opf import DEFAULT_FORM
-from al_cli.opf.infeasibility import explanation, refuted_by_sums
+from al_cli.opf.infeasibility import Doubt, explanation, refuted_by_sums
 from al_cli.opf.solution import may_be_infeasible
 from al_cli.output.record import Record, make_record
 from nl_io import NlProblem
@@ -52,10 +52,11 @@ def run_scenario(task: Task, scenario: Scenario, options: Options) -> Record:
         return failure(name, BAD_INPUT, str(error), time.perf_counter() - started)
     read_seconds, network = time.perf_counter() - started, flow.network
     start = task.lead and task.lead.get("start")
+    doubt = Doubt(flow, options, deadline - time.perf_counter())
     if refuted := refuted_by_sums(flow, options):
         model, (problem, result) = flow, refuted
     else:
-        model, result = _solve_in_parts(variations, flow, start and start["path"], options, deadline)
+        model, result = _solve_in_parts(variations, flow, start and start["path"], options, deadline, doubt)
         problem = model.problem
     record = make_record(name, problem, options, result, read_seconds=read_seconds, with_solution=options.json_solution)
     if is_lead:
@@ -64,12 +65,13 @@ def run_scenario(task: Task, scenario: Scenario, options: Options) -> Record:
 
     reasons = shortfalls(network)
     if may_be_infeasible(result.code):
-        whole = model is flow or cut_off(network).any()
-        reasons += surpluses(network) if whole else []
-        for line in islice(explanation(flow if whole else model, options, deadline - time.perf_counter()), 1):
-            reasons.append(line if whole else f"as for the separated buses, {line}")
+        if model is flow or cut_off(network).any():
+            reasons += filter(None, [*surpluses(network), doubt.remedy()])
+        else:
+            lines = islice(explanation(model, options, deadline - time.perf_counter()), 1)
+            reasons += (f"as for the separated buses, {line}" for line in lines)
     record["network"] = {
-        "warm_start": not refuted and model is flow and bool(start and start["path"]) and was_warm(result),
+        "warm_start": result.success and bool(start and start["path"]) and was_warm(result),
         "base_objective": start["objective"] if start else None,
         "load_mw": float(network.buses.load.real.sum() * network.base_mva),
         **islands(variations.base.network, network),
@@ -88,16 +90,18 @@ def _changed(case: Case, scenario: Scenario) -> Case:
 
 
 def _solve_in_parts(
-    variations: Variations, flow: PowerFlow, path: Any, options: Options, deadline: float
+    variations: Variations, flow: PowerFlow, path: Any, options: Options, deadline: float, doubt: Doubt
 ) -> tuple[PowerFlow, Result]:
     """That a few buses cannot stand alone is seen at once in their own model, and only slowly in the whole."""
     model = variations.splinter(flow)
     if model is not None and (result := _solve(variations, model, None, options, deadline)).status == "infeasible":
         return model, result
-    return flow, _solve(variations, flow, path, options, deadline)
+    return flow, doubt.settled(_solve(variations, flow, path, options, deadline, doubt))
 
 
-def _solve(variations: Variations, flow: PowerFlow, path: Any, options: Options, deadline: float) -> Result:
+def _solve(
+    variations: Variations, flow: PowerFlow, path: Any, options: Options, deadline: float, doubt: Doubt | None = None
+) -> Result:
     """Scenarios that differ only in their bounds share one solver. If the base's path fails, the solve is cold."""
     problem, start = flow.problem, None
     if path:
@@ -110,5 +114,6 @@ def _solve(variations: Variations, flow: PowerFlow, path: Any, options: Options,
         x_upper=problem.x_upper,
         c_lower=problem.c_lower,
         c_upper=problem.c_upper,
+        callback=doubt,
         seconds=deadline - time.perf_counter(),
     )

@@ -3,6 +3,7 @@
 import csv
 import importlib.util
 import io
+import tarfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,10 +11,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import alsolve
 import opf_cases as c
 from harness import ROOT
 from nl_io.opf import PowerFlow
-from nl_io.opf.shortfall import failing_sums
+from nl_io.opf.power_flow import ModelFile
+from nl_io.opf.remedies import lean_curtailment
+from nl_io.opf.shortfall import failing_sums, supplied_part
 from nl_io.opf.variation import Variations
 from opf_cases import Answer, case_bytes, dcline, five_bus, line, two_buses
 
@@ -173,3 +177,37 @@ def test_bad_flags(folder, flags, message):
     done = folder.batch("case.m", *flags)
     assert (done.returncode, done.stderr.count("\n"), folder.records()) == (2, 1, [])
     assert message in done.stderr
+
+
+def test_a_surplus_ends_the_solve_at_once_unless_losses_can_take_it_up(folder):
+    """The line loses 10 MW at the highest voltages, and 12.35 at the lowest."""
+    case = two_buses(r=0.1, x=0)
+    case["gen"][1][c.GEN_STATUS] = 0
+    flags = "--config", "quick", "--config", "thorough=infeasible_starts=2"
+    study(folder, case, "t,gen 1 Pmin\nsmall,111\nlarge,150\n", *flags)
+    small, large, *thorough = folder.records()
+    assert [run["status"] for run in (small, large, thorough[0])] == ["solved", "infeasible", "solved"]
+    assert small["objective"] == approx(1110)
+    assert large["counts"]["iterations"] < 5 < thorough[1]["counts"]["iterations"]
+    assert large["network"]["explanation"].endswith(f"{150 - 100 - 10 / 0.9**2:.2f} MW at generator 1")
+
+
+def test_a_lean_curtailment_wastes_no_power():
+    """At 1.1 p.u. the source sends 1.1 i to deliver 1, where 1.1 i - 0.1 i² = 1 and so i = 1."""
+    case = two_buses(r=0.1, x=0)
+    case["gen"][1][c.GEN_STATUS], case["gen"][0][c.PMIN] = 0, 150
+    remedy = lean_curtailment(supplied_part(PowerFlow.read(case_bytes(case), "case.m").network), "polar")
+    model = ModelFile(remedy.model, "case.m")
+    x = alsolve.solve(model.problem).x[model.nl.variable_places]
+    assert remedy.describe(x) == "Pmin lowered by 40 MW: 40 MW at generator 1"
+
+
+def test_a_psse_file_is_a_case(folder):
+    if not ANSWERS.exists():
+        pytest.skip("needs the shared answers")
+    with tarfile.open(ANSWERS / "raw.tar.xz") as archive:
+        (folder.path / "case.RAW").write_bytes(archive.extractfile("case14.raw").read())
+    (folder.path / "series.csv").write_text("t,gen 1 price\na,1\n")
+    for flags in ["--objective", "losses"], ["--series", "series.csv"], ["--screen", "--dispatch", "case"]:
+        assert folder.batch(".", *flags).stderr.count("the shunt does not switch") == 1
+    assert [status for _, status in folder.outcomes()] == ["solved", "solved", "converged"]
