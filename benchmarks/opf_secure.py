@@ -15,7 +15,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--case", default="case_ACTIVSg2000.m")
     parser.add_argument("--form", default="dc-matpower")
-    parser.add_argument("--factors", type=float, nargs="*", default=[1.5], help="rateC as multiples of rateA")
+    parser.add_argument("--factors", type=float, nargs="*", default=[1.1], help="rateC as multiples of rateA")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         for factor in None, *arguments.factors:

@@ -1,68 +1,93 @@
-"""Solves of models that hold many states of a network, and why periods have no solution."""
+"""Solves of models that hold many states of a network.
 
-import time
-from collections.abc import Iterator
-from functools import partial
+In an AC form, a solve that cannot succeed takes many times as long as one that does. So a model is first tried briefly.
+If that fails, a remedy that always has a solution tells whether anything must give way. Only if nothing must does the
+model get a solve without a limit.
+"""
 
-from al_cli.opf.solution import check_sums, solved_point
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+from al_cli.opf.solution import NoSolution, check_sums, solved_point
 from nl_io.arrays import Vector
 from nl_io.opf import remedies
-from nl_io.opf.periods.horizon import Horizon
+from nl_io.opf.forms import DC_LAWS
 from nl_io.opf.periods.model import PeriodsFlow
 from nl_io.opf.periods.remedies import emptier_stores, faster_ramps, in_each_period
 from nl_io.opf.power_flow import ModelFile
 from nl_io.opf.remedies import Remedy
 from nl_io.opf.shortfall import shortfalls, surpluses
 from solvers.options import Options
+from solvers.result import Progress, Status, result_code
 from solvers.strategy.solver import Solver
 
-QUICK = Options(infeasible_starts=0)
-"""Further starts cost much in a large model, and the remedies that follow a failure are a second opinion."""
-_PATIENCE, _LEAST_SECONDS = 3.0, 10.0
+_BRIEF = Options(max_iter=60, infeasible_starts=0)
+_DOUBTFUL = Options(max_iter=400, infeasible_starts=0)
+_PATIENT = Options(infeasible_starts=0)
 
 
-class Remedies:
-    """Solves remedies. One that does not help takes long to fail, so each has a few times as long as one that did."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._longest = name, 0.0
-
-    def point(self, remedy: Remedy) -> Vector | None:
-        """In the model's own order."""
-        file, started = ModelFile(remedy.model, self._name), time.monotonic()
-        seconds = max(_PATIENCE * self._longest, _LEAST_SECONDS) if self._longest else float("inf")
-        result = Solver(file.problem, QUICK).solve(seconds=seconds)
-        if not result.success:
-            return None
-        self._longest = max(self._longest, time.monotonic() - started)
-        return result.x[file.nl.variable_places]
-
-    def line(self, remedy: Remedy | None) -> str | None:
-        """What must give way. That is empty if nothing has to, and None if the remedy does not help."""
-        return None if remedy is None or (x := self.point(remedy)) is None else remedy.describe(x)
+def coupled_point(
+    flow: ModelFile, form: str, must_give: Callable[[], str | None], failure: str
+) -> tuple[Vector, Vector]:
+    """The variables and duals of a solution. `must_give` is asked only if the brief attempt fails."""
+    if form not in DC_LAWS:
+        if (result := Solver(flow.problem, _BRIEF).solve(callback=_is_second_attempt)).status is Status.SOLVED:
+            return result.x, result.y
+        if not result.success and must_give():
+            message = f"{flow.name}: nothing written, as {failure}: no feasible point was found"
+            raise NoSolution(message, result_code(Status.INFEASIBLE, feasible=False))
+    return solved_point(flow, Options(), failure)
 
 
-def periods_point(flow: PeriodsFlow) -> tuple[Vector, Vector]:
-    for label, network in flow.horizon.uncoupled():
-        check_sums(network, flow.horizon.form, f"period {label} was not solved")
-    return solved_point(flow, QUICK)
+def remedy_point(remedy: Remedy, brief: bool = False) -> Vector | None:
+    """In the model's own order. A remedy that may well not help gets a brief solve, of one attempt."""
+    file = ModelFile(remedy.model, "a remedy")
+    solver = Solver(file.problem, _DOUBTFUL if brief else _PATIENT)
+    result = solver.solve(callback=_is_second_attempt if brief else None)
+    return result.x[file.nl.variable_places] if result.success else None
 
 
-def periods_explanation(horizon: Horizon) -> Iterator[str]:
-    """A line for each way to make all periods feasible together, as it is found."""
-    tries, eased = Remedies(horizon.case.name), partial(in_each_period, horizon)
-    is_short, is_over = (any(find(network) for _, network in horizon.uncoupled()) for find in (shortfalls, surpluses))
-    likely = {(True, True): [], (False, True): [remedies.curtailment]}.get((is_short, is_over), [remedies.shedding])
-    lines = (tries.line(eased(ease)) for ease in (*likely, remedies.injection))
-    line = next((line for line in lines if line is not None), None)
-    if line == "":
-        yield "yet a feasible point exists, to within the tolerances; write the .nl, and solve it with alsolve"
-        return
-    if line:
-        yield f"it is feasible with {line}"
-    if is_short or is_over:  # Wider limits neither make power nor take it.
-        return
-    easings = partial(eased, remedies.overload), partial(eased, remedies.voltage)
-    for make in partial(faster_ramps, horizon), partial(emptier_stores, horizon), *easings:
-        if line := tries.line(make()):
-            yield f"it is feasible with {line}"
+def remedy_line(remedy: Remedy | None, brief: bool = False) -> str | None:
+    """What must give way. That is empty if nothing has to, and None if the remedy was not found to help."""
+    return None if remedy is None or (x := remedy_point(remedy, brief)) is None else remedy.describe(x)
+
+
+def _is_second_attempt(progress: Progress) -> bool:
+    return "next:" in progress.note
+
+
+class PeriodsSolve:
+    def __init__(self, flow: PeriodsFlow) -> None:
+        self._flow, self._horizon = flow, flow.horizon
+        self._eased, self._is_ac = partial(in_each_period, flow.horizon), flow.horizon.form not in DC_LAWS
+
+    def point(self) -> tuple[Vector, Vector]:
+        for label, network in self._horizon.uncoupled():
+            check_sums(network, self._horizon.form, f"period {label} was not solved")
+        return coupled_point(self._flow, self._horizon.form, lambda: self._must_give, "the case was not solved")
+
+    def explanation(self) -> Iterator[str]:
+        """A line for each way to make all periods feasible together, as it is found."""
+        if self._must_give == "":
+            yield "yet a feasible point exists, to within the tolerances"
+            return
+        if self._must_give:
+            yield f"it is feasible with {self._must_give}"
+        if any(self._imbalances):  # Wider limits neither make power nor take it.
+            return
+        easings = partial(self._eased, remedies.overload), partial(self._eased, remedies.voltage)
+        for make in partial(faster_ramps, self._horizon), partial(emptier_stores, self._horizon), *easings:
+            if line := remedy_line(make(), brief=self._is_ac):
+                yield f"it is feasible with {line}"
+
+    @cached_property
+    def _imbalances(self) -> list[bool]:
+        """Whether some period has too little generation, and whether one has too much."""
+        return [any(find(network) for _, network in self._horizon.uncoupled()) for find in (shortfalls, surpluses)]
+
+    @cached_property
+    def _must_give(self) -> str | None:
+        is_short, is_over = self._imbalances
+        likely = self._eased(remedies.curtailment if is_over else remedies.shedding)
+        line = None if is_short and is_over else remedy_line(likely, brief=self._is_ac)
+        return remedy_line(self._eased(remedies.injection)) if line is None else line

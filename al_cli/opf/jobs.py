@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from al_cli import STDIO
@@ -14,6 +15,7 @@ from nl_io.opf.power_flow import ModelFile, PowerFlow
 from nl_io.opf.solved import Solved
 
 if TYPE_CHECKING:
+    from al_cli.opf.coupled import PeriodsSolve
     from al_cli.opf.securing import Rounds
 
 Contents = dict[str, Iterable[bytes]]
@@ -114,19 +116,18 @@ class Periods:
         from nl_io.opf.periods.horizon import horizon_of
         from nl_io.opf.periods.model import PeriodsFlow
 
-        self._horizon = horizon_of(case, read_series(series, case, _warn), form, objective, hours, keeps_energy)
-        self._flow = PeriodsFlow(self._horizon)
-        _warn(*self._horizon.warnings())
+        horizon = horizon_of(case, read_series(series, case, _warn), form, objective, hours, keeps_energy)
+        self._flow = PeriodsFlow(horizon)
+        _warn(*horizon.warnings())
 
     def model(self) -> ModelFile:
         return self._flow
 
     def answer(self, sol: str | None, outputs: Outputs) -> Contents:
-        from al_cli.opf.coupled import periods_point
         from al_cli.opf.solution import saved_point
 
         flow, flags = self._flow, "this --form, --periods and --hours"
-        solved = flow.solved(*(periods_point(flow) if sol is None else saved_point(flow, sol, flags)))
+        solved = flow.solved(*(self._solve.point() if sol is None else saved_point(flow, sol, flags)))
         _warn(*solved.warnings())
         contents: Contents = {}
         if outputs.plot is not None:
@@ -138,9 +139,13 @@ class Periods:
         return contents
 
     def explanation(self) -> Iterator[str]:
-        from al_cli.opf.coupled import periods_explanation
+        return self._solve.explanation()
 
-        return periods_explanation(self._horizon)
+    @cached_property
+    def _solve(self) -> "PeriodsSolve":
+        from al_cli.opf.coupled import PeriodsSolve
+
+        return PeriodsSolve(self._flow)
 
 
 def case_at(path: str) -> Case:

@@ -73,7 +73,8 @@ def _draw_dispatch(axes: Axes, solved: SolvedPeriods) -> None:
 
 def _draw_energy(axes: Axes, solved: SolvedPeriods) -> None:
     stores, base = solved.flow.horizon.stores, solved.flow.horizon.case.base_mva
-    energy = np.array([stores.energy * base, *(table["energy_mwh"] for _, table in solved.tables("storage"))]).T
+    later = [table["energy_mwh"] for _, table in solved.tables("storage")]
+    energy = np.array([stores.energy * base, *later], np.float64).T
     for name, colour, rows in _most_varied("store", stores.number, energy):
         axes.plot(rows.sum(axis=0), color=colour, linewidth=1.8, label=name)
     axes.set_ylim(bottom=0)

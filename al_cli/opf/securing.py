@@ -1,9 +1,8 @@
 """A secure dispatch, solved round by round: only what the last dispatch violated is added to the model."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
-from al_cli.opf.coupled import QUICK, Remedies
+from al_cli.opf.coupled import coupled_point, remedy_line, remedy_point
 from al_cli.opf.infeasibility import explanation
 from al_cli.opf.solution import check_sums, solved_point
 from nl_io.arrays import Vector
@@ -27,6 +26,7 @@ _MOST_NAMED = 10
 class Rounds:
     def __init__(self, security: Security) -> None:
         self._security, self._watched = security, Watched()
+        self._injections: dict[frozenset[int], str | None] = {}
         self._dc = DcCheck(security) if security.is_dc else None
         self._ac = None if self._dc else AcCheck(security, _roots_near)
 
@@ -35,32 +35,44 @@ class Rounds:
         check_sums(self._security.network, self._security.form)
         while True:
             flow = SecureFlow(self._security, self._watched)
-            is_intact = not any(self._watched)
-            subject = "the case was not solved" if is_intact else "no secure dispatch was found"
-            solved = flow.solved(*solved_point(flow, Options() if is_intact else QUICK, subject))
+            if any(self._watched):
+                point = coupled_point(flow, self._security.form, self._must_give, "no secure dispatch was found")
+            else:
+                point = solved_point(flow, Options())
+            solved = flow.solved(*point)
             if not any(more := self._violated(solved)):
                 return solved
             self._watched = self._watched.joined(more)
 
     def explanation(self) -> Iterator[str]:
         """After a round that had no solution."""
-        security, watched, tries = self._security, self._watched, Remedies(self._security.intact.name)
+        security, watched = self._security, self._watched
         if not any(watched):
             yield "that is so before any outage"
             yield from explanation(security.intact, Options())
         elif not watched.outages:
             for make in secure_remedies.overload, secure_remedies.shedding:
-                if line := self._dc_remedy(tries, make):
+                if line := self._dc_remedy(make):
                     yield f"it is secure with {line}"
         else:
-            labels = [f"'{security.outages[outage].label}'" for outage in sorted(watched.outages)]
+            at_fault = {*watched.outages, *(limit.outage for limit in watched.limits)}
+            self._watched = watched = Watched(tuple(sorted(at_fault)))
+            labels = [f"'{security.outages[outage].label}'" for outage in watched.outages]
             yield f"no dispatch was found that survives even these outages alone: {listed(labels, _MOST_NAMED)}"
             helped = False
-            for ease in remedies.overload, remedies.voltage, remedies.injection:
-                make_remedy = partial(secure_remedies.after_each_outage, security, watched, ease)
-                if not (helped and ease is remedies.injection) and (line := tries.line(make_remedy())):
+            for ease in remedies.overload, remedies.voltage:
+                if line := remedy_line(secure_remedies.after_each_outage(security, watched, ease), brief=True):
                     helped = True
                     yield f"it survives them with {line}"
+            if not helped and (line := self._must_give()):
+                yield f"it survives them with {line}"
+
+    def _must_give(self) -> str | None:
+        """The power to add or take at the buses after the outages that have copies."""
+        if (outages := frozenset(self._watched.outages)) not in self._injections:
+            remedy = secure_remedies.after_each_outage(self._security, self._watched, remedies.injection)
+            self._injections[outages] = remedy_line(remedy)
+        return self._injections[outages]
 
     def _violated(self, solved: Solved) -> Watched:
         security, watched = self._security, self._watched
@@ -71,10 +83,10 @@ class Rounds:
             return self._ac.violated(solved, watched)
         return Watched(tuple(sorted(security.outages.keys() - set(watched.outages))))  # no power flow is of that form
 
-    def _dc_remedy(self, tries: Remedies, make: Callable[[Security, Watched], DcRemedy | None]) -> str | None:
+    def _dc_remedy(self, make: Callable[[Security, Watched], DcRemedy | None]) -> str | None:
         """This too goes on until no limit is violated."""
         while self._dc and (eased := make(self._security, self._watched)):
-            if (x := tries.point(eased.remedy)) is None:
+            if (x := remedy_point(eased.remedy)) is None:
                 break
             more = self._dc.violated(eased.intact.real.branches.at_from.value(x), eased.rating(x), self._watched)
             if not more.limits:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from nl_io.arrays import Vector
 from nl_io.opf.forms import Builder, Formulation
 from nl_io.opf.network import Network
+from nl_io.opf.power_flow import add_losses
 from nl_io.opf.remedies import Remedy
 from nl_io.text import counted
 from nl_io.writer import Model
@@ -14,6 +15,8 @@ Ease = Callable[[Network, Builder], Remedy | None]
 """One of the functions in `remedies`."""
 
 _MOST_TOLD = 3
+_PRICE_OF_LOSSES = 1e-3
+"""Against 1 for each MW that gives way."""
 
 
 class EasedStates:
@@ -33,7 +36,7 @@ class EasedStates:
 
         if remedy := self._ease(network, build):
             self._states.append((place, remedy.describe))
-        return built[0] if built else add_state(network)
+        return steadied(built[0] if built else add_state(network), network)
 
     def remedy(self) -> Remedy | None:
         return Remedy(self._model, self._describe) if self._states else None
@@ -43,6 +46,13 @@ class EasedStates:
         if (others := len(lines) - _MOST_TOLD) > 0:
             lines[_MOST_TOLD:] = [f"and the like for {counted(others, f'more {self._noun}')}"]
         return "; ".join(lines)
+
+
+def steadied(state: Formulation, network: Network) -> Formulation:
+    """Put a slight price on losses. Most states need no remedy, and with nothing to minimise an AC solve wanders."""
+    if state.reactive:
+        add_losses(state, network.base_mva * _PRICE_OF_LOSSES)
+    return state
 
 
 def without_costs(network: Network) -> Network:

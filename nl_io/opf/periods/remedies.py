@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from nl_io.arrays import Vector
-from nl_io.opf.easing import Ease, EasedStates, without_costs
+from nl_io.opf.easing import Ease, EasedStates, steadied, without_costs
 from nl_io.opf.forms import FORMS, Formulation
 from nl_io.opf.periods.horizon import Horizon
 from nl_io.opf.periods.model import carry_energy, limit_ramps
@@ -71,5 +71,5 @@ def _plain_states(horizon: Horizon) -> list[Formulation]:
     model, states = Model("remedy"), []
     for number, network in enumerate(horizon.networks, 1):
         with model.part(number):
-            states.append(FORMS[horizon.form](without_costs(network), model))
+            states.append(steadied(FORMS[horizon.form](without_costs(network), model), network))
     return states

@@ -65,16 +65,16 @@ class SecureFlow(ModelFile):
         prices, ratings = np.zeros((2, len(network.buses.number))), np.zeros(len(security.rating))
         limited = np.array([limit.branch for limit in self.watched.limits], np.int64)
         np.add.at(ratings, limited, np.abs(solution.y[self._limit_rows]) / network.base_mva)
-        own = {} if security.is_dc else {"vm": ~security.held, "pg": security.free, "qg": 1, "dc_qf": 1, "dc_qt": 1}
+        shared = {"vm": security.held, "pg": ~security.free}  # The intact state has these limits, and their prices.
+        names = () if security.is_dc else ("vm", "pg", "qg", "dc_qf", "dc_qt")
         limits: dict[str, Vector] = {}
         for outage, (after, formulation) in zip(self.watched.outages, self._states, strict=True):
             state = Solved(after, formulation, solution, 0.0)
             prices += state.prices()
-            ratings[np.delete(np.arange(len(ratings)), security.positions(outage))] += np.nan_to_num(
-                state.rating_prices()
-            )
-            for name, has_own_limit in own.items():
-                limits[name] = limits.get(name, 0.0) + np.array(state.shadow_prices(name)) * has_own_limit
+            remaining = np.delete(np.arange(len(ratings)), security.positions(outage))
+            ratings[remaining] += np.nan_to_num(state.rating_prices())
+            for name in names:
+                limits[name] = limits.get(name, 0.0) + np.where(shared.get(name, False), 0.0, state.shadow_prices(name))
         return Added((prices[0], prices[1]), {name: ShadowPrices(*both) for name, both in limits.items()}, ratings)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from nl_io.arrays import Vector
 from nl_io.opf import remedies
-from nl_io.opf.easing import Ease, EasedStates, without_costs
+from nl_io.opf.easing import Ease, EasedStates, steadied, without_costs
 from nl_io.opf.forms import Formulation, builder
 from nl_io.opf.network import Network
 from nl_io.opf.remedies import Remedy, largest, minimised
@@ -27,7 +27,7 @@ class DcRemedy(NamedTuple):
 
 def after_each_outage(security: Security, watched: Watched, ease: Ease) -> Remedy | None:
     """One of the remedies for a single state, in each copy of the network. The intact state keeps its limits."""
-    intact = builder(security.form)(without_costs(security.network), "remedy")
+    intact = steadied(builder(security.form)(without_costs(security.network), "remedy"), security.network)
     eased = EasedStates(intact.model, ease, "outage")
     for outage in watched.outages:
         with intact.model.part(outage):

@@ -11,17 +11,18 @@ from pytest import approx
 import opf_cases as c
 from harness import COMMAND, HANG_SECONDS
 from opf_cases import case_bytes, run_opf, two_buses
+from solvers.options import Options
 
 ENERGY, CHARGE_EFFICIENCY, STORE_QMIN, STORE_QMAX, STORE_R, P_LOSS = 3, 7, 10, 11, 12, 14
 NIGHT_AND_DAY = "time,2 MW\nnight,40\nday,160\n"
 
 
 @pytest.fixture
-def periods(tmp_path):
+def periods(tmp_path, opf_here):
     def run(case, series, *flags, more=""):
         (tmp_path / "case.m").write_bytes(case_bytes(case) + more.encode())
         (tmp_path / "series.csv").write_text(series)
-        return run_opf("case.m", "--periods", "series.csv", *flags, cwd=tmp_path)
+        return opf_here("case.m", "--periods", "series.csv", *flags)
 
     return run
 
@@ -118,6 +119,13 @@ def test_the_plot_shows_the_dispatch_and_the_energy(periods, tmp_path):
     assert [
         word for word in ("generator 2", "storage", "store 1", "Stored energy", "$day$") if word not in picture
     ] == []
+
+
+def test_a_model_that_outlasts_the_brief_attempt_is_still_solved(periods, monkeypatch):
+    monkeypatch.setattr("al_cli.opf.coupled._BRIEF", Options(max_iter=1))
+    assert columns(periods(with_store(), NIGHT_AND_DAY, "--csv", "storage"), "energy_mwh") == [
+        approx([34, 10], abs=1e-4)
+    ]
 
 
 def explained(done):

@@ -12,12 +12,12 @@ RATE_B, RATE_C = 6, 7
 
 
 @pytest.fixture
-def secure(tmp_path):
+def secure(tmp_path, opf_here):
     def run(case, *flags, outages=None):
         (tmp_path / "case.m").write_bytes(case_bytes(case))
         if outages:
             (tmp_path / "out.csv").write_text("label,element,number\n" + outages)
-        return run_opf("case.m", "--secure", "out.csv" if outages else "branches", *flags, cwd=tmp_path)
+        return opf_here("case.m", "--secure", "out.csv" if outages else "branches", *flags)
 
     return run
 
