@@ -8,7 +8,7 @@ model get a solve without a limit.
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
-from al_cli.opf.solution import NoSolution, check_sums, solved_point
+from al_cli.opf.solution import NoSolution, Point, check_sums, solved_point
 from nl_io.arrays import Vector
 from nl_io.opf import remedies
 from nl_io.opf.forms import DC_LAWS
@@ -26,9 +26,7 @@ _DOUBTFUL = Options(max_iter=400, infeasible_starts=0)
 _PATIENT = Options(infeasible_starts=0)
 
 
-def coupled_point(
-    flow: ModelFile, form: str, must_give: Callable[[], str | None], failure: str
-) -> tuple[Vector, Vector]:
+def coupled_point(flow: ModelFile, form: str, must_give: Callable[[], str | None], failure: str) -> Point:
     """The variables and duals of a solution. `must_give` is asked only if the brief attempt fails."""
     if form not in DC_LAWS:
         if (result := Solver(flow.problem, _BRIEF).solve(callback=_is_second_attempt)).status is Status.SOLVED:
@@ -36,7 +34,7 @@ def coupled_point(
         if not result.success and must_give():
             message = f"{flow.name}: nothing written, as {failure}: no feasible point was found"
             raise NoSolution(message, result_code(Status.INFEASIBLE, feasible=False))
-    return solved_point(flow, Options(), failure)
+    return solved_point(flow, failure)
 
 
 def remedy_point(remedy: Remedy, brief: bool = False) -> Vector | None:
@@ -61,7 +59,7 @@ class PeriodsSolve:
         self._flow, self._horizon = flow, flow.horizon
         self._eased, self._is_ac = partial(in_each_period, flow.horizon), flow.horizon.form not in DC_LAWS
 
-    def point(self) -> tuple[Vector, Vector]:
+    def point(self) -> Point:
         for label, network in self._horizon.uncoupled():
             check_sums(network, self._horizon.form, f"period {label} was not solved")
         return coupled_point(self._flow, self._horizon.form, lambda: self._must_give, "the case was not solved")
@@ -88,6 +86,7 @@ class PeriodsSolve:
     @cached_property
     def _must_give(self) -> str | None:
         is_short, is_over = self._imbalances
-        likely = self._eased(remedies.curtailment if is_over else remedies.shedding)
+        curtailment = remedies.lean_curtailment if self._is_ac else remedies.curtailment
+        likely = self._eased(curtailment if is_over else remedies.shedding)
         line = None if is_short and is_over else remedy_line(likely, brief=self._is_ac)
         return remedy_line(self._eased(remedies.injection)) if line is None else line

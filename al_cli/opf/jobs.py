@@ -55,14 +55,10 @@ class Single:
         return self._flow
 
     def answer(self, sol: str | None, outputs: Outputs) -> Contents:
-        from al_cli.opf.solution import check_sums, saved_point, solved_point
-        from solvers.options import Options
+        from al_cli.opf.solution import saved_point, single_point
 
         flow = self._flow
-        if sol is not None:
-            return _contents(flow.solved(*saved_point(flow, sol)), outputs)
-        check_sums(flow.network, flow.form)
-        return _contents(flow.solved(*solved_point(flow, Options())), outputs)
+        return _contents(flow.solved(*(single_point(flow) if sol is None else saved_point(flow, sol))), outputs)
 
     def explanation(self) -> Iterator[str]:
         from al_cli.opf.infeasibility import explanation

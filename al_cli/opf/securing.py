@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from al_cli.opf.coupled import coupled_point, remedy_line, remedy_point
 from al_cli.opf.infeasibility import explanation
-from al_cli.opf.solution import check_sums, solved_point
+from al_cli.opf.solution import single_point
 from nl_io.arrays import Vector
 from nl_io.opf import remedies
 from nl_io.opf.screening.equations import Balance
@@ -32,17 +32,13 @@ class Rounds:
 
     def solution(self) -> Solved:
         """The last round finds nothing violated, so its answer is that of the whole model."""
-        check_sums(self._security.network, self._security.form)
-        while True:
-            flow = SecureFlow(self._security, self._watched)
-            if any(self._watched):
-                point = coupled_point(flow, self._security.form, self._must_give, "no secure dispatch was found")
-            else:
-                point = solved_point(flow, Options())
-            solved = flow.solved(*point)
-            if not any(more := self._violated(solved)):
-                return solved
+        security = self._security
+        solved = security.intact.solved(*single_point(security.intact))
+        while any(more := self._violated(solved)):
             self._watched = self._watched.joined(more)
+            flow = SecureFlow(security, self._watched)
+            solved = flow.solved(*coupled_point(flow, security.form, self._must_give, "no secure dispatch was found"))
+        return solved
 
     def explanation(self) -> Iterator[str]:
         """After a round that had no solution."""

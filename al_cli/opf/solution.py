@@ -1,16 +1,22 @@
 """Where alsolve-opf gets the solution that it writes: from a solve, or from a .sol file that fits the case."""
 
+import math
+
 import nl_io
 from al_cli.errors import CommandError
+from al_cli.opf.infeasibility import Doubt
 from nl_io.arrays import Vector
 from nl_io.opf.network import Network
-from nl_io.opf.power_flow import ModelFile
+from nl_io.opf.power_flow import ModelFile, PowerFlow
 from nl_io.opf.shortfall import failing_sums
 from nl_io.sol.reading import read_point
 from solvers.control.measures import excess
 from solvers.options import Options
-from solvers.result import Status
+from solvers.result import Result, Status
 from solvers.strategy.solver import Solver
+
+Point = tuple[Vector, Vector]
+"""The variables and the duals, in the order of the .nl file."""
 
 _UNSOLVED = "the case was not solved"
 _FIRST_FAILURE_CODE = 200
@@ -36,12 +42,22 @@ def may_be_infeasible(code: int) -> bool:
 def check_sums(network: Network, form: str, failure: str = _UNSOLVED) -> None:
     """Raise NoSolution at once if the totals of load and generation rule one out."""
     if model := failing_sums(network, form):
-        solved_point(ModelFile(model, network.case.name), Options(), failure)
+        solved_point(ModelFile(model, network.case.name), failure)
 
 
-def solved_point(flow: ModelFile, options: Options, failure: str = _UNSOLVED) -> tuple[Vector, Vector]:
-    """The variables and the duals, in the order of the .nl file."""
-    result = Solver(flow.problem, options).solve()
+def single_point(flow: PowerFlow) -> Point:
+    """That of one state, with the default options. A solve that has no hope is cut short."""
+    check_sums(flow.network, flow.form)
+    doubt = Doubt(flow, Options(), math.inf)
+    return _point(flow, doubt.settled(Solver(flow.problem, Options()).solve(callback=doubt)), _UNSOLVED)
+
+
+def solved_point(flow: ModelFile, failure: str) -> Point:
+    """With the default options."""
+    return _point(flow, Solver(flow.problem, Options()).solve(), failure)
+
+
+def _point(flow: ModelFile, result: Result, failure: str) -> Point:
     if not result.success:
         # The solver's advice is about rows and starts, which the user of a case does not see.
         cause = "no feasible point was found" if result.status is Status.INFEASIBLE else result.message
