@@ -1,4 +1,4 @@
-"""The memory in which a year of hours resumes and is reported: python benchmarks/opf_year.py [--hours N]
+"""The memory in which a year of hours resumes and is reported: python benchmarks/opf_year.py [--hours N] [--rest]
 
 A few hours of a PGLib case are solved, and their records are repeated under the labels of the others. The last hour is
 left for the resume to solve. The commands run side by side, one for each core, so their times are not exact.
@@ -20,10 +20,12 @@ FACTORS = (0.85, 0.9, 0.95, 1.0)
 STOPWATCH = Path(__file__).with_name("stopwatch.py").resolve()
 REPORTS = [
     "--table prices --plot prices.png --csv /dev/null",
+    "--plot profile.png --csv /dev/null",
+]
+OTHER_REPORTS = [
     "--table dispatch --plot dispatch.png --csv /dev/null",
     "--table limits --csv /dev/null",
     "--table costs --plot costs.png --csv /dev/null",
-    "--plot profile.png --csv /dev/null",
 ]
 
 
@@ -53,7 +55,9 @@ def measured(folder: Path, name: str, command: list[str]) -> str:
 def main() -> None:
     parser = parser_with_cases(__doc__, only="case1354_pegase$")
     parser.add_argument("--hours", type=int, default=8760)
+    parser.add_argument("--rest", action="store_true", help="report the three smaller tables, and not the prices")
     arguments = parser.parse_args()
+    reports = OTHER_REPORTS if arguments.rest else REPORTS
     for case in chosen_cases(arguments):
         with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(os.cpu_count()) as pool:
             folder = Path(name)
@@ -64,7 +68,7 @@ def main() -> None:
             repeat_records(arguments.hours - 1, folder / "year.jsonl")
             write_loads(arguments.hours, folder)
             print(f"{case.name}: {(folder / 'year.jsonl').stat().st_size / 1e6:.0f} MB of records", flush=True)
-            commands = [["alsolve-report", "year.jsonl", *flags.split()] for flags in REPORTS] + [batch]
+            commands = [["alsolve-report", "year.jsonl", *flags.split()] for flags in reports] + [batch]
             for line in pool.map(partial(measured, folder), map(str, range(len(commands))), commands):
                 print(line, flush=True)
 

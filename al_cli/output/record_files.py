@@ -9,6 +9,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, BinaryIO
 
 from al_cli.errors import CommandError
@@ -42,18 +43,23 @@ class ResultFile:
         self.ends_with_a_line = True
 
     def __iter__(self) -> Iterator[tuple[int, Record]]:
-        """Each record, after the offset of its line."""
+        """Each record, after the offset of its line. Its long lists of numbers are empty: `record_at` has them."""
         for count, (offset, line) in enumerate(self._lines(0), 1):
             self.ends_with_a_line = line.endswith("\n")
             text = line.lstrip("\ufeff")
             if not text.endswith(("\n", "\r")) and _is_torn(text):
                 self.torn_at = offset
             elif text.strip():
-                yield offset, _record(text, f"{self.name}: line {count}")
+                yield offset, _record(_skimmed(text, ()), f"{self.name}: line {count}")
 
-    def record_at(self, offset: int) -> Record:
+    def record_at(self, offset: int, lists: tuple[str, ...] | None = None) -> Record:
+        """If `lists` names the fields that are needed, other long lists of numbers are empty."""
         _, line = next(self._lines(offset), (offset, ""))
-        return _record(line.lstrip("\ufeff"), f"{self.name}: it changed while it was read: byte {offset}")
+        text = line.lstrip("\ufeff")
+        return _record(
+            text if lists is None else _skimmed(text, lists),
+            f"{self.name}: it changed while it was read: byte {offset}",
+        )
 
     def _lines(self, offset: int) -> Iterator[tuple[int, str]]:
         """With their offsets and their ends. A byte that is not UTF-8 stands as a surrogate."""
@@ -71,6 +77,18 @@ class ResultFile:
         finally:
             if not self._file.closed:
                 text.detach()
+
+
+def _skimmed(line: str, kept: tuple[str, ...]) -> str:
+    """Converting the numbers of a study's tables is most of the work of reading its records."""
+    return _long_lists(kept).sub('": []', line)
+
+
+@cache
+def _long_lists(but_for: tuple[str, ...]) -> re.Pattern[str]:
+    """A quotation mark after a letter ends a string, so no text of a user's can match."""
+    others = "".join(rf'(?<!"{re.escape(name)}": \[)' for name in but_for)
+    return re.compile(rf'": \[(?<=[a-z]": \[){others}[-+.0-9e, nul]{{256,}}+\]')
 
 
 def _is_torn(line: str) -> bool:

@@ -16,7 +16,7 @@ from al_cli.report import screening
 from al_cli.report.comparison import MEASURES, Comparison
 from al_cli.report.results import each_record
 from al_cli.report.spreadsheet import brief, csv_of, run_rows
-from al_cli.report.study import COLUMNS, Runs, Study, studies, table_rows
+from al_cli.report.study import COLUMNS, Runs, Study, studies, table_csv
 from al_cli.report.table import each_run, summary
 from nl_io.whole_file import real_path, whole_file
 
@@ -82,12 +82,12 @@ def command(
     chosen = list(dict.fromkeys(measures)) or list(filter(comparison.gives, DEFAULT_MEASURES))
     try:
         if csv and csv != "-":
-            _write_csv(run_rows(comparison), csv)
+            _write_csv(csv_of(run_rows(comparison)), csv)
         if plot or factors:
             _draw(comparison, chosen, baseline, plot, factors)
     finally:  # The files come first, so that none depends on who reads standard output.
         if csv == "-":
-            _write_csv(run_rows(comparison), csv)
+            _write_csv(csv_of(run_rows(comparison)), csv)
         else:
             tables = [each_run(comparison)] * each + [summary(comparison, chosen, baseline, floor or 0.0)]
             encoding = sys.stdout.encoding if sys.stdout else "utf-8"
@@ -97,6 +97,10 @@ def command(
 
 def _report_study(found: Mapping[Study, Runs], table: str, csv: str | None, plot: str | None) -> ExitStatus:
     is_screening = table in screening.COLUMNS
+
+    def records() -> Iterable[Record]:
+        return chain(*(runs.read() for runs in found.values()))
+
     if plot:
         from al_cli.output.history_plot import check_plot, save_figure
 
@@ -104,20 +108,20 @@ def _report_study(found: Mapping[Study, Runs], table: str, csv: str | None, plot
         from al_cli.report.screening_plot import screening_figure
         from al_cli.report.study_plot import study_figure
 
-        figure = screening_figure(chain(*found.values())) if is_screening else study_figure(found, table)
+        figure = screening_figure(records()) if is_screening else study_figure(found, table)
         with writing(plot, "the plot"):
             save_figure(figure, plot)
-    runs = chain(*found.values())
-    _write_csv(screening.table_rows(runs, table) if is_screening else table_rows(runs, table), csv or "-")
+    pieces = csv_of(screening.table_rows(records(), table)) if is_screening else table_csv(found.values(), table)
+    _write_csv(pieces, csv or "-")
     return ExitStatus.OK
 
 
-def _write_csv(rows: Iterable[Iterable[object]], path: str) -> None:
+def _write_csv(pieces: Iterable[bytes], path: str) -> None:
     if path == "-":
-        _print(csv_of(rows), "the CSV")
+        _print(pieces, "the CSV")
         return
     with writing(path, "the CSV file"), suppress(BrokenPipeError), whole_file(path) as file:
-        file.writelines(csv_of(rows))
+        file.writelines(pieces)
 
 
 def _print(pieces: Iterable[bytes], what: str) -> None:

@@ -17,12 +17,12 @@ class Address(NamedTuple):
     file: ResultFile
     offset: int
 
-    def record(self) -> Record:
-        return self.file.record_at(self.offset)
+    def record(self, lists: tuple[str, ...] | None) -> Record:
+        return self.file.record_at(self.offset, lists)
 
 
 def each_record(paths: Sequence[str], open_files: ExitStack) -> Iterator[tuple[Address, Record]]:
-    """The addresses hold until the files are closed."""
+    """The addresses hold until the files are closed. Only they lead to the records' long lists."""
     for path in paths:
         name = "standard input" if path == "-" else path
         try:

@@ -2,9 +2,9 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice, repeat
 
 from al_cli.output.record import Record
 from al_cli.output.record_files import field
@@ -24,6 +24,7 @@ _CSV_FIELDS = {
 """The field behind each heading, after problem, config and options. New columns go at the end."""
 _FORMULA_MARKS = ("=", "+", "-", "@")
 _KEPT = {"problem", "config", "options", "claimed", *(path.partition(".")[0] for path in _CSV_FIELDS.values())}
+_PLAIN_NUMBERS = {int, float}
 _ROWS_AT_A_TIME = 4096
 
 
@@ -48,6 +49,18 @@ def csv_of(rows: Iterable[Iterable[object]]) -> Iterator[bytes]:
         if not text.tell():
             return
         yield text.getvalue().encode("utf-8", "backslashreplace")
+
+
+def csv_of_columns(first: object, columns: Sequence[Sequence[object]], last: Sequence[object]) -> bytes:
+    """Rows that share their first cell and their last ones. Plain numbers need no quoting, which is far quicker."""
+    if not all(columns) or not _PLAIN_NUMBERS.issuperset(map(type, chain(*columns))):
+        return b"".join(csv_of(zip(repeat(first), *columns, *map(repeat, last), strict=False)))
+    head, tail = (piece for cells in ([first, None], [None, *last]) for piece in csv_of([cells]))
+    head, middles = (
+        head.removesuffix(b"\r\n"),
+        map(",".join, zip(*(map(repr, cells) for cells in columns), strict=False)),
+    )
+    return head + "\n".join(middles).encode().replace(b"\n", tail + head) + tail
 
 
 @lru_cache(maxsize=64)

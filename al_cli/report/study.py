@@ -3,13 +3,14 @@
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
+from itertools import chain
 from typing import Any
 
 from al_cli.errors import CommandError
 from al_cli.output.record import Record
 from al_cli.output.record_files import field, number
 from al_cli.report.results import Address
+from al_cli.report.spreadsheet import csv_of, csv_of_columns
 
 COLUMNS = {
     "costs": (
@@ -36,8 +37,9 @@ class Runs:
     def __len__(self) -> int:
         return len(self._addresses)
 
-    def __iter__(self) -> Iterator[Record]:
-        return (address.record() for address in self._addresses)
+    def read(self, lists: tuple[str, ...] | None = None) -> Iterator[Record]:
+        """It is quicker if `lists` names the only lists of numbers that are needed."""
+        return (address.record(lists) for address in self._addresses)
 
 
 def studies(records: Iterable[tuple[Address, Record]], configs: Sequence[str], screened: bool) -> dict[Study, Runs]:
@@ -73,16 +75,16 @@ def study_of(record: Record) -> tuple[Any, Any]:
     return field(record, "scenario.case"), record.get("config")
 
 
-def table_rows(runs: Iterable[Record], table: str) -> Iterator[Sequence[Any]]:
-    """The headings, and then the rows. A scenario that was not solved has a row only in `costs`."""
-    yield ["scenario", *COLUMNS[table], "case", "config"]
-    for run in runs:
+def table_csv(found: Iterable[Runs], table: str) -> Iterator[bytes]:
+    """The headings, and then each run's rows. A scenario that was not solved has a row only in `costs`."""
+    yield from csv_of([["scenario", *COLUMNS[table], "case", "config"]])
+    lists = ("p_mw", "price_per_mwh", "separated_buses") if table == "costs" else COLUMNS[table]
+    for run in chain(*(runs.read(lists) for runs in found)):
         label, study = run["scenario"]["label"], study_of(run)
         if table == "costs":
-            yield [label, *_summary(run), *study]
+            yield from csv_of([[label, *_summary(run), *study]])
         else:
-            columns = (column(run, table, heading) for heading in COLUMNS[table])
-            yield from zip(repeat(label), *columns, *map(repeat, study), strict=False)
+            yield csv_of_columns(label, [column(run, table, heading) for heading in COLUMNS[table]], study)
 
 
 def column(run: Record, table: str, heading: str) -> list[Any]:

@@ -1,7 +1,7 @@
 """A table of a study, drawn against its scenarios. Importing this needs matplotlib."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import cycle
 
 import numpy as np
@@ -34,6 +34,10 @@ def study_figure(studies: Mapping[Study, Runs], table: str) -> Figure:
     return figure
 
 
+def _read(runs: Runs, table: str) -> Iterator[Record]:
+    return runs.read(_DRAWN[table][:2] if table in _DRAWN else ())
+
+
 def _values(run: Record, table: str) -> tuple[tuple[int, ...], Vector]:
     """The numbers of the elements, and a value for each. The objective is a lone element."""
     if table == "costs":
@@ -49,7 +53,7 @@ class _Ranges:
         self.places: dict[int, int] = {}
         self.of_elements, self.of_runs = np.zeros((2, 0)), np.full((2, len(runs)), np.nan)
         latest, places = None, np.zeros(0, np.int64)
-        for k, run in enumerate(runs):
+        for k, run in enumerate(_read(runs, table)):
             elements, values = _values(run, table)
             if elements != latest:
                 latest = elements
@@ -71,7 +75,7 @@ def _draw(axes: Axes, runs: Runs, table: str) -> None:
     ranges = None if table == "costs" else _Ranges(runs, table)
     curves = {number: np.full(len(runs), np.nan) for number in (ranges.widest(len(COLOURS)) if ranges else [0])}
     ticks, labels, is_series = range(0, len(runs), math.ceil(len(runs) / _MOST_TICKS)), [], True
-    for k, run in enumerate(runs):
+    for k, run in enumerate(_read(runs, table)):
         elements, values = _values(run, table)
         for number in curves.keys() & elements:
             curves[number][k] = values[elements.index(number)]

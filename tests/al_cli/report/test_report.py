@@ -172,3 +172,11 @@ def test_standard_output_on_a_full_disk(folder, target, what):
     assert done.returncode == 2
     assert done.stderr == f"alsolve-report: standard output: cannot write {what}: No space left on device\n"
     assert (folder.path / "runs.csv").exists() == (target != "-")
+
+
+def test_skimming_empties_only_the_long_lists_that_are_not_asked_for():
+    numbers = [k / 7 for k in range(99)] + [None, -1e-30]
+    whole = RECORDS[0] | {"problem": f'a": {list(range(200))}', "p": numbers, "top": numbers, "short": [1, 2]}
+    file = ResultFile(io.BytesIO(lines([whole]).encode()), "f")
+    assert list(file) == [(0, whole | {"p": [], "top": []})]
+    assert (file.record_at(0), file.record_at(0, ("p",))) == (whole, whole | {"top": []})
