@@ -25,16 +25,13 @@ _MOST_FOR_A_REMEDY = 200
 """A remedy that does not help is infeasible too, which takes far more iterations to establish than it is worth."""
 _CLEAR_AMOUNT = 0.01
 """In MW or its like. A remedy's least amount is beyond doubt above this."""
-_MESSAGES = {
-    Status.INFEASIBLE: "locally infeasible, as the least that must give way is above zero",
-    Status.STALLED: "no feasible point was found, and only needless losses could take up the surplus",
-}
+_NO_POINT = "no feasible point was found, and something must give way"
 
 
 class _Finding(NamedTuple):
     line: str
     verdict: Status | None = None
-    """What it shows of the case itself."""
+    """What it suggests of the case itself."""
 
 
 def refuted_by_sums(flow: PowerFlow, options: Options) -> tuple[NlProblem, Result] | None:
@@ -49,7 +46,7 @@ def refuted_by_sums(flow: PowerFlow, options: Options) -> tuple[NlProblem, Resul
 class Doubt:
     """The callback of a solve in an AC form. It ends a solve that drags on, if a remedy shows why.
 
-    A remedy's optimum above zero is a local minimum of the violation. The solver would seek others from many starts,
+    A remedy's optimum above zero seconds a local conflict. The solver would seek others from many starts,
     which repays in general models and not in these. Options that ask for such a search, or another method, get it.
     """
 
@@ -70,10 +67,17 @@ class Doubt:
         return self._verdict is not None
 
     def settled(self, result: Result) -> Result:
-        """The result of that solve, with the verdict in place of the interruption."""
-        if (status := self._verdict) is None or result.status is not Status.INTERRUPTED:
+        """The result of that solve, or if it was ended, of one without further starts. Only the solver can call the
+        case infeasible: if it does not do so soon, the case has stalled.
+        """
+        if self._verdict is None or result.status is not Status.INTERRUPTED:
             return result
-        return replace(result, status=status, code=result_code(status, False), message=_MESSAGES[status])
+        if self._verdict is Status.INFEASIBLE:
+            most = min(self._options.max_iter, 2 * _MOST_FOR_A_REMEDY)
+            solver = Solver(self._flow.problem, self._options.replace(infeasible_starts=0, max_iter=most))
+            if (result := solver.solve(seconds=self._deadline - time.monotonic())).status is not Status.ITERATION_LIMIT:
+                return result
+        return replace(result, status=Status.STALLED, code=result_code(Status.STALLED, False), message=_NO_POINT)
 
     def remedy(self) -> str:
         """The first line of the explanation, or nothing."""

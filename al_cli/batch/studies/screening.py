@@ -3,14 +3,13 @@
 import time
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from al_cli.batch.task import BAD_INPUT, Task, failure
 from al_cli.opf import DEFAULT_FORM
-from al_cli.opf.infeasibility import explanation, refuted_by_sums
+from al_cli.opf.infeasibility import Doubt, refuted_by_sums
 from al_cli.opf.solution import may_be_infeasible
 from al_cli.output.record import Record
 from nl_io.arrays import Integers, Mask
@@ -154,13 +153,14 @@ def _screen(case: Case, task: Task, options: Options, rating: str, dispatch: str
     deadline = time.perf_counter() + min(task.limits.seconds, options.max_time)
     flow = PowerFlow(case, task.form or DEFAULT_FORM, task.objective, needs_generator=False)
     refuted = refuted_by_sums(flow, options)
-    result = refuted[1] if refuted else Solver(flow.problem, options).solve(seconds=deadline - time.perf_counter())
+    doubt = Doubt(flow, options, left := deadline - time.perf_counter())
+    result = refuted[1] if refuted else doubt.settled(Solver(flow.problem, options).solve(callback=doubt, seconds=left))
     if result.success:
         return Screen(flow.network, optimal_dispatch(flow.solved(result.x, result.y)), rating)
     cause = "no feasible point was found" if result.status is Status.INFEASIBLE else result.message
     reasons = [f"no dispatch to screen, as the intact case was not solved: {cause}", *shortfalls(flow.network)]
     if may_be_infeasible(result.code):
-        reasons += [*surpluses(flow.network), *islice(explanation(flow, options, deadline - time.perf_counter()), 1)]
+        reasons += filter(None, [*surpluses(flow.network), doubt.remedy()])
     return Ending(str(result.status), "; ".join(reasons), {}, code=result.code)
 
 
