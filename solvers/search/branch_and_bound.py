@@ -125,7 +125,7 @@ class BranchAndBound:
             self._in_hand = node.bound
             relaxed = relaxed or self._relax(node)
             if not (children := self._children(node, relaxed)):
-                return None
+                return
             for other, solved in children[1:]:
                 self._keep(other, solved)
             node, relaxed = children[0]

@@ -156,7 +156,7 @@ cdef class Branch:
         return self.first[self.spans[span, 1]]
 
     cdef double _copy(self, const double *given, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
-        """Copy some values, keep the largest of each row in x and of each column in scale, and return the sum of their sizes.
+        """Copy some values, and return the sum of their sizes. Keep each row's largest in x, each column's in scale.
         """
         cdef Py_ssize_t k
         cdef int column = self.columns[start]
