@@ -34,7 +34,7 @@ def test_model_in_and_one_line_of_json_out(piped, tmp_path):
     record = strict(done.stdout)
     assert " ".join(record) == (
         "format_version problem size method variant attempts options status code message objective violation"
-        " optimality evidence starts optima counts mu seconds warnings"
+        " optimality evidence starts optima branching counts mu seconds warnings"
     )
     assert (record["format_version"], record["problem"], record["status"], record["code"]) == (
         1,
