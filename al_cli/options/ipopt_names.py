@@ -1,6 +1,6 @@
 """The names of the options of Ipopt 3.14, as its print_options_documentation and its AMPL interface list them."""
 
-_LINEAR_SOLVERS = ("ma27", "ma28", "ma57", "ma77", "ma86", "ma97", "mumps", "pardiso", "pardisomkl", "spral", "wsmp")
+LINEAR_SOLVERS = ("ma27", "ma28", "ma57", "ma77", "ma86", "ma97", "mumps", "pardiso", "pardisomkl", "spral", "wsmp")
 _LISTING = """
 accept_after_max_steps accept_every_trial_step acceptable_compl_inf_tol acceptable_constr_viol_tol
 acceptable_dual_inf_tol acceptable_iter acceptable_obj_change_tol acceptable_tol adaptive_mu_globalization
@@ -57,4 +57,4 @@ IPOPT_NAMES = frozenset((_LISTING + _UNDOCUMENTED + _OF_SIPOPT).split())
 def is_ipopt_option(name: str) -> bool:
     """Ipopt also takes each name after `resto.`, for its restoration phase."""
     name = name.removeprefix("resto.")
-    return name in IPOPT_NAMES or name.partition("_")[0] in _LINEAR_SOLVERS
+    return name in IPOPT_NAMES or name.partition("_")[0] in LINEAR_SOLVERS

@@ -12,6 +12,15 @@ from solvers.options import OPTIONS, Options
 
 T = TypeVar("T")
 
+
+def _named(name: str, option: Option[T]) -> Option[T]:
+    option.name = name
+    return option
+
+
+HOMONYMS = ("mu_min",)
+"""Ipopt has an option of this name too, for its barrier parameter."""
+
 SYNONYMS = {"maxit": "max_iter", "max_wall_time": "max_time", "nlp_scaling_max_gradient": "max_gradient"}
 
 CAPS = {
@@ -33,15 +42,27 @@ ALREADY_SO = {
 """Settings that ask for what alsolve does anyway."""
 
 COMMAND_SETTINGS: dict[str, Option[Any]] = {
-    "obj_scaling_factor": Real("a finite number other than 0", lambda factor: 0 < abs(factor) < math.inf, 1.0, ""),
-    "file_append": Switch(False, ""),
-    "suppress_all_output": Switch(False, ""),
+    "obj_scaling_factor": Real(
+        "a finite number other than 0",
+        lambda factor: 0 < abs(factor) < math.inf,
+        1.0,
+        "A negative factor turns minimising into maximising, and the reverse. Its size has no effect",
+    ),
+    "file_append": Switch(False, "Add the log to what output_file already holds"),
+    "suppress_all_output": Switch(False, "Print no log, whatever print_level is. output_file is still written"),
 }
 """The command acts on these, and `Options` has no counterpart of them."""
 
+PRINT_LEVEL = _named("print_level", Count(5, "From 3 the log has a summary, and from 5 each iteration too", most=12))
 _OUTLEV = (0, 0, 0, 1, 1, 2)
 """By print_level. Ipopt adds its summary at 3 and its iterations at 5."""
-_SCALING_METHODS = ("gradient-based", "user-scaling", "equilibration-based", "none")
+SCALING = _named(
+    "nlp_scaling_method",
+    Choice(
+        ("gradient-based", "user-scaling", "equilibration-based", "none"),
+        "With none, nothing is scaled. Any other value scales by the gradients and the suffix scaling_factor",
+    ),
+)
 
 
 class Translation(NamedTuple):
@@ -84,12 +105,12 @@ def _translate(assignment: Assignment, into: Translation) -> None:
         into.assignments.append(Assignment((SYNONYMS | CAPS)[name], value, source))
     elif name in CAPS:
         into.caps[name] = _named(name, Limit(math.inf, "")).parse(value)
-    elif name == "print_level":
-        level = None if value is None else _named(name, Count(5, "", most=12)).parse(value)
+    elif name == PRINT_LEVEL.name:
+        level = None if value is None else PRINT_LEVEL.parse(value)
         outlev = None if level is None else str(_OUTLEV[min(level, len(_OUTLEV) - 1)])
         into.assignments.append(Assignment(our_name(name), outlev, source))
-    elif name == "nlp_scaling_method":
-        method = None if value is None else _named(name, Choice(_SCALING_METHODS, "")).parse(value)
+    elif name == SCALING.name:
+        method = None if value is None else SCALING.parse(value)
         into.assignments.append(Assignment(our_name(name), method and str(method != "none"), source))
         if method == "equilibration-based":
             into.ignored.append(f"{name}={method}")
@@ -102,11 +123,6 @@ def _translate(assignment: Assignment, into: Translation) -> None:
         raise unknown_option(name, [*OPTIONS, *IPOPT_NAMES])
     elif str(value).lower() not in ALREADY_SO.get(name, ()):
         into.ignored.append(name)
-
-
-def _named(name: str, option: Option[T]) -> Option[T]:
-    option.name = name
-    return option
 
 
 def capped(options: Options, caps: dict[str, float]) -> Options:

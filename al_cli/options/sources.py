@@ -10,7 +10,7 @@ from al_cli import IPOPT_COMMANDS
 from al_cli.errors import CommandError
 from al_cli.interrupt import Interrupts
 from al_cli.options.assignments import PYOMO_PREFIX, Assignment, apply_assignments, from_argument, from_variable
-from al_cli.options.ipopt_options import Translation, capped, our_name, translate
+from al_cli.options.ipopt_options import HOMONYMS, Translation, capped, our_name, translate
 from al_cli.options.options_file import FILE_OPTION, OptionsFile, parse_options_file
 from nl_io.text import TextError
 from nl_io.whole_file import is_stream
@@ -24,8 +24,6 @@ _PYOMO_VARIABLE = "None_options"
 """Pyomo's SolverFactory("ipopt") repeats its arguments in this variable, or in Ipopt's if it is told the name."""
 _STYLE_OPTION = Options.ipopt_style.name
 _LARGEST_FILE = 2**20
-_HOMONYMS = ("mu_min",)
-"""Ipopt has an option of this name too, for its barrier parameter."""
 
 
 class GatheredOptions(NamedTuple):
@@ -65,7 +63,7 @@ def gather(arguments: Sequence[str], interrupts: Interrupts) -> GatheredOptions:
 
     warnings += _overruled(path, from_the_file, from_the_rest, options)
     ignored = from_the_file.ignored + from_the_rest.ignored
-    ignored += [name for name in _HOMONYMS if name not in options.given and _sets(homonyms, name)]
+    ignored += [name for name in HOMONYMS if name not in options.given and _sets(homonyms, name)]
     if abs(factor) != 1:
         ignored.append("obj_scaling_factor" if factor > 0 else "obj_scaling_factor (but for its sign)")
     if ignored:
@@ -106,7 +104,7 @@ def _homonyms(
     meant += [each for each in given if each.name.startswith(PYOMO_PREFIX)]
     if ipopt_style or path in (IPOPT_FILE, _options_file(meant)):
         meant += in_file
-    return {each for each in meant if our_name(each.name) in _HOMONYMS}
+    return {each for each in meant if our_name(each.name) in HOMONYMS}
 
 
 def _sets(assignments: Iterable[Assignment], name: str) -> bool:

@@ -11,7 +11,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from al_cli import IPOPT_VERSION, VERSION
 from al_cli.options.sources import GatheredOptions
@@ -25,20 +25,37 @@ from solvers.result import Progress, Result, Status
 _HEADING = "iter     objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
 _ROWS_PER_HEADING = 10
 _RESTORATION_NOTE = "safeguard"
-_EXITS = {
-    Status.SOLVED: "Optimal Solution Found",
-    Status.ACCEPTABLE: "Solved To Acceptable Level",
-    Status.INFEASIBLE: "Converged to a locally infeasible point. Problem may be infeasible",
-    Status.UNBOUNDED: "Iterates diverging; problem might be unbounded",
-    Status.INTERRUPTED: "Stopped by a signal",
-    Status.TIME_LIMIT: "Maximum Wallclock Time Exceeded",
-    Status.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded",
-    Status.STALLED: "No further progress",
-    Status.EVALUATION_ERROR: "Invalid number in NLP function or derivative detected",
-    Status.ERROR: "Internal Error",
+
+
+class _Ending(NamedTuple):
+    """Ipopt's words for an outcome, since callers search for them. Its log and its .sol file do not always agree."""
+
+    in_log: str
+    in_sol: str = ""
+    """Empty if they are the same."""
+
+
+_ENDINGS = {
+    Status.SOLVED: _Ending("Optimal Solution Found."),
+    Status.ACCEPTABLE: _Ending("Solved To Acceptable Level."),
+    Status.INFEASIBLE: _Ending(
+        "Converged to a point of local infeasibility. Problem may be infeasible.",
+        "Converged to a locally infeasible point. Problem may be infeasible.",
+    ),
+    Status.UNBOUNDED: _Ending("Iterates diverging; problem might be unbounded."),
+    Status.INTERRUPTED: _Ending("Stopping optimization at current point as requested by user.", "User requested stop."),
+    Status.TIME_LIMIT: _Ending("Maximum wallclock time exceeded.", "Maximum Wallclock Time Exceeded."),
+    Status.ITERATION_LIMIT: _Ending("Maximum Number of Iterations Exceeded."),
+    Status.STALLED: _Ending("Search Direction is becoming Too Small.", "Search Direction becomes Too Small."),
+    Status.EVALUATION_ERROR: _Ending("Invalid number in NLP function or derivative detected."),
+    Status.ERROR: _Ending("INTERNAL ERROR.", "Internal error."),  # Ipopt's log goes on to ask for word to its authors
 }
-"""Ipopt's words where it has the same outcome, since callers search for them."""
-_CPU_EXIT = "Maximum CPU Time Exceeded"
+_OUT_OF_CPU_TIME = _Ending("Maximum CPU time exceeded.", "Maximum CPU Time Exceeded.")
+_OUT_OF_MEMORY = _Ending("Not enough memory.", "Out of memory.")
+_CROSSED_BOUNDS = _ENDINGS[Status.INFEASIBLE]._replace(
+    in_log="Problem has inconsistent variable bounds or constraint sides."
+)
+"""Ipopt writes no .sol file then."""
 _UNKNOWN = Progress(iteration=0, objective=math.nan, violation=math.nan, optimality=math.nan, mu=math.nan)
 _SOLVED_START = "The start was already a solution. Its check is counted above as one iteration, with a step of zero."
 """IDAES's homotopy divides by the count of a successful solve."""
@@ -51,12 +68,16 @@ class IpoptLog(Log):
         super().__init__(stream, options.outlev)
         self._options = options
         self._latest: Progress | None = None
+        self._bounds_cross = False
         self._created, self._cpu_at_start = time.perf_counter(), time.process_time()
 
     def opening(self, name: str, problem: Problem, settings: GatheredOptions, *, echo: bool) -> None:
         """The first line is printed at every level: Pyomo warns of a solver that prints nothing."""
         self.write(f"This is alsolve {VERSION} in the style of Ipopt, running with linear solver alsolve-ldl.")
         super().opening(name, problem, settings, echo=echo)
+        self._bounds_cross = bool(
+            (problem.x_lower > problem.x_upper).any() or (problem.c_lower > problem.c_upper).any()
+        )
         self._cpu_at_start = time.process_time()
 
     def iteration(self, progress: Progress) -> None:
@@ -84,7 +105,7 @@ class IpoptLog(Log):
                 f"Total CPU secs in IPOPT (w/o function evaluations)   = {cpu - in_functions:10.3f}",
                 f"Total CPU secs in NLP function evaluations           = {in_functions:10.3f}",
             ],
-            [f"EXIT: {self._exit_words(result)}."],
+            [f"EXIT: {self._ending(result).in_log}"],
         ]
         self.write("\n" + "\n\n".join("\n".join(block) for block in blocks if block), SUMMARY_LEVEL)
 
@@ -94,13 +115,18 @@ class IpoptLog(Log):
         So it has no remarks, but for the one without which "optimal" would mislead.
         """
         relaxed = "".join(f"; warning: {warning}" for warning in self.warnings if "integers=branch" in warning)
-        return f" \n{IPOPT_VERSION}: {self._exit_words(result)}. {printable(final_message(result))}{relaxed}"
+        ending = self._ending(result)
+        return f" \n{IPOPT_VERSION}: {ending.in_sol or ending.in_log} {printable(final_message(result))}{relaxed}"
 
-    def _exit_words(self, result: Result) -> str:
+    def _ending(self, result: Result) -> _Ending:
         """Of two limits on time, the processor's was reached if the wall clock's is still ahead."""
         options = self._options
         by_cpu = options.max_cpu_time < math.inf and time.perf_counter() - self._created < options.max_time
-        return _CPU_EXIT if result.status is Status.TIME_LIMIT and by_cpu else _EXITS[result.status]
+        if result.status is Status.TIME_LIMIT and by_cpu:
+            return _OUT_OF_CPU_TIME
+        if result.status is Status.INFEASIBLE and self._bounds_cross:
+            return _CROSSED_BOUNDS
+        return _OUT_OF_MEMORY if isinstance(result.exception, MemoryError) else _ENDINGS[result.status]
 
     def _stand_still(self, point: Progress, until: int) -> None:
         """Rows for iterations that reached no new point: their step failed, or a limit cut them short."""

@@ -10,6 +10,9 @@ from al_cli.errors import CommandError, ExitStatus, describe
 from al_cli.interrupt import Interrupts
 from al_cli.solve.request import Request, make_request
 
+_IPOPT_LISTING = "--print-options"
+"""Ipopt knows this only as its sole argument, and not among its flags."""
+
 
 def main(interrupts: Interrupts | None = None) -> int:
     """Run the command. Whatever goes wrong becomes one line on standard error."""
@@ -44,7 +47,21 @@ def parse_arguments(words: Sequence[str]) -> Request | None:
     flags = [word for word in words if word.startswith("-") and word != STDIO]
     if words and set(flags) <= {"-AMPL"} and words[0] not in flags:
         return make_request(words)
+    if words and words[0].partition("=")[0] == _IPOPT_LISTING:
+        _list_as_ipopt(words)
+        return None
 
     from al_cli.solve.flags import parse_flags
 
     return parse_flags(words)
+
+
+def _list_as_ipopt(words: Sequence[str]) -> None:
+    from al_cli.options.ipopt_listing import ipopt_listing
+    from al_cli.output.log import Outlet
+
+    if list(words) != [_IPOPT_LISTING]:
+        raise CommandError(f"{_IPOPT_LISTING} takes no format and no other argument: it lists the options as text")
+    outlet = Outlet(sys.stdout, "standard output")
+    outlet.write(ipopt_listing())
+    outlet.check("the options")

@@ -15,8 +15,10 @@ from pytest import approx
 
 import al_cli
 import nl_io
+from al_cli.options.ipopt_names import IPOPT_NAMES
+from al_cli.options.ipopt_options import CAPS
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, write_nl
-from solvers.options import METHODS, Options
+from solvers.options import METHODS, OPTIONS, Options
 from solvers.strategy.solver import Solver
 
 MODELS = runpy.run_path(str(EXAMPLES / "make_examples.py"))
@@ -124,18 +126,60 @@ def contradictory():
     return m
 
 
+def root_of_two():
+    """No double has the square 2."""
+    m = one_variable(lambda x: x, 1)
+    m.square = pyo.Constraint(expr=m.x**2 == 2)
+    return m
+
+
+# What Ipopt 3.14.19 puts after "EXIT: " in its log, and into its .sol file.
+OPTIMAL = 2 * ["Optimal Solution Found"]
+INFEASIBLE = "Converged to a locally infeasible point. Problem may be infeasible."
+ITERATIONS = 2 * ["Maximum Number of Iterations Exceeded."]
 OUTCOMES = {
-    "several attempts": (contradictory, "", "Problem may be infeasible"),
-    "several starts": (complementary, "", "Optimal Solution Found"),
-    "crossed bounds": (lambda: one_variable(pyo.sin, 0, (2, 1)), "", "Problem may be infeasible"),
-    "undefined": (lambda: one_variable(lambda x: pyo.log(-1 - x**2), 0), "", "Invalid number"),
-    "unbounded": (lambda: one_variable(lambda x: -x, 1, (0, None)), "", "problem might be unbounded"),
-    "no iterations": (MODELS["hs071"], "max_iter=0", "Maximum Number of Iterations Exceeded"),
-    "few iterations": (MODELS["hs071"], "max_iter=2", "Maximum Number of Iterations Exceeded"),
-    "processor": (MODELS["hs071"], "max_cpu_time=1e-9 max_wall_time=100", "Maximum CPU Time Exceeded"),
-    "clock": (MODELS["hs071"], "max_cpu_time=100 max_wall_time=1e-9", "Maximum Wallclock Time Exceeded"),
-    **{name: (MODELS["rosenbrock"], f"algorithm={name} max_iter=12", "") for name in METHODS},
+    "several attempts": (
+        contradictory,
+        "",
+        ["Converged to a point of local infeasibility. Problem may be infeasible.", INFEASIBLE],
+    ),
+    "several starts": (complementary, "", OPTIMAL),
+    "acceptable": (root_of_two, "constr_viol_tol=1e-20", 2 * ["Solved To Acceptable Level."]),
+    "crossed bounds": (
+        lambda: one_variable(pyo.sin, 0, (2, 1)),
+        "",
+        ["Problem has inconsistent variable bounds or constraint sides.", INFEASIBLE],
+    ),
+    "undefined": (
+        lambda: one_variable(lambda x: pyo.log(-1 - x**2), 0),
+        "",
+        2 * ["Invalid number in NLP function or derivative detected."],
+    ),
+    "unbounded": (
+        lambda: one_variable(lambda x: -x, 1, (0, None)),
+        "",
+        2 * ["Iterates diverging; problem might be unbounded."],
+    ),
+    "no iterations": (MODELS["hs071"], "max_iter=0", ITERATIONS),
+    "few iterations": (MODELS["hs071"], "max_iter=2", ITERATIONS),
+    "processor": (
+        MODELS["hs071"],
+        "max_cpu_time=1e-9 max_wall_time=100",
+        ["Maximum CPU time exceeded.", "Maximum CPU Time Exceeded."],
+    ),
+    "clock": (
+        MODELS["hs071"],
+        "max_cpu_time=100 max_wall_time=1e-9",
+        ["Maximum wallclock time exceeded.", "Maximum Wallclock Time Exceeded."],
+    ),
+    **{name: (MODELS["rosenbrock"], f"algorithm={name} max_iter=12", None) for name in METHODS},
 }
+
+
+def assert_ends_with(words, log, sol):
+    in_log, in_sol = words
+    assert re.findall(r"^EXIT: (.*)\.$", log, re.MULTILINE) == [in_log.removesuffix(".")]
+    assert sol.splitlines()[1].startswith(f"{VERSION}: {in_sol}")
 
 
 @pytest.mark.parametrize("case", OUTCOMES)
@@ -144,11 +188,60 @@ def test_every_outcome_has_a_row_for_each_iteration_and_one_line_of_message(link
     write_nl(model(), tmp_path / "1.nl")
     log = output_of(link, "1.nl", "-AMPL", f"linear_solver=ma57 {options}", "json=record", cwd=tmp_path)
     assert len(table_of(log)) == json.loads((tmp_path / "record").read_text())["counts"]["iterations"] + 1
-    lines = (tmp_path / "1.sol").read_text().splitlines()
+    sol = (tmp_path / "1.sol").read_text()
+    lines = sol.splitlines()
     assert (lines[0], lines[2:4]) == (" ", ["", "Options"])
     assert lines[1].startswith(VERSION)
-    assert words in lines[1]
     assert [line for line in lines if line.startswith("ipopt_z")] == ["ipopt_zU_out", "ipopt_zL_out"]
+    if words:
+        assert_ends_with(words, log, sol)
+
+
+FAULTS = {
+    "signal.raise_signal(signal.SIGINT)": [
+        "Stopping optimization at current point as requested by user.",
+        "User requested stop.",
+    ],
+    "raise ArithmeticError": ["Search Direction is becoming Too Small.", "Search Direction becomes Too Small."],
+    "raise MemoryError": ["Not enough memory.", "Out of memory."],
+    "raise KeyError": ["INTERNAL ERROR.", "Internal error."],
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_words_for_a_solve_that_is_cut_short(hs071, fault):
+    script = (
+        "import signal, sys, al_cli.solve.command\n"
+        "from al_cli.output.ipopt_style import IpoptLog\n"
+        "def iteration(log, progress, real=IpoptLog.iteration):\n"
+        f"    if progress.iteration >= 2: {fault}\n"
+        "    real(log, progress)\n"
+        "IpoptLog.iteration = iteration\n"
+        "sys.exit(al_cli.solve.command.main())"
+    )
+    log = output_of(sys.executable, "-P", "-c", script, hs071, "-AMPL", "ipopt_style=1")
+    assert_ends_with(FAULTS[fault], log, hs071.with_suffix(".sol").read_text())
+
+
+def test_print_options_says_truly_which_options_take_effect(link, hs071):
+    sections = re.split(r"^### .* ###$", output_of(link, "--print-options"), flags=re.MULTILINE)[1:]
+    effective, needless, own, ignored = (
+        dict(re.findall(r"^(\w+)(?: +\((.*)\))?$", section, re.MULTILINE)) for section in sections
+    )
+    assert sorted([*effective, *needless, *own, *ignored]) == sorted({*IPOPT_NAMES, *OPTIONS})
+    assert (effective["max_iter"], effective["print_level"], own["algorithm"]) == ("3000", "5", "auto")
+    assert {"linear_solver", "mu_strategy"} <= set(ignored)
+
+    values = effective | needless | dict.fromkeys(ignored, "1") | dict.fromkeys(CAPS, "1e-4")
+    values |= {"output_file": "log", "option_file_name": '""'}
+    log = output_of(link, hs071, *(f"{name}={value}" for name, value in values.items()), cwd=hs071.parent)
+    assert re.search(r"no effect: (.*)", log)[1].split(", ") == list(ignored)
+
+
+def test_print_options_has_no_other_format(alsolve):
+    run = alsolve("--print-options=latex")
+    assert (run.exit_status, run.stdout, run.stderr.count("\n")) == (2, "", 1)
+    assert "takes no format" in run.stderr
 
 
 def test_the_safeguarded_phase_is_marked_as_restoration(solve):
