@@ -37,7 +37,6 @@ _SOMETIMES_NEEDED = (
     "nl_io.reader.smoothed",
     "nl_io.sol.reading",
     "numpy.random",
-    "solvers.strategy.kink_duals",
 )
 
 
