@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+import needs
 from solvers.linalg.ldl.analysis import analyse
 from solvers.linalg.ldl.multifrontal import Multifrontal
 from solvers.linalg.ldl.ordering import order_unknowns, pair_up
@@ -99,6 +100,7 @@ def test_pairs_leave_no_pivot_to_delay_where_rows_and_states_have_no_diagonal():
     assert paired.work < alone.work / 1.5
 
 
+@needs.metis
 def test_dissection_predicts_less_work_than_minimum_degree_on_a_cube():
     cube = laplacian(14, 3)
     assert planned(cube, dissected=True)[0].ordering.work < 0.9 * planned(cube)[0].ordering.work

@@ -1,13 +1,13 @@
 """Solves on several threads, and stopping the linear algebra while it works."""
 
 import multiprocessing
-import os
 import threading
 
 import numpy as np
 import pytest
 
 import alsolve
+import needs
 from harness import HANG_SECONDS
 from sized_models import heated_grid, pendulum
 from solvers.linalg.ldl import dissection
@@ -55,7 +55,7 @@ def test_a_useless_omp_num_threads_is_ignored(monkeypatch, value):
     assert default_threads() == cores
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@needs.fork
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_team_works_on_after_a_fork():
     team = Team(3, lambda: None)

@@ -4,7 +4,6 @@ import json
 import re
 import signal
 import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -13,6 +12,7 @@ import pytest
 from pytest import approx
 
 import alsolve
+import needs
 from harness import COMMAND, write_nl
 from small_models import model
 from solvers.search import tree
@@ -125,7 +125,7 @@ def test_a_limit_leaves_the_best_whole_point(solve, limit, code):
     assert run.sol.code in (code, 472) and re.search(r"bound \S+, .*\d+ nodes", run.sol.message)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@needs.signals
 def test_a_signal_leaves_the_incumbent_that_the_log_showed(tmp_path):
     write_nl(knapsack(), tmp_path / "m.nl")
     words = [COMMAND, "m.nl", BRANCH, "gap_abs_tol=0", "json=r.json", "json_solution=1"]

@@ -19,6 +19,7 @@ from pyomo.mpec import Complementarity, complements
 from pytest import approx
 
 import alsolve as api
+import needs
 from batches import eventually, is_gone
 from harness import EXAMPLES, HANG_SECONDS, parse_sol, write_nl
 from nl_io.reader import smoothed
@@ -71,9 +72,9 @@ def read(tmp_path):
 @pytest.fixture
 def forks(monkeypatch):
     """Even the shortest solves are forked. The list gets an entry for each fork."""
-    made, fork = [], os.fork
+    made, fork = [], getattr(os, "fork", None)
     monkeypatch.setattr(multistart, "WORTH_A_FORK", 0.0)
-    monkeypatch.setattr(os, "fork", lambda: made.append(1) or fork())
+    monkeypatch.setattr(os, "fork", lambda: made.append(1) or fork(), raising=False)
     return made
 
 
@@ -166,6 +167,7 @@ def test_max_iter_applies_to_each_start(read):
     assert result.status == "iteration_limit" and result.counts.iterations == 10
 
 
+@needs.fork
 def test_the_seed_fixes_the_search_whatever_the_threads(read, forks):
     problem = read(egg_box(6))
     results = [api.solve(problem, api.Options(multistart=12, seed=3, threads=k)) for k in (0, 1)]
@@ -177,6 +179,7 @@ def test_the_seed_fixes_the_search_whatever_the_threads(read, forks):
     assert pickle.loads(pickle.dumps(results[0])).optima == results[0].optima
 
 
+@needs.fork
 def test_the_search_goes_on_without_forks_if_they_are_refused(read, forks, monkeypatch):
     def refuse():
         raise BlockingIOError
@@ -187,6 +190,7 @@ def test_the_search_goes_on_without_forks_if_they_are_refused(read, forks, monke
     assert len(refused.starts) == 6 and refused.optima == alone.optima
 
 
+@needs.fork
 def test_a_start_whose_process_dies_costs_only_itself(read, forks, monkeypatch):
     solve_from = multistart.solve_from
     monkeypatch.setattr(multistart, "solve_from", lambda *a: os._exit(1) if a[3] == "start 3" else solve_from(*a))
@@ -235,7 +239,7 @@ def test_max_time_ends_the_search_at_the_best_point(read, forks, run_out_at, thr
     result = api.solve(problem, options, callback=run_out_at(four.counts.iterations + 1))
     assert result.code == 0 and "cut short: time limit" in result.message and 4 < len(result.starts) < 100
     assert result.objective == approx(result.optima[0].objective) and result.objective <= four.objective
-    assert bool(forks) == (threads > 1)
+    assert bool(forks) == (threads > 1 and multistart.CAN_FORK)
 
 
 def test_a_search_that_is_cut_short_without_a_solution_says_so(run_out_at):
@@ -244,8 +248,9 @@ def test_a_search_that_is_cut_short_without_a_solution_says_so(run_out_at):
     assert result.status == "time_limit" and result.starts[0] == "iteration_limit"
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_ends_the_search_and_its_children(tmp_path, number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@needs.fork
+def test_a_signal_ends_the_search_and_its_children(tmp_path, name):
     write_nl(egg_box(200), tmp_path / "model.nl")
     with subprocess.Popen(
         [*FORKING_COMMAND, "model.nl", "-AMPL", "multistart=1000000", "threads=2"],
@@ -254,11 +259,11 @@ def test_a_signal_ends_the_search_and_its_children(tmp_path, number):
     ) as process:
         try:
             children = eventually(psutil.Process(process.pid).children)
-            process.send_signal(number)
+            process.send_signal(signal.Signals[name])
             process.wait(HANG_SECONDS)
         finally:
             process.kill()
     eventually(lambda: all(is_gone(child.pid) for child in children))
-    if number != signal.SIGKILL:
+    if name != "SIGKILL":
         sol = parse_sol((tmp_path / "model.sol").read_text())
         assert sol.code == 0 and "cut short: interrupted" in sol.message
