@@ -23,8 +23,6 @@ PUBLISHED = {
     "hs61": (2, 3, 19, 13), "hs77": (2, 5, 11, 9), "hs78": (3, 5, 5, 4), "hs79": (3, 5, 5, 4),
     "hs100lnp": (2, 7, 22, 18), "hs111lnp": (3, 10, 34, 18),
 }  # fmt: skip
-START_UP = 1
-"""alsolve evaluates the start once more than the paper does, to find out whether the model is defined there."""
 
 
 def remarks(problem: alsolve.Problem, result: alsolve.Result, rows: int, variables: int) -> str:
@@ -52,7 +50,7 @@ def main() -> None:
         problem = alsolve.read(path)
         result = alsolve.solve(problem, alsolve.Options(algorithm="pdsqp"))
         counts, notes = result.counts, remarks(problem, result, rows, variables)
-        ours = counts.function_evaluations - START_UP
+        ours = counts.function_evaluations
         print(f"| {name} | {counts.iterations} | {iterations} | {ours} | {evaluations} | {notes} |")
     if missing:
         print(f"\nNot in {folder}: {', '.join(missing)}")
