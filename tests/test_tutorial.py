@@ -100,13 +100,13 @@ def test_the_answers_are_those_of_the_formulas(printed):
 def test_the_logs_bear_out_the_prose(printed):
     for steps in printed, SHOWN:
         [steered] = outputs_of("alsolve can.nl", steps)
-        [classical] = outputs_of("alsolve can.nl steering=0", steps)
+        [classical] = outputs_of("alsolve can.nl steering=0 outlev=1", steps)
         [infeasible] = outputs_of("alsolve can.nl outlev=1", steps)
-        first, first_classical = (re.search(r"^k=1 .*", log, re.MULTILINE)[0].split() for log in (steered, classical))
+        first = re.search(r"^k=1 .*", steered, re.MULTILINE)[0].split()
         mu, step, note = 4, 6, 7
         assert (float(first[mu]) < 1e-2, float(first[step]) < 1, first[note]) == (True, True, "steered")
-        assert (float(first_classical[mu]), "steered" in classical) == (1e-2, False)
-        assert value("Final mu", classical) == 1e-2
+        assert (value("Final mu", classical), value("after", classical)) == (1e-2, 0)
+        assert value("Objective", classical) == approx(value("Objective", steered))
         assert "infeasible (code 200)" in infeasible
         assert set(re.findall(r"row (\w+) =", infeasible)) == {"shelf", "volume"}
         assert outputs_of("echo $?", steps) == ["1\n"]
