@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, Generic, Protocol, Self, TypeVar, overload
+from typing import Any, Generic, Self, TypeVar, overload
 
 T = TypeVar("T")
 
@@ -22,16 +22,7 @@ AUTOMATIC: float = _Automatic(0.0)
 """A default that the method works out from the problem. It counts as zero and is listed as `auto`."""
 
 
-class Settings(Protocol):
-    """The record that options are declared on."""
-
-    @property
-    def given(self) -> Mapping[str, Any]: ...
-    @property
-    def method(self) -> str: ...
-
-
-def suggestion(word: str, known: list[str]) -> str:
+def _suggestion(word: str, known: Iterable[str]) -> str:
     """The end of an error message that points to the nearest known word, if one is near."""
     from difflib import get_close_matches
 
@@ -40,7 +31,7 @@ def suggestion(word: str, known: list[str]) -> str:
 
 
 def unknown_option(name: str, known: list[str]) -> OptionError:
-    return OptionError(f"unknown option {name!r}{suggestion(name, known)}")
+    return OptionError(f"unknown option {name!r}{_suggestion(name, known)}")
 
 
 class Option(Generic[T]):
@@ -50,7 +41,6 @@ class Option(Generic[T]):
     `follows` names an option whose value it takes when only that one is given.
     """
 
-    name: str
     accepts: str
     """The allowed values, in words."""
     words: tuple[str, ...] = ()
@@ -73,8 +63,8 @@ class Option(Generic[T]):
     @overload
     def __get__(self, record: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, record: Settings, owner: type) -> T: ...
-    def __get__(self, record: Settings | None, owner: type) -> Self | T:
+    def __get__(self, record: object, owner: type) -> T: ...
+    def __get__(self, record: Any, owner: type) -> Self | T:
         if record is None:
             return self
         value: T | None = record.given.get(self.name, record.given.get(self.follows))
@@ -90,7 +80,7 @@ class Option(Generic[T]):
     def parse(self, value: object) -> T:
         """Like `convert`, but a bad value raises OptionError."""
         if (converted := self.convert(value)) is None:
-            hint = suggestion(str(value), list(self.words))
+            hint = _suggestion(str(value), self.words)
             raise OptionError(f"bad value {value!r} for {self.name}: expected {self.accepts}{hint}")
         return converted
 

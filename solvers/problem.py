@@ -1,7 +1,7 @@
 """What a method may ask of a model."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +51,8 @@ class Problem(Protocol):
         row_name(i)        the names for messages
         variable_name(j)
         smoothed(lift_sums, stated)
-                           None, or a Smoothed problem to solve in this one's place, with the bounds of `stated`
+                           None, or a smooth problem with the same solutions for the bounds of `stated`. Its first
+                           variables and rows are these, and it has `summary`, `serves` and `data_for`: see kinks.py
         norm_watch(stated), other_sides(stated, x, y, tolerance), domain_search(stated, poll)
                            further problems that are made from the expression graph, as NlProblem describes them
         polling(poll)      a context in which long work, such as setting up the Hessian, calls poll() now and then
@@ -94,20 +95,3 @@ class SecondOrder(Problem, Protocol):
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
         """The product with that Hessian, which need not be formed."""
-
-
-class Smoothed(Problem, Protocol):
-    """A problem with the same solutions as the user's, whose first variables and rows are the user's.
-
-    Each further variable stands for a term such as abs(u), and starts at its value. The further rows tie them to it.
-    """
-
-    @property
-    def summary(self) -> str:
-        """What was replaced, for the log."""
-
-    def serves(self, stated: Problem) -> bool:
-        """Whether the user's problem with these bounds would offer the same."""
-
-    def data_for(self, stated: Problem) -> dict[str, Any]:
-        """The bounds, start and scaling factors that go with the user's, by the names of the members."""

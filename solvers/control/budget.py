@@ -46,11 +46,12 @@ class Budget:
     @lazy
     def team(self) -> "Team | None":
         """The threads for the model's evaluations, which are never cut short."""
+        if self.threads == 1:
+            return None
         from solvers.linalg.team import Team, default_threads
 
-        return (
-            Team(size, lambda: None) if (size := min(MOST_EVALUATING, self.threads or default_threads())) > 1 else None
-        )
+        size = min(MOST_EVALUATING, self.threads or default_threads())
+        return Team(size, lambda: None) if size > 1 else None
 
     def is_spent(self) -> bool:
         return self.counts.iterations >= self.last_iteration

@@ -96,7 +96,7 @@ def _turned(jacobian: SparseMatrix, ray: Vector, weights: Vector) -> Vector:
 
 
 def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, terms: Vector) -> bool:
-    model, sense = at.model, -1.0 if at.model.maximize else 1.0
+    model, sense = at.model, at.sense
     first_off, values = _off(model, near), [sense * model.objective(near)]
     gradient = model.gradient(near)
     rounding = ALONG * dot(abs(gradient), abs(ray))  # what the rows' leeway could pay for

@@ -7,7 +7,6 @@ decrement.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,46 +21,35 @@ NOISE_LEVEL = 1e3
 MOST_CLEANINGS, MOST_STEPS = 3, 20
 
 
-class Gap(NamedTuple):
-    """With the multipliers that it was found for, in the signs of a minimisation."""
-
-    value: float
-    y: Vector
-    z: Vector
-
-
-def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float) -> Gap:
-    """The gap for the duals y, or for a cleaner choice of them. `allowed` is the gap that would be good enough.
+def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float) -> tuple[float, Vector, Vector]:
+    """The gap for a minimisation's duals y, or for a cleaner choice, with its y and z. `allowed` is good enough.
 
     Any duals give a valid bound, so those that could gain too much, the wrong signs among them, are set to zero.
     """
     row_gaps = abs(y) * distance_to_bound(at.c, y, at.bounds.c_lower, at.bounds.c_upper)
-    y, best = y if largest(row_gaps) <= allowed else np.where(row_gaps > allowed, 0.0, y), None
+    y, found = y if largest(row_gaps) <= allowed else np.where(row_gaps > allowed, 0.0, y), []
     for cleanings in range(MOST_CLEANINGS + 1):
         z, terms = at.multipliers(y)
         slopes, (gains, nearby) = z.copy(), uncancelled_gains(at, z, terms, tolerance, EXTREME)
         valley = 0.0 if nearby <= allowed else _decrement(at, y, slopes, allowed)
         if (value := max(valley, total(gains) + total(row_gaps[y != 0]))) <= allowed:
-            return Gap(value, y, z)
+            return value, y, z
         small = abs(z) <= tolerance * np.maximum(1.0, terms)
         gains = _curbed(at, y, z, gains, small, allowed)
         stray = small & (gains > allowed) & (at.gradient == 0)
         if cleanings == MOST_CLEANINGS:
             z[stray] = gains[stray] = 0.0
-        gap = Gap(max(valley, total(gains) + total(row_gaps[y != 0])), y, z)
-        best = gap if best is None or gap.value < best.value else best
-        if gap.value <= allowed or not stray.any():
+        found.append((value := max(valley, total(gains) + total(row_gaps[y != 0])), y, z))
+        if value <= allowed or not stray.any():
             break
         y = _without_noise(at, y, z, stray, tolerance)
-    assert best is not None
-    return best
+    return min(found, key=lambda gap: gap[0])
 
 
 def _curbed(at: Linearisation, y: Vector, z: Vector, gains: Vector, small: Mask, allowed: float) -> Vector:
     """The gains, as far as measured curvature allows them. The multipliers of those that it limits are set to zero."""
-    size, sense = abs(z), at.sense
     if total(gains) > allowed and (residual := (gains > 0) & (small | (gains > allowed))).any():
-        curbed = curbed_gains(z, *at.bend(sense, y, z, residual, allowed / size))
+        curbed = curbed_gains(z, *at.bend(at.sense, y, z, residual, allowed / abs(z)))
         z[curbed < gains] = 0.0
         gains = np.fmin(gains, curbed)
     return gains

@@ -28,7 +28,7 @@ class Linearisation:
     """Values and first derivatives at x. Creating one raises ArithmeticError where they are undefined."""
 
     def __init__(self, model: Reformulation, x: Vector, values: Values | None = None) -> None:
-        values, self.sense = values or Values(model, x), -1.0 if model.maximize else 1.0
+        values, self.sense = values or Values(model, x), model.sense
         self.model, self.x, self.f, self.c, self.gradient = model, x, values.f, values.c, values.slopes[0]
         self.jacobian = SparseMatrix(model.jacobian_pattern, values.slopes[1], len(x))
         self.magnitudes, self.row_slopes = self.jacobian.magnitudes(), self.jacobian.row_maxima()

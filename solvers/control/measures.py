@@ -49,13 +49,10 @@ def measure(
     optimality, indecision = first_order_errors(at, y, rest, terms, slope, value, 1.0)
     is_near = violation[0] <= loose.feasibility and optimality <= MOST_NOISE * loose.optimality
     if (unit := at.units.objective(at.f, at.gradient) if is_near else 1.0) < 1:
-        if not (
-            unit
-            and (in_units := first_order_errors(at, y, rest, terms, slope, value, unit)[0]) <= tolerances.optimality
-        ):
+        optimality = first_order_errors(at, y, rest, terms, slope, value, unit)[0] if unit else math.inf
+        if not optimality <= tolerances.optimality:
             unit = at.units.objective_around(unit)
-            in_units = first_order_errors(at, y, rest, terms, slope, value, unit)[0]
-        optimality = in_units
+            optimality = first_order_errors(at, y, rest, terms, slope, value, unit)[0]
 
     gap = relative_gap = math.nan
     if is_near and optimality <= loose.optimality:
@@ -94,9 +91,9 @@ def _less_noise(at: Linearisation, y: Vector, z: Vector, most: float) -> Vector:
     for seed in range(NOISE_PROBES):
         near = clipped(np.nextafter(x, np.copysign(np.inf, irregular(len(x), seed))), model.x_lower, model.x_upper)
         try:
-            jacobian = model.jacobian_at(near)
-            noise = np.maximum(noise, np.abs(at.sense * model.gradient(near) - jacobian.transposed_times(y) - z))
+            there = at.sense * model.gradient(near) - model.jacobian_at(near).transposed_times(y)
         except ArithmeticError:
             return z
+        noise = np.maximum(noise, np.abs(there - z))
     shrunk: Vector = np.copysign(np.maximum(np.abs(z) - np.minimum(noise, most), 0.0), z)
     return shrunk

@@ -15,6 +15,7 @@ from solvers.model.point import Point
 from solvers.model.presolve import Presolve
 from solvers.model.reformulations import Reformulation, Values
 from solvers.model.scaling import Scaled
+from solvers.model.start import Push
 from solvers.options import Options
 from solvers.problem import Vector
 from solvers.result import Progress
@@ -81,6 +82,10 @@ class Run:
         self._headway, self._steered = Headway(self.counts.iterations), self.counts.steering_decreases
         self._best: dict[int, tuple[tuple[float, float], Candidate]] = {}
 
+    @property
+    def push(self) -> Push:
+        return self.options.bound_push, self.options.bound_frac
+
     def fork(self, note: str, *, most_iterations: float = math.inf, **changes: Any) -> Self:
         """A fresh run that spends from the same budget, with some fields changed."""
         inherited: dict[str, Any] = {name: getattr(self, name) for name in self.__match_args__}
@@ -100,7 +105,7 @@ class Run:
         """Tell the callback of an iterate, and keep it if it is the best so far. `columns` are fields of Progress."""
         problem, violation, counts = point.form.problem, point.violation, self.counts
         objective = point.f / problem.objective_factor
-        lowered = -objective if self.model.maximize else objective
+        lowered = self.model.sense * objective
         if self.watch is not None:
             self.watch(point, y)
         self._latest, self.mu = (problem, point.x, y), mu
@@ -130,8 +135,7 @@ class Run:
             self._suspect_reach = max(self._suspect_reach, SUSPECT_GROWTH * reach)
             ends = map(problem.model_point, (first_x, point.x))
             near, far = ends if self.presolve is None else map(self.presolve.point, ends)
-            move = far - near
-            if huge or find_ray(self.model, near, move) is not None:
+            if huge or find_ray(self.model, near, far - near) is not None:
                 self.escape = near, far
                 raise Stop(Reason.RAN_AWAY)
 
@@ -143,9 +147,7 @@ class Run:
     def better_than(self, objective: float) -> Quality | None:
         """The best iterate that met the rows, or else the first if it did, provided that it beats this objective."""
         for (violation, lowered), candidate in (self._best[1], self._first) if self._first else ():
-            is_likely = (
-                lowered < objective and violation <= 2 * self.options.bound_push
-            )  # slacks start off their bounds
+            is_likely = lowered < objective and violation <= 2 * self.options.bound_push  # slacks start pushed in
             if is_likely and self.tolerances.hold_rows(point := self._measure(*candidate)):
                 return point
         return None

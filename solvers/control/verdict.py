@@ -20,7 +20,7 @@ from solvers.linalg.norms import clipped, least
 from solvers.model.reformulations import Reformulation
 from solvers.problem import Vector
 from solvers.result import Status
-from solvers.stop import Reason, Stop
+from solvers.stop import FORCED, Reason, Stop
 
 AGREEING_STARTS = 3
 """Nonlinear rows are called infeasible only if attempts from this many starts end where the violation is least."""
@@ -28,13 +28,7 @@ SAME_VIOLATION = 100
 """Attempts agree if their violations are within this factor of the least. They weigh the rows differently."""
 CLEARLY = 1e-2
 """No local solution is claimed if an attempt has ended at a feasible point that is better by this share."""
-BY_FORCE = {
-    Reason.INTERRUPTED: Status.INTERRUPTED,
-    Reason.TIME_LIMIT: Status.TIME_LIMIT,
-    Reason.ITERATION_LIMIT: Status.ITERATION_LIMIT,
-    Reason.EVALUATION_ERROR: Status.EVALUATION_ERROR,
-    Reason.ERROR: Status.ERROR,
-}
+BY_FORCE = {reason: Status[reason.name] for reason in (*FORCED, Reason.ITERATION_LIMIT, Reason.EVALUATION_ERROR)}
 """The reasons that are not the method's own. After any other, no more progress was possible."""
 
 
@@ -123,9 +117,7 @@ class Outcome:
             return Status.UNBOUNDED
         if self.open_nodes and (self.stop.reason in BY_FORCE or not self.is_whole):
             return BY_FORCE.get(self.stop.reason, Status.STALLED)
-        if self.open_nodes == 0 and not self.is_whole:
-            return Status.INFEASIBLE
-        if self.conflict is not None or self.bounds_cross:
+        if self.conflict is not None or self.bounds_cross or (self.open_nodes == 0 and not self.is_whole):
             return Status.INFEASIBLE
         if self.tolerances.hold(self.quality):
             return Status.SOLVED
@@ -147,10 +139,11 @@ class Outcome:
         """The lower, the better."""
         return not self.success, *_rank(self.quality, self.tolerances, self.maximize)
 
-    def is_beaten_by(self, objective: float) -> bool:
-        """Whether a feasible point with this objective is clearly better."""
-        own = self.quality.objective
-        return (objective - own if self.maximize else own - objective) > CLEARLY * max(abs(own), self.quality.unit)
+    def is_beaten_by(self, point: Quality, share: float = CLEARLY) -> bool:
+        """Whether that point is feasible, and its objective is better by this share."""
+        own = self.quality
+        gain = (own.objective - point.objective) * (-1 if self.maximize else 1)
+        return gain > share * max(abs(own.objective), own.unit) and self.tolerances.hold_rows(point)
 
     def at_point_of(self, other: "Outcome") -> "Outcome":
         """The same ending, with the better point that other work found."""
@@ -167,7 +160,7 @@ def judge(attempts: Sequence[Attempt], stop: Stop | None = None) -> Outcome:
     settled = ((made.run, *pair) for made in attempts for pair in made.settled)
     claims = [Outcome.of(run, point, stop, _absolute_miss(run, point), settled=shown) for run, point, shown in settled]
     ends = [made.points[0] for made in attempts if made.feasible and made.feasible[0] is made.points[0]]
-    if claims := [claim for claim in solved + claims if not any(claim.is_beaten_by(end.objective) for end in ends)]:
+    if claims := [claim for claim in solved + claims if not any(map(claim.is_beaten_by, ends))]:
         solved = [claim for claim in claims if claim.status is Status.SOLVED]
         return best_of(solved) if solved else min(claims, key=lambda c: max(c.quality.violation, c.quality.optimality))
     if infeasible := _infeasible(attempts, stop):
@@ -209,7 +202,7 @@ def carried_over(outcome: Outcome, run: Run, *, covers: bool, lies_within: bool)
 
 
 def judge_smoothed(smooth: Outcome, lifted_model: Reformulation, run: Run) -> Outcome:
-    """What the outcome of a Smoothed problem supports on the run's model, whose objective and violation it gets.
+    """What the outcome of a smooth stand-in supports on the run's model, whose objective and violation it gets.
 
     At a kink no gradient shows optimality, so the smooth problem's multipliers do. They speak for the user's point as
     far as the two problems agree there: what the objective and each row times its dual differ by counts as a gap.
@@ -254,9 +247,7 @@ def _agreeing(attempts: Sequence[Attempt]) -> list[Attempt]:
     """The conflicts, and the methods that gave up, at about the least violation that was seen."""
     most = SAME_VIOLATION * np.nanmin([math.inf, *(point.violation for made in attempts for point in made.points)])
     gave_up = Reason.STUCK_INFEASIBLE, Reason.STALLED
-    ended = (
-        made for made in attempts if made.conflict or (made.stop.reason in gave_up and not made.sought_feasibility)
-    )
+    ended = (one for one in attempts if one.conflict or (one.stop.reason in gave_up and not one.sought_feasibility))
     return [made for made in ended if any(point.violation <= most for point in made.points)]
 
 

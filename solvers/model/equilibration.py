@@ -44,11 +44,8 @@ def poor_units(model: Reformulation, only_linear: bool = True) -> Scaling | None
 
 def in_other_units(model: Reformulation) -> Reformulation | None:
     """The model equilibrated; or as it is stated, if it has been equilibrated."""
-    if (
-        (factors := model.scaling_factors)
-        and factors is model.workspace.once(first_units)
-        and (factors.rows != 1).any()
-    ):
+    factors = model.scaling_factors
+    if factors and factors is model.workspace.once(first_units) and (factors.rows != 1).any():
         return model.changed(scaling_factors=None)
     with suppress(ArithmeticError):
         return model.changed(scaling_factors=_equilibrate(model, defined_start(model))[0])
@@ -58,9 +55,7 @@ def in_other_units(model: Reformulation) -> Reformulation | None:
 def sized_at(model: Reformulation, x: Vector) -> Reformulation | None:
     """The model from x, with its variables in units of their sizes there."""
     with suppress(ArithmeticError):
-        return model.restarted(x).changed(
-            scaling_factors=Scaling(1.0, np.ones(len(model.c_lower)), 1 / Units.of(model, x).variables)
-        )
+        return model.restarted(x).changed(scaling_factors=_in_sizes(model, Units.of(model, x).variables))
     return None
 
 
@@ -77,15 +72,18 @@ def first_units(model: Reformulation) -> Scaling | None:
         if is_tiny.any() and not _steepens(model, x, sizes, is_tiny):
             is_tiny[:] = False
         if is_tiny.any() or is_huge.any():
-            return Scaling(1.0, np.ones(len(model.c_lower)), 1 / np.where(is_tiny | is_huge, sizes, 1.0))
+            return _in_sizes(model, np.where(is_tiny | is_huge, sizes, 1.0))
     return None
+
+
+def _in_sizes(model: Reformulation, sizes: Vector) -> Scaling:
+    return Scaling(1.0, np.ones(len(model.c_lower)), 1 / sizes)
 
 
 def _steepens(model: Reformulation, x: Vector, sizes: Vector, moved: Mask) -> bool:
     def slopes(lengths: Vector | float) -> Vector:
         near = clipped(x + moved * lengths * (1 + irregular(len(x)) / 2), model.x_lower, model.x_upper)
-        rows = model.jacobian_at(near).row_maxima()
-        return np.append(rows, largest(model.gradient(near)))
+        return np.append(model.jacobian_at(near).row_maxima(), largest(model.gradient(near)))
 
     close = slopes(sizes * PUSH[0])
     try:
@@ -112,17 +110,11 @@ def _equilibrate(problem: Problem, x: Vector) -> tuple[Scaling, float, float]:
         row_logs = -np.bincount(rows, logs + column_logs[columns], m + 1) / np.maximum(row_counts, 1)
         column_logs = -np.bincount(columns, logs + row_logs[rows], n) / np.maximum(column_counts, 1)
 
-    step = _log_of_step(
-        problem, x, np.where(row_counts > 0, row_logs, np.nan)[:m], np.where(column_counts > 0, column_logs, np.nan)
-    )
-    row_logs, column_logs = (
-        np.where(row_counts > 0, row_logs - step, 0),
-        np.where(column_counts > 0, column_logs + step, 0),
-    )
+    row_logs[row_counts == 0] = column_logs[column_counts == 0] = np.nan  # they tell nothing, and get the factor 1
+    step = _log_of_step(problem, x, row_logs[:m], column_logs)
+    row_logs, column_logs = np.nan_to_num(row_logs - step), np.nan_to_num(column_logs + step)
     before, after = _span(np.append(logs, column_logs)), _span(logs + row_logs[rows] + column_logs[columns])
-    factors, units = (
-        np.exp2(np.round(np.clip(v, -LARGEST_EXPONENT, LARGEST_EXPONENT))) for v in (row_logs, column_logs)
-    )
+    factors, units = (np.exp2(v.clip(-LARGEST_EXPONENT, LARGEST_EXPONENT).round()) for v in (row_logs, column_logs))
     return Scaling(float(factors[m]), factors[:m], 1 / units), before, after
 
 
@@ -132,11 +124,12 @@ def _log_of_step(problem: Problem, x: Vector, row_logs: Vector, column_logs: Vec
     from_rows = np.log2(np.minimum(np.abs(c - problem.c_lower), np.abs(c - problem.c_upper))) + row_logs
     violated = from_rows[((c < problem.c_lower) | (c > problem.c_upper)) & np.isfinite(from_rows)]
     violated = violated[violated >= violated.max(initial=-np.inf) + np.log2(RESIDUE)]
-    from_bounds = np.log2(np.minimum(x - problem.x_lower, problem.x_upper - x)) - column_logs
+    if violated.size:
+        step = _quantile(violated, 0.5)
+    else:
+        from_bounds = np.log2(np.minimum(x - problem.x_lower, problem.x_upper - x)) - column_logs
+        step = np.fmin(_quantile(np.append(from_rows, from_bounds), NEAR_QUARTILE), _quantile(from_rows, 0.5))
     sizes = np.log2(np.abs(x)) - column_logs
-    distances = violated if violated.size else np.concatenate([from_rows, from_bounds])
-    step = _quantile(distances, 0.5 if violated.size else NEAR_QUARTILE)
-    step = step if violated.size else np.fmin(step, _quantile(from_rows, 0.5))
     return float(np.nan_to_num(np.fmax(step, _quantile(sizes, 0.5) + np.log2(LEAST_STEP))))
 
 

@@ -6,8 +6,6 @@ Each finite bound of a row has one p, with the sign that helps the row towards i
 x is feasible, or the multipliers show which rows are in conflict.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from solvers.linalg.sparse import row_starts
@@ -44,7 +42,7 @@ class LeastViolation(Reformulation):
     def nonlinear_variables(self) -> Mask:
         return np.pad(super().nonlinear_variables, (0, len(self.rows)))
 
-    @cached_property
+    @property
     def hessian_pattern(self) -> Pattern:
         starts, columns = self.inner.hessian_pattern
         return np.pad(starts, (0, len(self.rows)), "edge"), columns

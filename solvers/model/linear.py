@@ -13,7 +13,7 @@ from solvers.problem import BLUR, Indices, Mask, Pattern, Vector
 class LinearPart:
     """Row rows[i] of the problem is matrix[i] x + constants[i]. No coefficient is zero."""
 
-    def __init__(self, rows: Indices, pattern: Pattern, values: Vector, constants: Vector, n: int) -> None:
+    def __init__(self, n: int, rows: Indices, pattern: Pattern, values: Vector, constants: Vector) -> None:
         self.rows, self.matrix, self.constants = rows, SparseMatrix(pattern, values, n), constants
 
     @lazy
@@ -50,8 +50,6 @@ class LinearPart:
 
 
 def linear_part(model: Reformulation) -> LinearPart | None:
-    """For `Workspace.once`. None if the problem knows of no linear row. Only a user's problem can know."""
-    ask = None if isinstance(model.inner, Reformulation) else getattr(model.inner, "linear_part", None)
-    if ask is None or not len((part := ask())[0]):
-        return None
-    return LinearPart(part[0], part[1], part[2], part[3], len(model.x_lower))
+    """For `Workspace.once`. None if the problem knows of no linear row."""
+    part = model.ask("linear_part")
+    return LinearPart(len(model.x_lower), *part) if part is not None and len(part[0]) else None

@@ -45,10 +45,8 @@ class Point:
 
     @lazy
     def jacobian(self) -> SparseMatrix:
-        form, problem = self.form, self.form.problem
-        return SparseMatrix(
-            problem.jacobian_pattern, problem.jacobian_from(self.values), form.variables, form.slack_rows
-        )
+        form, values = self.form, self.form.problem.jacobian_from(self.values)
+        return SparseMatrix(form.problem.jacobian_pattern, values, form.variables, form.slack_rows)
 
     def is_differentiable(self) -> bool:
         """Evaluate the first derivatives, and say whether they exist."""

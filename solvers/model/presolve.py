@@ -15,8 +15,8 @@ import numpy as np
 
 from solvers.linalg.sparse import SparseMatrix, entry_rows, places_of
 from solvers.model.linear import LinearPart, linear_part
-from solvers.model.reformulations import Reformulation, Values
-from solvers.model.start import PUSH, Push, clipped_start, defined_start, pushed_inside
+from solvers.model.reformulations import Bounds, Reformulation, Values
+from solvers.model.start import PUSH, Push, can_start, clipped_start, pushed_inside
 from solvers.model.substitution import Substituted
 from solvers.problem import CANCELLED, Indices, Mask, Vector
 
@@ -66,19 +66,12 @@ class Presolve:
         y = model.y_start
         if y is not None:
             y = y + np.bincount(self._repeats.targets, self._repeats.slopes * y[self._repeats.sources], len(y))
-        (self.reduced, start) = self._merge_pairs()
-        bounds = dict(zip(("x_lower", "x_upper", "c_lower", "c_upper"), self._x + self._c, strict=True))
-        self.reduced = self.reduced.changed(**bounds, x_start=start, y_start=y, scaling_factors=model.scaling_factors)
-
-    @property
-    def summary(self) -> str:
-        variables = np.count_nonzero((self._x[0] == self._x[1]) & (self.model.x_lower < self.model.x_upper))
-        rows = np.count_nonzero(self._is_free(self._c) & ~self._is_free(self.model.bounds[2:]))
-        return f"presolve removed rows: {rows}, variables: {variables}"
-
-    @staticmethod
-    def _is_free(interval: Interval) -> Mask:
-        return np.isneginf(interval[0]) & np.isposinf(interval[1])
+        reduced, start = self._merge_pairs()
+        bounds = Bounds(*self._x, *self._c)._asdict()
+        self.reduced = reduced.changed(**bounds, x_start=start, y_start=y, scaling_factors=model.scaling_factors)
+        self.rows_removed = np.count_nonzero(_is_free(self._c) & ~_is_free(model.bounds[2:]))
+        variables = np.count_nonzero((self._x[0] == self._x[1]) & (model.x_lower < model.x_upper))
+        self.summary = f"presolve removed rows: {self.rows_removed}, variables: {variables}"
 
     def _drop(self, rows: Indices) -> None:
         self._c[0][rows], self._c[1][rows] = -np.inf, np.inf
@@ -93,7 +86,7 @@ class Presolve:
     def _short_rows(self, length: int) -> tuple[Indices, Indices, Vector, Vector]:
         """Those with so many variables that can move: the rows, those variables, their coefficients, and the rest."""
         linear, can_move = self._linear, self._x[0] < self._x[1]
-        is_short = (linear.entries.times(can_move.astype(float)) == length) & ~self._is_free(self._c)[linear.rows]
+        is_short = (linear.entries.times(can_move.astype(float)) == length) & ~_is_free(self._c)[linear.rows]
         rest = linear.constants + linear.matrix.times(np.where(can_move, 0.0, self._x[0]))
         entries = is_short[entry_rows(linear.matrix.pattern)] & can_move[linear.matrix.pattern[1]]
         return linear.rows[is_short], linear.matrix.pattern[1][entries], linear.matrix.values[entries], rest[is_short]
@@ -122,9 +115,8 @@ class Presolve:
         chosen = _apart(followers, leaders, self._may_follow(followers, leaders, slopes, offsets, start), n)
         if len(chosen) <= LEAST_SHARE * n:
             return model, start
-        merge = self._pairs = Merge(
-            followers[chosen], leaders[chosen], slopes[chosen], offsets[chosen], self._x, self._x
-        )
+        ties = followers[chosen], leaders[chosen], slopes[chosen], offsets[chosen]
+        merge = self._pairs = Merge(*ties, self._x, self._x)
         chosen = chosen[merge.kept]
         self._equations, self._own = rows[chosen], own[chosen]
         self._drop(self._equations)
@@ -144,24 +136,23 @@ class Presolve:
         if model.scaling_factors is not None:
             is_plain &= model.scaling_factors.variables == 1
         keeps_start = (x[followers] == 0) | (abs(implied - x[followers]) <= CANCELLED * abs(implied))
-        keeps_digits = (offsets == 0) | ~model.workspace.once(_nonlinear)[followers]
+        keeps_digits = (offsets == 0) | ~model.nonlinear_variables[followers]
         is_alike = (PUSH[0] <= abs(slopes)) & (abs(slopes) <= 1 / PUSH[0])
         may_follow: Mask = is_plain[followers] & is_plain[leaders] & keeps_start & keeps_digits & is_alike
         return may_follow
 
     def point(self, x: Vector) -> Vector:
         """The model's, from that of the reduced problem."""
-        return self.reduced.whole(x) if isinstance(self.reduced, Substituted) else x
+        return x if self._pairs is None else self.reduced.model_point(x)
 
     def restored(self, x: Vector, y: Vector, values: Values | None) -> tuple[Vector, Vector, Values | None]:
         """The model's point, duals and values. The rows that went get what the others leave of the gradient."""
-        model, x = self.model, self.point(x)
+        model, sense, x = self.model, self.model.sense, self.point(x)
         try:
             values = values if values is not None and self._pairs is None else Values(model, x)
             gradient, jacobian = values.slopes
         except ArithmeticError:
             return x, y, None
-        sense = -1.0 if model.maximize else 1.0
         y, pulls = sense * y, SparseMatrix(model.jacobian_pattern, jacobian, len(x)).transposed_times
         if (pairs := self._pairs) is not None:
             z = sense * gradient - pulls(y)
@@ -173,17 +164,14 @@ class Presolve:
         return x, sense * y, values
 
 
-def _nonlinear(model: Reformulation) -> Mask:
-    return model.nonlinear_variables
+def _is_free(interval: Interval) -> Mask:
+    return np.isneginf(interval[0]) & np.isposinf(interval[1])
 
 
 def _apart(followers: Indices, leaders: Indices, allowed: Mask, n: int) -> Indices:
     """Some of the allowed pairs, in which no variable follows twice, or both follows and leads."""
     chosen, role = [], bytearray(n)  # 1 for a follower, 2 for a leader
-    candidates = places_of(allowed)
-    for k, j, leader in zip(
-        *(v.tolist() for v in (candidates, followers[candidates], leaders[candidates])), strict=True
-    ):
+    for k, j, leader in np.column_stack([np.arange(len(allowed)), followers, leaders])[allowed].tolist():
         if not role[j] and role[leader] != 1:
             role[j], role[leader] = 1, 2
             chosen.append(k)
@@ -199,11 +187,4 @@ def presolved(model: Reformulation, push: Push) -> Presolve | None:
     if not ((lengths == 1).any() or pairs > LEAST_SHARE * len(model.x_lower) or len(linear.repeats[0])):
         return None
     presolve = Presolve(model, linear, push)
-    reduced = presolve.reduced
-    if np.array_equal(reduced.c_lower, model.c_lower) and np.array_equal(reduced.c_upper, model.c_upper):
-        return None
-    try:
-        defined_start(reduced, push)
-    except ArithmeticError:
-        return None
-    return presolve
+    return presolve if presolve.rows_removed and can_start(presolve.reduced, push) else None

@@ -1,7 +1,7 @@
 """The user's problem as one solve sees it, and the base of the problems that stand for another."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from time import perf_counter
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
@@ -40,14 +40,13 @@ class Reformulation:
         self.x_lower, self.x_upper, self.x_start = inner.x_lower, inner.x_upper, inner.x_start
         self.c_lower, self.c_upper, self.y_start = inner.c_lower, inner.c_upper, inner.y_start
         self.maximize, self.jacobian_pattern = inner.maximize, inner.jacobian_pattern
+        self.sense = -1.0 if inner.maximize else 1.0
         self.complements: Indices | None = getattr(inner, "complements", None)
         self.scaling_factors: Scaling | None = (given := getattr(inner, "scaling_factors", None)) and Scaling(*given)
         """Factors that have yet to be applied."""
         self.row_name: Callable[[int], str] = getattr(inner, "row_name", str)
         self.variable_name: Callable[[int], str] = getattr(inner, "variable_name", str)
-        self.polling: Callable[[Callable[[], None]], AbstractContextManager[object]] = getattr(
-            inner, "polling", nullcontext
-        )
+        self.polling = getattr(inner, "polling", nullcontext)
 
     @lazy
     def workspace(self) -> Workspace:
@@ -71,15 +70,22 @@ class Reformulation:
         inner = self.inner
         return inner.offers(member) if isinstance(inner, Reformulation) else getattr(inner, member, None) is not None
 
+    def ask(self, member: str, *arguments: object) -> Any:
+        """The answer of an optional method of the user's problem. None without one, or if this is a stand-in."""
+        method = None if isinstance(self.inner, Reformulation) else getattr(self.inner, member, None)
+        return None if method is None else method(*arguments)
+
     def is_convex_sum(self, row_weights: Vector, objective_weight: float = 0.0) -> bool:
-        """Whether this sum of the functions is known to be convex within the bounds. Only a user's problem can know."""
-        ask = None if isinstance(self.inner, Reformulation) else getattr(self.inner, "is_convex_sum", None)
-        return ask is not None and bool(ask(row_weights, self.x_lower, self.x_upper, objective_weight))
+        """Whether this sum of the functions is known to be convex within the bounds."""
+        return bool(self.ask("is_convex_sum", row_weights, self.x_lower, self.x_upper, objective_weight))
+
+    def model_point(self, x: Vector) -> Vector:
+        """From these variables to the inner problem's, which by default come first."""
+        return x[: len(self.inner.x_lower)]
 
     def original(self, x: Vector) -> Vector:
-        """The user's variables at a point. By default those of the inner problem come first."""
-        x = x[: len(self.inner.x_lower)]
-        return self.inner.original(x) if isinstance(self.inner, Reformulation) else x
+        """The user's variables at a point."""
+        return self.inner.original(self.model_point(x)) if isinstance(self.inner, Reformulation) else x
 
     @property
     def bounds(self) -> Bounds:
@@ -97,10 +103,10 @@ class Reformulation:
         return self.inner.hessian_pattern
 
     def objective(self, x: Vector) -> float:
-        return self.inner.objective(x)
+        return self.inner.objective(self.model_point(x))
 
     def constraints(self, x: Vector) -> Vector:
-        return self.inner.constraints(x)
+        return self.inner.constraints(self.model_point(x))
 
     def gradient(self, x: Vector) -> Vector:
         return self.inner.gradient(x)
@@ -134,10 +140,13 @@ class Instance(Reformulation):
     def __init__(self, inner: Problem, scaling: bool = True) -> None:
         super().__init__(inner)
         self.counts, self.timers = Counts(), Timers()
-        self.x_lower, self.x_upper = without_huge(inner.x_lower, inner.x_upper)
-        self.c_lower, self.c_upper = without_huge(inner.c_lower, inner.c_upper)
+        self.set_bounds(self.bounds)
         self.scaling_factors = self.scaling_factors if scaling else None
         self.stated_start = None if inner.y_start is not None and largest(inner.y_start) else inner.x_start.copy()
+
+    def set_bounds(self, bounds: Bounds) -> None:
+        self.x_lower, self.x_upper = _without_huge(bounds.x_lower, bounds.x_upper)
+        self.c_lower, self.c_upper = _without_huge(bounds.c_lower, bounds.c_upper)
 
     def _timed(self, function: Callable[..., T], *arguments: object) -> T:
         started = perf_counter()
@@ -180,7 +189,7 @@ class Instance(Reformulation):
         return counted
 
 
-def without_huge(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+def _without_huge(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """Copies of the bounds, with infinity for those that stand for none."""
     if max(largest(lower), largest(upper)) < NO_BOUND:
         return lower.copy(), upper.copy()

@@ -4,14 +4,14 @@ Each complementarity row becomes F(x) - s = 0 with a new variable s, and each fi
 the row (x - b) s <= t.
 """
 
-from functools import cached_property
+from contextlib import suppress
 
 import numpy as np
 
-from solvers.linalg.norms import clipped
 from solvers.linalg.sparse import row_starts
 from solvers.model.branches import Pairs
 from solvers.model.reformulations import Reformulation
+from solvers.model.start import clipped_start
 from solvers.problem import Mask, Operator, Pattern, Scaling, Vector
 
 
@@ -32,8 +32,9 @@ class Relaxation(Reformulation):
         self.c_lower = np.concatenate([inner.c_lower, np.full(len(finite), -np.inf)])
         self.c_upper = np.concatenate([inner.c_upper, np.ones(len(finite))])
         self.c_lower[pairs.rows] = self.c_upper[pairs.rows] = 0.0
-        self.x_start, self.y_start = np.concatenate([inner.x_start, self._first_values()]), None
-        self.complements = None
+        self.x_start, self.y_start, self.complements = np.pad(inner.x_start, (0, count)), None, None
+        with suppress(ArithmeticError):
+            self.x_start[self.n :] = inner.constraints(clipped_start(inner))[pairs.rows]
         if (factors := self.scaling_factors) is not None:
             rows, slacks = np.concatenate([factors.rows, np.ones(len(finite))]), factors.rows[pairs.rows]
             self.scaling_factors = Scaling(factors.objective, rows, np.concatenate([factors.variables, slacks]))
@@ -49,27 +50,17 @@ class Relaxation(Reformulation):
     def with_bound(self, t: float) -> "Relaxation":
         return self.changed(c_upper=np.concatenate([self.c_upper[: self.m], np.full(len(self.bound), t)]))
 
-    def _first_values(self) -> Vector:
-        inner = self.inner
-        try:
-            return inner.constraints(clipped(inner.x_start, inner.x_lower, inner.x_upper))[self.pairs.rows]
-        except ArithmeticError:
-            return np.zeros(len(self.pairs.rows))
-
     @property
     def nonlinear_variables(self) -> Mask:
         nonlinear = np.pad(super().nonlinear_variables, (0, len(self.pairs.rows)))
         nonlinear[self.x_of] = nonlinear[self.s_of] = True
         return nonlinear
 
-    @cached_property
+    @property
     def hessian_pattern(self) -> Pattern:
         starts, columns = self.inner.hessian_pattern
         lengths = np.concatenate([np.diff(starts), np.ones(len(self.pairs.rows))]).astype(np.int32)
         return row_starts(lengths), np.concatenate([columns, self.pairs.variables])
-
-    def objective(self, x: Vector) -> float:
-        return self.inner.objective(x[: self.n])
 
     def constraints(self, x: Vector) -> Vector:
         c = np.concatenate([self.inner.constraints(x[: self.n]), (x[self.x_of] - self.bound) * x[self.s_of]])

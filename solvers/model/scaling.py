@@ -27,13 +27,14 @@ class Scaled(Reformulation):
         rows = np.isfinite(model.c_lower) | np.isfinite(model.c_upper) if rows is None else rows
         self.model, self.selection = model, model.workspace.selection(model.x_lower < model.x_upper, rows)
         self.variables, self.rows = self.selection.variables, self.selection.rows
-        self.maximize, self.scaling_factors, self.jacobian_pattern = False, None, self.selection.jacobian_pattern
+        self.maximize, self.sense, self.scaling_factors = False, 1.0, None
+        self.jacobian_pattern = self.selection.jacobian_pattern
         self.units: Vector | None = None
         factors, self._latest = model.scaling_factors, dict[bytes, Values]()
         if factors is not None and (factors.variables != 1).any():
             self.units = gathered(np.exp2(-np.round(np.log2(factors.variables))), self.variables, None)
         self.x_lower, self.x_upper, self.x_start = map(self.variables_of, (model.x_lower, model.x_upper, model.x_start))
-        objective = (-1.0 if model.maximize else 1.0) * (1.0 if factors is None else factors.objective)
+        objective = model.sense * (1.0 if factors is None else factors.objective)
         self._scale(objective, None if factors is None else gathered(factors.rows, self.rows, None))
 
     def _scale(self, objective: float, rows: Vector | None) -> None:
@@ -61,18 +62,13 @@ class Scaled(Reformulation):
         return y if self.row_factors is None else y / self.row_factors
 
     def model_point(self, x: Vector) -> Vector:
-        """From these variables to the model's."""
         x = x if self.units is None else self.units * x
         return x if self.variables is None else scatter(self.variables, x, self.model.x_lower.copy())
 
     def model_duals(self, y: Vector) -> Vector:
         y = gathered(y, None, self.row_factors)
-        return _padded(
-            y if self.objective_factor == 1 else y / self.objective_factor, self.rows, len(self.model.c_lower)
-        )
-
-    def original(self, x: Vector) -> Vector:
-        return self.model.original(self.model_point(x[: len(self.x_lower)]))
+        y = y if self.objective_factor == 1 else y / self.objective_factor
+        return _padded(y, self.rows, len(self.model.c_lower))
 
     def values_at(self, x: Vector) -> Values:
         """The model's own. The latest are kept, since a start is asked for several times."""
@@ -122,11 +118,8 @@ class Scaled(Reformulation):
         return gathered(values, self.selection.hessian[1], self._hessian_units)
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
-        product, n = (
-            self.model.hessian_operator(*self._on_model(x, objective_weight, row_weights)),
-            self.model.x_lower.size,
-        )
-        free, units = self.variables, self.units
+        product = self.model.hessian_operator(*self._on_model(x, objective_weight, row_weights))
+        free, units, n = self.variables, self.units, self.model.x_lower.size
         return lambda v: gathered(product(_padded(gathered(v, None, units), free, n)), free, units)
 
     def newton_matrix(self, meter: Meter, with_hessian: bool = True) -> KktMatrix:

@@ -72,6 +72,13 @@ def defined_start(problem: Problem, push: Push = (0.0, 0.0)) -> Vector:
     raise errors[0]
 
 
+def can_start(problem: Problem, push: Push) -> bool:
+    try:
+        return defined_start(problem, push) is not None
+    except ArithmeticError:
+        return False
+
+
 def _starts(problem: Problem, push: Push) -> Iterator[Vector]:
     """Points ever further from the start. Logarithms and roots want positive values, and quotients distinct ones."""
     lower, upper = problem.x_lower, problem.x_upper

@@ -1,8 +1,10 @@
 """What the pattern of a system of equations says of it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from solvers.linalg.sparse import entry_rows, submatrix
+from solvers.linalg.sparse import entry_rows, places_of, submatrix
 from solvers.model.probes import neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import defined_start
@@ -52,14 +54,8 @@ def singular_parts(model: Reformulation) -> list[str]:
     equation_of[variable_of[variable_of >= 0]] = np.flatnonzero(variable_of >= 0)
 
     def part(name: str, part_rows: Mask, part_variables: Mask) -> str:
-        row_names = _listed(
-            "equation", [model.row_name(i) for i in np.flatnonzero(equations)[part_rows][:MOST_NAMED]], part_rows
-        )
-        names = _listed(
-            "variable",
-            [model.variable_name(j) for j in np.flatnonzero(free)[part_variables][:MOST_NAMED]],
-            part_variables,
-        )
+        row_names = _listed("equation", model.row_name, places_of(equations)[part_rows])
+        names = _listed("variable", model.variable_name, places_of(free)[part_variables])
         return f"the square system is structurally singular; its {name} part has {row_names} for {names}"
 
     return [
@@ -81,7 +77,6 @@ def _reached(tails: Indices, heads: Indices, head_of: Indices, tail_of: Indices)
     return reached, np.isin(np.arange(size), heads[reached[tails]])
 
 
-def _listed(noun: str, names: list[str], members: Mask) -> str:
-    if not (count := int(members.sum())):
-        return f"no {noun}"
-    return f"{count} {noun}{'s' * (count > 1)} ({', '.join(names)}{', ...' * (count > MOST_NAMED)})"
+def _listed(noun: str, name: Callable[[int], str], members: Indices) -> str:
+    count, names = len(members), ", ".join(map(name, members[:MOST_NAMED].tolist()))
+    return f"{count} {noun}{'s' * (count > 1)} ({names}{', ...' * (count > MOST_NAMED)})" if count else f"no {noun}"

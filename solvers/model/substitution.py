@@ -23,24 +23,16 @@ class Substituted(Reformulation):
         self.jacobian_pattern, self._places = _merged(rows, leaders[columns], len(model.c_lower))
         self._factors = slopes[columns]
 
-    def whole(self, x: Vector) -> Vector:
-        """The model's point. Rounding must not take a follower past its bounds."""
+    def model_point(self, x: Vector) -> Vector:
+        """Rounding must not take a follower past its bounds."""
         return clipped(gathered(x, self.leaders, self.slopes) + self.offsets, self.model.x_lower, self.model.x_upper)
 
-    def original(self, x: Vector) -> Vector:
-        return self.model.original(self.whole(x))
-
-    def objective(self, x: Vector) -> float:
-        return self.model.objective(self.whole(x))
-
-    def constraints(self, x: Vector) -> Vector:
-        return self.model.constraints(self.whole(x))
-
     def gradient(self, x: Vector) -> Vector:
-        return self._for_leaders(self.model.gradient(self.whole(x)))
+        return self._for_leaders(self.model.gradient(self.model_point(x)))
 
     def jacobian(self, x: Vector) -> Vector:
-        return _added(self._places, self._factors * self.model.jacobian(self.whole(x)), len(self.jacobian_pattern[1]))
+        values = self.model.jacobian(self.model_point(x))
+        return _added(self._places, self._factors * values, len(self.jacobian_pattern[1]))
 
     @property
     def nonlinear_variables(self) -> Mask:
@@ -52,11 +44,11 @@ class Substituted(Reformulation):
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         pattern, places, factors = self.workspace.once(_hessian_merger)
-        values = self.model.hessian(self.whole(x), objective_weight, row_weights)
+        values = self.model.hessian(self.model_point(x), objective_weight, row_weights)
         return _added(places, factors * values, len(pattern[1]))
 
     def hessian_operator(self, x: Vector, objective_weight: float, row_weights: Vector) -> Operator:
-        product = self.model.hessian_operator(self.whole(x), objective_weight, row_weights)
+        product = self.model.hessian_operator(self.model_point(x), objective_weight, row_weights)
         return lambda v: self._for_leaders(product(gathered(v, self.leaders, self.slopes)))
 
     def _for_leaders(self, gradient: Vector) -> Vector:

@@ -33,9 +33,9 @@ class Units:
 
     def __init__(self, model: Reformulation, x: Vector, c: Vector, jacobian: SparseMatrix, bounds: Bounds) -> None:
         self.model, self.x, self.sides = model, x, abs(clipped(c, bounds.c_lower, bounds.c_upper))
-        self.start = start = model.x_start if model.stated_start is None else model.stated_start
+        self.start = model.x_start if model.stated_start is None else model.stated_start
         ordinary = min(1.0, max(largest(self.sides), largest(x), 1 / REACH))
-        sizes = stated_sizes(x, start, c, jacobian, bounds, RESIDUE * ordinary, REACH)
+        sizes = stated_sizes(x, self.start, c, jacobian, bounds, RESIDUE * ordinary, REACH)
         self.stated, self.variables, self.right_sides, self.rows = sizes
 
     @classmethod

@@ -24,14 +24,9 @@ LATER_ITERATIONS = 500
 
 def further_run(run: Run, note: str, model: Reformulation, most: float = 0, **options: object) -> Run:
     """A run that gives way to the next when it makes no headway, or after so many iterations."""
-    limit = run.options.max_iter
-    changed, patience = (
-        run.options.replace(**options) if options else run.options,
-        min(max(limit // 8, LEAST_PATIENCE), PATIENCE),
-    )
-    return run.fork(
-        note, most_iterations=most or max(LATER_ITERATIONS, limit / 6), model=model, options=changed, patience=patience
-    )
+    limit, changed = run.options.max_iter, run.options.replace(**options) if options else run.options
+    most, patience = most or max(LATER_ITERATIONS, limit / 6), min(max(limit // 8, LEAST_PATIENCE), PATIENCE)
+    return run.fork(note, most_iterations=most, model=model, options=changed, patience=patience)
 
 
 def attempt(run: Run, name: str = "", start: str = "", method: str = "", may_presolve: bool = False) -> Attempt:
@@ -41,10 +36,10 @@ def attempt(run: Run, name: str = "", start: str = "", method: str = "", may_pre
 
 
 def run_method(run: Run, may_presolve: bool = False) -> Stop:
-    model, options = run.model, run.options
+    model = run.model
     try:
         with model.polling(run.budget.check_clock):
-            if may_presolve and (presolve := presolved(model, (options.bound_push, options.bound_frac))):
+            if may_presolve and (presolve := presolved(model, run.push)):
                 run.presolve, model, run.note = presolve, presolve.reduced, f"{run.note} {presolve.summary}"
             return Stop(_module(MODULES[run.method]).solve(Scaled(model), run))
     except Stop as stop:

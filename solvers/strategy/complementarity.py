@@ -103,7 +103,6 @@ def _solve_branch(run: Run, pairs: Pairs, cases: Cases, x: Vector, y: Vector) ->
 def _switched(run: Run, pairs: Pairs, cases: Cases, point: Quality) -> Cases:
     """Release each corner's equation, on the row or on the variable, whose multiplier has the wrong sign."""
     corners = pairs.corners(point.x, run.model.constraints(point.x))
-    sense = -1.0 if run.model.maximize else 1.0
     held = np.where(cases == BETWEEN, point.y[pairs.rows], (point.z_lower + point.z_upper)[pairs.variables])
-    wrong = sense * corners * held > RELAXED_TOL
+    wrong = run.model.sense * corners * held > RELAXED_TOL
     return np.where(wrong, np.where(cases == BETWEEN, corners, BETWEEN), cases)

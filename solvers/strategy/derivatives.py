@@ -17,41 +17,33 @@ ASIDE, CLOSE = 1e-3, 1e-7
 
 
 def prepare_derivatives(run: Run) -> Outcome | None:
-    """Add to the run's warnings, and perhaps change its options. There is an outcome only if the method cannot run."""
+    """Switch the run to the quasi-Newton approximation, with a warning, if the model lacks what its method asks for.
+
+    There is an outcome only if the method can neither do without second derivatives nor be given any.
+    """
     if run.options.derivative_test != "none":
         from solvers.control.derivative_test import check_derivatives
 
         run.warnings += check_derivatives(run.model, run.options, run.budget)
-    try:
-        run.warnings += _choose_hessian(run)
-    except Stop as stop:
-        return judge([Attempt(run, stop, [])])
-    return None
-
-
-def _choose_hessian(run: Run) -> list[str]:
-    """Switch the run to the quasi-Newton approximation if the model lacks what its method would ask for.
-
-    Returns the warnings for the user. Raises Stop if the method can neither do without nor be given any.
-    """
-    options, model = run.options, run.model
-    can_approximate = options.method in QUASI_NEWTON
+    options, model, can_approximate = run.options, run.model, run.options.method in QUASI_NEWTON
     if can_approximate and options.hessian_approximation == LIMITED_MEMORY:
-        return []
-    cannot = f"algorithm={options.algorithm} cannot use hessian_approximation={LIMITED_MEMORY}"
-    if model.offers("hessian") or (not forms_hessian(options) and model.offers("hessian_operator")):
-        if (part := model.workspace.once(_part_without_curvature)) is None:
-            return []
+        return None
+    is_given = model.offers("hessian") or (not forms_hessian(options) and model.offers("hessian_operator"))
+    if not is_given:
+        cause = f"the problem has {'a hessian_operator but ' * model.offers('hessian_operator')}no hessian"
+    elif (part := model.workspace.once(_part_without_curvature)) is not None:
         cause = f"{part} gives no second derivatives"
-        if not can_approximate:
-            return [f"{cause}, and {cannot}"]
     else:
-        only_products = model.offers("hessian_operator")
-        cause = "the problem has a hessian_operator but no hessian" if only_products else "the problem has no hessian"
-        if not can_approximate:
-            raise Stop(Reason.ERROR, f"{cause}, and {cannot}")
-    run.options, run.note = options.replace(hessian_approximation=LIMITED_MEMORY), "quasi-Newton"
-    return [f"{cause}, so hessian_approximation={LIMITED_MEMORY} is used"]
+        return None
+    if can_approximate:
+        run.options, run.note = options.replace(hessian_approximation=LIMITED_MEMORY), "quasi-Newton"
+        run.warnings.append(f"{cause}, so hessian_approximation={LIMITED_MEMORY} is used")
+        return None
+    cannot = f"{cause}, and algorithm={options.algorithm} cannot use hessian_approximation={LIMITED_MEMORY}"
+    if not is_given:
+        return judge([Attempt(run, Stop(Reason.ERROR, cannot), [])])
+    run.warnings.append(cannot)
+    return None
 
 
 def _part_without_curvature(model: Reformulation) -> str | None:
@@ -59,5 +51,4 @@ def _part_without_curvature(model: Reformulation) -> str | None:
         x = pushed_inside(model.x_start, model.x_lower, model.x_upper)
         yield from neighbours(model, next(neighbours(model, x, ASIDE)), CLOSE)
 
-    ask = getattr(model.inner, "lacking_curvature", None)
-    return None if ask is None else cast(str | None, ask(close_points()))
+    return cast(str | None, model.ask("lacking_curvature", close_points()))

@@ -5,13 +5,13 @@ proof. Any other conflict says nothing of other valleys, so further starts look 
 """
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from solvers.control.infeasibility import Conflict, find_conflict
 from solvers.control.measures import measure
-from solvers.control.run import Run
+from solvers.control.run import Candidate, Run
 from solvers.control.tolerances import NEARLY_SOLVED, Quality, Tolerances
 from solvers.control.verdict import AGREEING_STARTS, CLEARLY, Attempt, has_feasible_point, is_seconded
 from solvers.linalg.norms import clipped
@@ -62,17 +62,16 @@ class FeasibilitySearch:
         factors = model.scaling_factors or (poor_units(model, only_linear=False) if run.options.scaling else None)
         scaled = Scaled(model.restarted(defined_start(model)).changed(scaling_factors=factors))
         self.scaled = scaled_for_start(scaled, scaled.x_start, run.options)
-        self.problem, self.options = LeastViolation(self.scaled), Options(algorithm="interior", scaling=False)
+        self.problem, history = LeastViolation(self.scaled), run.options.limited_memory_max_history
+        self.options = Options(algorithm="interior", scaling=False, limited_memory_max_history=history)
         if run.options.hessian_approximation == LIMITED_MEMORY or not model.offers("hessian"):
-            history = run.options.limited_memory_max_history
-            self.options = self.options.replace(
-                hessian_approximation=LIMITED_MEMORY, limited_memory_max_history=history
-            )
+            self.options = self.options.replace(hessian_approximation=LIMITED_MEMORY)
 
     def attempts(self, stuck: Vector | None) -> Iterator[Attempt]:
         """Until one finds a feasible point, or the starts are used up."""
         run, model, made = self.run, self.model, self.made
-        for start, x, most in self._starts(stuck):
+        first = [("", x, 0.0) for x in (stuck, clipped_start(model)) if x is not None]
+        for start, x, most in chain(first, islice(self._further_starts(), run.options.infeasible_starts)):
             yield (latest := self._minimise(start, x, most))
             is_feasible = latest.conflict is None and any(point.violation <= NEARLY_SOLVED for point in latest.points)
             if is_feasible or (latest.conflict is not None and len(self.minima) == 1 and not is_seconded(made)):
@@ -83,14 +82,9 @@ class FeasibilitySearch:
         if run.options.algorithm != "auto" and is_system(model):  # its long steps cross ridges that hold a descent
             yield attempt(further_run(run, f"next: {NEWTON}", model), method=NEWTON)
 
-    def _starts(self, stuck: Vector | None) -> Iterator[tuple[str, Vector, float]]:
+    def _further_starts(self) -> Iterator[tuple[str, Vector, float]]:
         """Each with its name, and the most iterations for it."""
-        x = clipped_start(self.model)
-        yield from (("", near, 0) for near in (stuck, x) if near is not None)
-        yield from islice(self._further_starts(x), self.run.options.infeasible_starts)
-
-    def _further_starts(self, x: Vector) -> Iterator[tuple[str, Vector, float]]:
-        model, counts = self.model, self.run.counts
+        model, counts, x = self.model, self.run.counts, clipped_start(self.model)
         yield "moved", self._best_move(x), 0
         yield "plain", plain_start(model), 0
         first = counts.iterations
@@ -127,16 +121,14 @@ class FeasibilitySearch:
             return Attempt(run, Stop(Reason.STALLED, str(error)), [], name, start)
 
         def goal(point: Point, y: Vector) -> bool:
-            quality, conflict = self._findings(point.form.problem, point.x, y)
+            quality, conflict = self._findings((point.form.problem, point.x, y))
             return conflict is not None or run.tolerances.hold_rows(quality)
 
-        tolerances = Tolerances(0.0, 0.0, 0.0)
-        inner = run.fork(
-            run.note, model=self.problem.restarted(w), options=self.options, tolerances=tolerances, goal=goal
-        )
+        problem, never = self.problem.restarted(w), Tolerances(0.0, 0.0, 0.0)
+        inner = run.fork(run.note, model=problem, options=self.options, tolerances=never, goal=goal)
         with self.model.polling(run.budget.check_clock):
             stop, run.mu = run_method(inner), inner.mu
-        findings = [self._findings(*candidate, stop.reason is Reason.STALLED) for candidate in inner.candidates()[:2]]
+        findings = [self._findings(candidate, stop.reason is Reason.STALLED) for candidate in inner.candidates()[:2]]
         if not findings:
             return Attempt(run, stop, [], name, start)
         quality, conflict = next((found for found in findings if found[1] is not None), findings[0])
@@ -144,11 +136,10 @@ class FeasibilitySearch:
             self.minima.append((self._violation(quality.x), quality.x))
         return Attempt(run, stop, [quality], name, start, conflict, sought_feasibility=True)
 
-    def _findings(
-        self, problem: Scaled, w: Vector, y: Vector, is_final: bool = False
-    ) -> tuple[Quality, Conflict | None]:
+    def _findings(self, candidate: Candidate, is_final: bool = False) -> tuple[Quality, Conflict | None]:
         """What a point of the minimisation shows of the model. Its duals are the weights of the rows."""
-        scaled, model, tolerances, y = self.scaled, self.model, self.run.tolerances, problem.model_duals(y)
+        (problem, w, y), scaled, model, tolerances = candidate, self.scaled, self.model, self.run.tolerances
+        y = problem.model_duals(y)
         x = scaled.model_point(clipped(problem.model_point(w)[: self.problem.n], scaled.x_lower, scaled.x_upper))
         if tolerances.hold_rows(quality := measure(model, x, np.zeros(len(model.c_lower)), tolerances)):
             return quality, None

@@ -3,11 +3,13 @@
 import numpy as np
 
 from solvers.control.budget import Budget
+from solvers.control.local import Linearisation
 from solvers.control.tolerances import ROUGHLY
-from solvers.linalg.norms import clipped, largest
+from solvers.linalg.norms import largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.branches import TOUCHING
 from solvers.model.reformulations import Reformulation
+from solvers.model.start import clipped_start
 from solvers.problem import Mask, Vector
 
 ROUNDS = 10
@@ -23,16 +25,13 @@ def starting_duals(model: Reformulation, user_rows: int, budget: Budget) -> Vect
     """
     if model.y_start is None and user_rows:
         return None
-    x = clipped(model.x_start, model.x_lower, model.x_upper)
     try:
-        c, g = model.constraints(x), model.gradient(x)
-        jacobian = SparseMatrix(model.jacobian_pattern, model.jacobian(x), len(x))
+        at = Linearisation(model, clipped_start(model))
     except ArithmeticError:
         return model.y_start
+    x, c, g, jacobian, sense = at.x, at.c, at.gradient, at.jacobian, at.sense
     given = np.zeros(len(c)) if model.y_start is None else model.y_start
-    target = g - jacobian.transposed_times(given)
-    sense = -1.0 if model.maximize else 1.0
-    sizes = np.maximum(1.0, jacobian.magnitudes().times(np.abs(x)))
+    target, sizes = g - jacobian.transposed_times(given), np.maximum(1.0, at.row_terms)
     at_lower, at_upper = c - model.c_lower <= TOUCHING * sizes, model.c_upper - c <= TOUCHING * sizes
     near = TOUCHING * np.maximum(1.0, np.abs(x))
     on_lower, on_upper = x - model.x_lower <= near, model.x_upper - x <= near

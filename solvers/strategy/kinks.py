@@ -7,14 +7,14 @@ from functools import partial
 
 from solvers.control.run import Run
 from solvers.control.stalls import PATIENCE
-from solvers.control.tolerances import GAP_FACTOR, Quality
+from solvers.control.tolerances import GAP_FACTOR
 from solvers.control.verdict import Attempt, Outcome, best_of, carried_over, judge, judge_smoothed
 from solvers.linalg.norms import largest
 from solvers.model.equilibration import EXTREME
 from solvers.model.reformulations import Instance
 from solvers.model.start import clipped_start
 from solvers.options import forms_hessian
-from solvers.problem import Problem, Scaling, Smoothed
+from solvers.problem import Problem, Scaling
 from solvers.result import Progress, Status
 from solvers.stop import FORCED, Reason, Stop
 from solvers.strategy.warm import lifted_start
@@ -55,7 +55,7 @@ def _through(model: Instance, note: str, run: Run, strategy: Strategy, may_go_ba
 
 def _minding_norms(run: Run, strategy: Strategy) -> Outcome:
     """Norms stay as they are, unless one is seen to head for its kink, or the solve fails."""
-    if (offer := getattr(run.model.inner, "norm_watch", None)) is None or (watch := offer(run.model)) is None:
+    if (watch := run.model.ask("norm_watch", run.model)) is None:
         return strategy(run)
 
     def look(progress: Progress) -> None:
@@ -77,15 +77,14 @@ def _minding_norms(run: Run, strategy: Strategy) -> Outcome:
 
 def _on_all_sides(run: Run, strategy: Strategy) -> Outcome:
     """At a kink that is left, the gradient speaks for one side. A success stands only if the others are no better."""
-    outcome, offer = strategy(run), getattr(run.model.inner, "other_sides", None)
-    while offer is not None and outcome.success:
-        point = outcome.quality
-        for problem in offer(run.model, point.x, point.y, run.tolerances.optimality):
-            across = run.fork(
-                "next: across a kink", most_iterations=PATIENCE, model=offered(problem, run), may_retry=False
-            )
+    outcome, margin = strategy(run), GAP_FACTOR * run.tolerances.optimality  # a solution may leave so much to gain
+    while outcome.success:
+        is_better, point = partial(outcome.is_beaten_by, share=margin), outcome.quality
+        for problem in run.model.ask("other_sides", run.model, point.x, point.y, run.tolerances.optimality) or ():
+            side = offered(problem, run)
+            across = run.fork("next: across a kink", most_iterations=PATIENCE, model=side, may_retry=False)
             there = carried_over(strategy(across), run, covers=False, lies_within=True)
-            if there.ray is not None or _beats(there, point):
+            if there.ray is not None or is_better(there.quality):
                 break
             if there.status in CUT_SHORT and (there.stop.reason in FORCED or run.budget.is_spent()):
                 return Outcome.of(run, point._replace(optimality=math.nan), there.stop, "a kink has an untried side")
@@ -94,15 +93,8 @@ def _on_all_sides(run: Run, strategy: Strategy) -> Outcome:
         if not (outcome := there).success and there.ray is None:
             there = replace(there, stop=Stop(Reason.STALLED))
             later = strategy(run.fork("next: beyond the kink", model=run.model.restarted(*there.quality[:2])))
-            outcome = there if later.success and not _beats(later, point) else _better(there, later)
+            outcome = there if later.success and not is_better(later.quality) else _better(there, later)
     return outcome
-
-
-def _beats(outcome: Outcome, point: Quality) -> bool:
-    """Whether its point is feasible, and better by more than a solution may leave to gain."""
-    gain = (point.objective - outcome.quality.objective) * (-1 if outcome.maximize else 1)
-    allowed = GAP_FACTOR * outcome.tolerances.optimality * max(1.0, abs(point.objective))
-    return gain > allowed and outcome.tolerances.hold_rows(outcome.quality)
 
 
 def offered(problem: Problem, run: Run) -> Instance:
@@ -111,25 +103,21 @@ def offered(problem: Problem, run: Run) -> Instance:
 
 
 def lifted_problem(run: Run) -> tuple[Instance, str] | None:
-    """The smooth problem for the run's bounds and start, and its summary. It is built anew only if they ask for it."""
+    """The smooth problem for the run's bounds and start, and its summary for the log.
+
+    It is kept while it `serves` the bounds. Its `data_for` gives the bounds, start and factors that go with the user's.
+    """
     model, workspace = run.model, run.model.workspace
-    if (offer := getattr(model.inner, "smoothed", None)) is None:
-        return None
-    if workspace.lifted is None or not workspace.lifted[0].serves(model):
+    if workspace.lifted is None or not workspace.lifted.inner.serves(model):
         with model.polling(run.budget.check_clock):
-            problem: Smoothed | None = offer(forms_hessian(run.options), model)
-        if problem is None:
-            return None
-        vars(problem).update(
-            problem.data_for(workspace.problem)
-        )  # what its workspace finds must not depend on this run
-        workspace.lifted = problem, Instance(problem, run.options.scaling)
-    problem, own = workspace.lifted
-    assert problem is not None
-    data = problem.data_for(model)
-    factors = data["scaling_factors"] and run.options.scaling and Scaling(*data["scaling_factors"])
-    spending = {"counts": run.counts, "timers": run.budget.timers}
-    return own.changed(**data | {"scaling_factors": factors or None}, **spending), problem.summary
+            if (problem := model.ask("smoothed", forms_hessian(run.options), model)) is None:
+                return None
+        vars(problem).update(problem.data_for(workspace.problem))  # its own workspace must not depend on this run
+        workspace.lifted = offered(problem, run)
+    data = workspace.lifted.inner.data_for(model)
+    factors = data["scaling_factors"]
+    data["scaling_factors"] = Scaling(*factors) if factors and run.options.scaling else None
+    return workspace.lifted.changed(**data, counts=run.counts, timers=run.budget.timers), workspace.lifted.inner.summary
 
 
 def _better(earlier: Outcome, later: Outcome) -> Outcome:

@@ -1,6 +1,7 @@
 """Roots of square, sparse systems of one pattern, most of which differ from one of them in a few rows."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -80,13 +81,10 @@ class Roots:
 
         `inverse` is that of a Jacobian which differs from the system's at x only in `rows`.
         """
-        if inverse is None or len(rows) > _MOST_CHANGED_ROWS:
-            return self.newton(system, x)
-        with np.errstate(all="ignore"):
-            try:
+        quick = Search(None, 0, 0, np.inf)
+        if inverse is not None and len(rows) <= _MOST_CHANGED_ROWS:
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 quick = self._broyden(system, x, _corrected(inverse, rows, system.jacobian_rows(x, rows)))
-            except np.linalg.LinAlgError:
-                return self.newton(system, x)
         if quick.root is not None:
             return quick
         full = self.newton(system, x)

@@ -28,7 +28,7 @@ def analyse(run: Run, result: Result) -> Analysis:
         else:
             raise NoSensitivity("the multipliers of the kinks could not be found")
     if model.complements is not None:
-        pairs, c, sense = Pairs(model, model.complements), model.constraints(x), -1.0 if model.maximize else 1.0
+        pairs, c, sense = Pairs(model, model.complements), model.constraints(x), model.sense
         z = model.gradient(x) - model.jacobian_at(x).transposed_times(y)
         model = model.changed(**pairs.bounds(pairs.cases_for(x, c, sense * y, sense * z))._asdict(), complements=None)
         if corners := np.count_nonzero(pairs.corners(x, c) != BETWEEN):

@@ -18,12 +18,13 @@ from solvers.control.tolerances import Quality, Tolerances
 from solvers.control.verdict import Outcome, judge_bounds
 from solvers.linalg.norms import largest
 from solvers.model.branches import Pairs
-from solvers.model.reformulations import Bounds, Instance, without_huge
+from solvers.model.reformulations import Bounds, Instance
 from solvers.options import Options, unused_option_warnings
 from solvers.problem import Problem, Vector
 from solvers.result import Branching, Counts, Evidence, Progress, Result, Status, result_code
 from solvers.stop import Reason, Stop
 from solvers.strategy.derivatives import prepare_derivatives
+from solvers.strategy.domain import from_a_defined_start
 from solvers.strategy.kinks import solve_without_kinks
 from solvers.strategy.policy import best_attempt
 from solvers.strategy.warm import Start
@@ -85,20 +86,16 @@ class Solver:
         polled = interrupted if callback is None else lambda: bool(stops) or (interrupted is not None and interrupted())
         budget = Budget.starting_now(self.options, polled, seconds)
         model = own.changed(counts=budget.counts, timers=budget.timers)
-        if x_lower is not None or x_upper is not None:
-            model.x_lower, model.x_upper = without_huge(_or(x_lower, own.x_lower), _or(x_upper, own.x_upper))
-        if c_lower is not None or c_upper is not None:
-            model.c_lower, model.c_upper = without_huge(_or(c_lower, own.c_lower), _or(c_upper, own.c_upper))
+        sides = zip(Bounds._fields, (x_lower, x_upper, c_lower, c_upper), strict=True)
+        if given := {name: bound for name, bound in sides if bound is not None}:
+            model.set_bounds(own.bounds._replace(**given))
         model = model if start is None else Start.of(start).given_to(model)
         tell = callback and partial(_tell, callback, len(own.x_start), stops)
         run = Run(model, self.options, self._tolerances, budget, tell)
         if not self._busy.acquire(blocking=False):
             raise RuntimeError("a Solver does one solve at a time: give each thread, or callback, its own")
         try:
-            with (
-                np.errstate(all="ignore"),
-                getattr(own.inner, "sharing", nullcontext)(lambda: None if budget.threads == 1 else budget.team),
-            ):
+            with np.errstate(all="ignore"), own.ask("sharing", lambda: budget.team) or nullcontext():
                 outcome, fields = self._search(run)
         finally:
             self._busy.release()
@@ -110,7 +107,7 @@ class Solver:
             evaluation_seconds=budget.timers.evaluations,
             linear_algebra_seconds=budget.timers.linear_algebra,
             warnings=(*self._unused, *dict.fromkeys(run.warnings)),
-            **{"_bounds": None if x_lower is x_upper is c_lower is c_upper is None else tuple(model.bounds)} | fields,
+            **{"_bounds": tuple(model.bounds) if given else None} | fields,
         )
 
     def analysis(self, result: Result, interrupted: Callable[[], bool] | None = None) -> "Analysis":
@@ -119,10 +116,8 @@ class Solver:
 
         options = Options(threads=self.options.threads, scaling=self.options.scaling)
         budget = Budget.starting_now(options, interrupted)
-        bounds = dict(zip(Bounds._fields, result._bounds or self.model.bounds, strict=True))
-        model = Start(result.x, result.y).given_to(
-            self.model.changed(counts=budget.counts, timers=budget.timers, **bounds)
-        )
+        model = Start(result.x, result.y).given_to(self.model.changed(counts=budget.counts, timers=budget.timers))
+        model.set_bounds(Bounds(*result._bounds or model.bounds))
         with self._busy, np.errstate(all="ignore"):
             return analyse(Run(model, options, self._tolerances, budget), result)
 
@@ -155,16 +150,8 @@ def _tell(callback: Callable[[Progress], object], n: int, stops: list[object], p
         stops.append(True)
 
 
-def _or(given: Vector | None, own: Vector) -> Vector:
-    return own if given is None else given
-
-
 def _from_one_start(run: Run) -> Outcome:
-    if (outcome := solve_without_kinks(run, _outcome)).status is not Status.EVALUATION_ERROR:
-        return outcome
-    from solvers.strategy.domain import from_a_defined_start
-
-    return from_a_defined_start(run, outcome, lambda run: solve_without_kinks(run, _outcome))
+    return from_a_defined_start(run, partial(solve_without_kinks, strategy=_outcome))
 
 
 def _outcome(run: Run) -> Outcome:
@@ -186,13 +173,11 @@ def failed_result(problem: Problem, options: Options, cause: str, seconds: float
 
 def _of_branching(words: str, outcome: Outcome, branching: Branching) -> str:
     """The words for the status, with what the search adds to them."""
-    if outcome.success:
+    if outcome.success and branching.is_proof:
+        words = f"{words.split(';')[0]} and proved"
+    elif outcome.success:
         why = "some nodes could not be solved" if branching.is_convex else "the model is not known to be convex"
-        words = (
-            f"{words.split(';')[0]} and proved"
-            if branching.is_proof
-            else f"best integer solution found, not proved optimal: {why}"
-        )
+        words = f"best integer solution found, not proved optimal: {why}"
     elif outcome.status is Status.ITERATION_LIMIT:
         words = "node limit reached; raise max_nodes or gap_tol"
     elif outcome.status is Status.INTERRUPTED:

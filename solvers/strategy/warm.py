@@ -19,6 +19,7 @@ from solvers.problem import Vector
 from solvers.result import Result
 from solvers.stop import FORCED, Reason, Stop
 from solvers.strategy.attempt import attempt
+from solvers.strategy.kink_duals import starting_duals
 
 M = TypeVar("M", bound=Reformulation)
 
@@ -80,8 +81,6 @@ def kept_start(run: Run) -> Outcome | None:
 
 def lifted_start(lifted: M, run: Run) -> M:
     """The start for the smooth problem that stands in for the run's. Only a path holds the duals of its new rows."""
-    from solvers.strategy.kink_duals import starting_duals
-
     if (path := run.model.path_start) is not None and len(path[1]) == len(lifted.c_lower):
         return lifted.changed(y_start=None if lifted.y_start is None else path[1], path_start=path)
     return lifted.changed(y_start=starting_duals(lifted, len(run.model.c_lower), run.budget))
