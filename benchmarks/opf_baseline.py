@@ -3,6 +3,11 @@
 A run matches if it is solved and within 1e-4 of the published objective, or if both verdicts are infeasible.
 The form approx is another model and has no published objective, so it need only be solved.
 
+In the form dc, case1803_snem and its variant __api miss. They have parallel transformers that face opposite ways.
+PowerModels, which computed the baseline, turns some of those round and multiplies their impedance by the tap's square,
+where alsolve takes r and x as stated. Turning round each one whose from bus comes after its to bus in mpc.bus gives
+both published objectives.
+
 Runs go one at a time in this process, with default options. Each is appended to RUNS.jsonl, and is not repeated.
 """
 

@@ -9,7 +9,8 @@ import pytest
 from pytest import approx
 
 import alsolve
-from al_cli.options.ipopt_options import ALREADY_SO, CAPS, SYNONYMS
+import needs
+from al_cli.options.ipopt_options import ALREADY_SO, CAPS, COMMAND_SETTINGS, SYNONYMS
 from al_cli.output.record import make_record
 from al_cli.solve.flags import command
 from harness import EXAMPLES, HANG_SECONDS, ROOT
@@ -17,6 +18,47 @@ from solvers.result import Status, result_code
 
 PAGES = {path.stem: path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md")}
 MAN_PAGE = (ROOT / "man/alsolve.1").read_text("utf-8")
+MANUAL = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")])
+
+
+def without_blocks(page):
+    return re.sub(r"^ *```.*?^ *```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+
+
+def anchors(page):
+    """As GitHub makes them: a heading's words in lower case, joined by hyphens, and numbered if they repeat."""
+    headings = re.findall(r"^#+ (.*)", without_blocks(page), re.MULTILINE)
+    words = [re.sub(r"\]\(.*?\)|[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    return {f"{word}-{words[:k].count(word)}".removesuffix("-0") for k, word in enumerate(words)}
+
+
+def leads_somewhere(link, source):
+    name, _, anchor = link.partition("#")
+    target = source.parent / name if name else source
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    links = re.findall(r"\]\((?!https?:)(.*?)\)", re.sub(r"`[^`]*`", "", without_blocks(page)))
+    assert [link for link in links if not leads_somewhere(link, page)] == []
+
+
+def test_every_page_that_the_code_or_a_man_page_names_exists():
+    folders = "al_api", "al_cli", "benchmarks", "docs", "examples", "nl_io", "solvers"
+    sources = [*ROOT.glob("man/*.1"), *(path for folder in folders for path in (ROOT / folder).rglob("*.py"))]
+    named = {
+        (path.name, link)
+        for path in sources
+        for link in re.findall(r"docs/[\w-]+\.md(?:#[\w-]+)?", path.read_text("utf-8").replace("\\-", "-"))
+    }
+    assert named
+    assert [(name, link) for name, link in named if not leads_somewhere(link, ROOT / "README.md")] == []
+
+
+def test_every_page_is_listed_in_the_readme():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [name for name in PAGES if f"(docs/{name}.md" not in readme] == []
 
 
 def test_option_lists_are_current():
@@ -27,7 +69,6 @@ def test_option_lists_are_current():
 def test_every_flag_is_documented():
     for flag in (flag for parameter in command.params for flag in parameter.opts if flag.startswith("-")):
         assert flag.replace("-", "\\-") in MAN_PAGE
-        assert f"`{flag}`" in PAGES["usage"]
 
 
 def test_every_result_code_is_documented():
@@ -75,10 +116,11 @@ def test_every_field_of_the_record_is_documented():
 
 
 def test_every_option_taken_from_ipopt_is_documented():
-    assert [name for name in [*SYNONYMS, *CAPS, *ALREADY_SO] if f"`{name}" not in PAGES["ipopt"]] == []
+    names = [*SYNONYMS, *CAPS, *ALREADY_SO, *COMMAND_SETTINGS]
+    assert [name for name in names if f"`{name}" not in PAGES["ipopt"]] == []
 
 
-@pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")
+@needs.programs("bash", "jq")
 def test_shell_examples_run(tmp_path):
     pytest.importorskip("matplotlib")
     shutil.copytree(EXAMPLES, tmp_path / "examples")

@@ -1,4 +1,4 @@
-"""Ipopt's options in terms of ours, so that a script written for Ipopt still runs. docs/ipopt.md has the table."""
+"""Ipopt's options in terms of ours, so that a script written for Ipopt still runs. `ipopt_listing` describes them."""
 
 import math
 from collections.abc import Iterable

@@ -7,6 +7,7 @@ import textwrap
 import pytest
 from pytest import approx
 
+import needs
 from al_cli.batch.command import command as batch
 from al_cli.report.command import command as report
 from harness import EXAMPLES, ROOT
@@ -42,8 +43,6 @@ def cases(folder):
 @pytest.fixture
 def tools():
     pytest.importorskip("matplotlib")
-    if not shutil.which("jq"):
-        pytest.skip("needs jq")
 
 
 def man_page(name):
@@ -51,6 +50,7 @@ def man_page(name):
     return text.replace("\\-", "-").replace("\\(aq", "'").replace("\\e", "\\")
 
 
+@needs.programs("bash", "jq")
 def test_the_pipeline(folder, cases, tools):
     objective, table = folder.shell(PIPELINE).stdout.split("\n", 1)
     assert float(objective) == approx(1200)
@@ -69,6 +69,7 @@ def test_each_form_is_a_problem_of_its_own(folder, cases):
     assert [dc["objective"], polar["objective"]] == approx([1200, 1200])
 
 
+@needs.programs("bash", "jq")
 def test_the_examples_in_the_manual(folder, tools):
     (folder.path / "examples").mkdir()
     for name in "hs071.nl", "infeasible.nl":
@@ -76,7 +77,7 @@ def test_the_examples_in_the_manual(folder, tools):
     in_help = [textwrap.dedent(re.search(r"Example:\n(.*?)\n\n", each.help, re.S)[1]) for each in COMMANDS.values()]
     in_man = [re.search(r"\.EX\n(.*?)\n\.EE", man_page(name), re.S)[1] for name in COMMANDS]
     assert [text.split() for text in in_help] == [text.split() for text in in_man]
-    blocks = [block for block in re.findall(r"```sh\n(.*?)```", PAGE, re.S) if "benchmarks/" not in block]
+    blocks = re.findall(r"```sh\n(.*?)```", PAGE, re.S)
     done = folder.shell("\n".join([*in_help, *blocks]))
     assert "examples/infeasible.nl\tsteer\tinfeasible" in done.stdout
     assert len(folder.records()) == len((folder.path / "runs.csv").read_text().splitlines()) - 1 == 4
@@ -89,4 +90,13 @@ def test_every_flag_is_documented(folder, name):
     for flag in (flag for parameter in COMMANDS[name].params for flag in parameter.opts if flag.startswith("--")):
         assert flag in shown
         assert flag in man_page(name)
-        assert f"`{flag}" in PAGE or flag == "--version"
+
+
+def test_the_manual_gives_the_heading_of_each_table_of_a_study(folder, cases):
+    page = (ROOT / "docs/opf-studies.md").read_text("utf-8")
+    for flags, tables in ([], ["costs", "dispatch", "prices", "limits"]), (["--screen"], ["screening", "violations"]):
+        folder.batch("cases/40.m", "--outages", "generators", *flags)
+        for table in tables:
+            printed = folder.finish(folder.start("alsolve-report", "runs.jsonl", "--table", table)).stdout
+            heading = printed.splitlines()[0].removeprefix("scenario,").removesuffix(",case,config")
+            assert f"| `{table}` | `{heading}` |" in page

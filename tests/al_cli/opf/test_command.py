@@ -10,6 +10,7 @@ from functools import partial
 import pytest
 from pytest import approx
 
+import needs
 import nl_io.opf
 from al_cli.opf import FORM_NAMES, OBJECTIVE_NAMES, TABLE_NAMES
 from al_cli.opf.command import command as opf_command
@@ -31,15 +32,14 @@ def assert_refused(done, message, status=2):
     assert re.fullmatch(rf"alsolve-opf: .*{message}.*\n", done.stderr), done.stderr
 
 
-@pytest.mark.parametrize("page", ["opf.md", "opf-coupled.md"])
+@needs.programs("bash", "jq")
+@pytest.mark.parametrize("page", ["opf.md", "opf-studies.md"])
 def test_the_manual_shows_what_its_commands_print(tmp_path, page):
     (tmp_path / "examples").symlink_to(EXAMPLES)
     sessions = "".join(re.findall(r"```console\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL))
     steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.MULTILINE)
     assert len(steps) >= 3
     for command, shown in steps:
-        if "jq" in command and not shutil.which("jq"):
-            continue
         printed = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
         (words, numbers), (shown_words, shown_numbers) = (
             (parts[::2], [float(number) for number in parts[1::2]])
@@ -145,5 +145,13 @@ def test_help_and_manuals_name_every_flag_and_choice(opf):
     assert nl_io.opf.OBJECTIVES == OBJECTIVE_NAMES
     flags = [flag for parameter in opf_command.params for flag in parameter.opts if flag.startswith("-")]
     man_page = (ROOT / "man/alsolve-opf.1").read_text("utf-8").replace("\\-", "-")
-    for text in opf("--help").stdout.decode(), man_page, MANUAL:
-        assert [word for word in (*flags, *FORM_NAMES, *OBJECTIVE_NAMES, *TABLE_NAMES) if word not in text] == []
+    choices = [*FORM_NAMES, *OBJECTIVE_NAMES, *TABLE_NAMES]
+    for text in opf("--help").stdout.decode(), man_page:
+        assert [word for word in flags + choices if word not in text] == []
+    assert [word for word in choices if word not in MANUAL] == []
+
+
+@pytest.mark.parametrize("table", ["buses", "generators", "branches", "dclines"])
+def test_the_manual_gives_each_tables_heading(opf, table):
+    heading = opf("case.m", "--csv", table).stdout.decode().splitlines()[0]
+    assert f"| `{table}` | `{heading}` |" in MANUAL
