@@ -3,16 +3,14 @@
 #include <math.h>
 #include <stddef.h>
 
-/* From BLAS_FRONT rows on, BLAS beats these loops. That is early where they cannot use wide instructions. */
+/* From BLAS_FRONT rows on, BLAS beats these loops. That is early where they cannot use wide instructions.
+ * Only glibc can choose a version at load time. MinGW must not be given AVX at all: it misaligns the stack for that. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
 #define FOR_EACH_CPU __attribute__((target_clones("arch=x86-64-v3", "default"), optimize("O3")))
 #define BLAS_FRONT 384
 #else
 #define FOR_EACH_CPU
 #define BLAS_FRONT 48
-#endif
-#ifdef _MSC_VER
-#define restrict __restrict
 #endif
 
 /* Four numbers that are worked on at once, where the compiler has a type for that. */
@@ -36,7 +34,7 @@ FOR_EACH_CPU static void update_triangle(double *a, ptrdiff_t size, ptrdiff_t fi
     for (ptrdiff_t i = 0; i < size; i += TILE_ROWS) {
         ptrdiff_t height = size - i < TILE_ROWS ? size - i : TILE_ROWS;
         for (ptrdiff_t j = 0; j < i + height; j += TILE_COLUMNS) {
-            Lanes sum[TILE_ROWS][3] = {{{0}}};
+            Lanes sum[TILE_ROWS][3] = {0};
             double *row = a + i * (i + 1) / 2 + j;
             const double *l = a + last * (last + 1) / 2 + j, *u = w + i;
             for (ptrdiff_t k = last; k > first; k--, u += stride) {
@@ -58,7 +56,7 @@ FOR_EACH_CPU static void update_triangle(double *a, ptrdiff_t size, ptrdiff_t fi
 }
 
 /* a -= u v' in the rows from `first` to `last` - 1 of a packed triangle. */
-FOR_EACH_CPU static void update_rows(double *restrict a, const double *restrict u, const double *restrict v,
+FOR_EACH_CPU static void update_rows(double *__restrict a, const double *__restrict u, const double *__restrict v,
                                      ptrdiff_t first, ptrdiff_t last) {
     a += first * (first + 1) / 2;
     for (ptrdiff_t i = first; i < last; a += ++i)
@@ -67,7 +65,7 @@ FOR_EACH_CPU static void update_rows(double *restrict a, const double *restrict 
 }
 
 /* Copy a row and multiply it by a factor. Say whether that leaves no entry above the limit. */
-FOR_EACH_CPU static int scale_row(double *restrict row, double *restrict copy, ptrdiff_t size, double factor,
+FOR_EACH_CPU static int scale_row(double *__restrict row, double *__restrict copy, ptrdiff_t size, double factor,
                                   double limit) {
     long long large = 0;
     for (ptrdiff_t i = 0; i < size; i++) {
@@ -78,12 +76,13 @@ FOR_EACH_CPU static int scale_row(double *restrict row, double *restrict copy, p
 }
 
 /* x -= factor * row. */
-FOR_EACH_CPU static void subtract_row(double *restrict x, const double *restrict row, double factor, ptrdiff_t size) {
+FOR_EACH_CPU static void subtract_row(double *__restrict x, const double *__restrict row, double factor,
+                                      ptrdiff_t size) {
     for (ptrdiff_t i = 0; i < size; i++) x[i] -= factor * row[i];
 }
 
 /* row . x, in eight partial sums. */
-FOR_EACH_CPU static double row_product(const double *restrict row, const double *restrict x, ptrdiff_t size) {
+FOR_EACH_CPU static double row_product(const double *__restrict row, const double *__restrict x, ptrdiff_t size) {
     double sum[8] = {0}, rest = 0;
     ptrdiff_t i = 0;
     for (; i + 8 <= size; i += 8)
@@ -93,7 +92,7 @@ FOR_EACH_CPU static double row_product(const double *restrict row, const double 
 }
 
 /* Add `length` entries to scattered places of a row. Those from ends[k - 1] to ends[k] go to consecutive places. */
-FOR_EACH_CPU static void add_runs(double *restrict row, const double *restrict entries, const ptrdiff_t *place,
+FOR_EACH_CPU static void add_runs(double *__restrict row, const double *__restrict entries, const ptrdiff_t *place,
                                   const ptrdiff_t *ends, ptrdiff_t length) {
     for (ptrdiff_t j = 0; j < length; ends++) {
         ptrdiff_t shift = place[j] - j, end = *ends < length ? *ends : length;

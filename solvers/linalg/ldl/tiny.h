@@ -11,16 +11,13 @@
 #define INLINE static inline
 #define UNROLLED
 #endif
-#ifdef _MSC_VER
-#define restrict __restrict
-#endif
 #define FOR_EACH_SIZE(size, DO) \
     switch (size) { \
     case 1: DO(1); case 2: DO(2); case 3: DO(3); case 4: DO(4); case 5: DO(5); case 6: DO(6); \
     case 7: DO(7); case 8: DO(8); case 9: DO(9); case 10: DO(10); case 11: DO(11); case 12: DO(12); \
     }
 
-INLINE void subtract_sized(double *restrict a, const double *u, const double *v, int size) {
+INLINE void subtract_sized(double *__restrict a, const double *u, const double *v, int size) {
     UNROLLED for (int i = 0; i < size; i++) {
         UNROLLED for (int j = 0; j <= i; j++) a[i * (i + 1) / 2 + j] -= u[i] * v[j];
     }
