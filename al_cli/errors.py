@@ -1,5 +1,7 @@
 """How a command ends: its exit status, and the one line that tells the user what went wrong."""
 
+import errno
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
@@ -28,6 +30,22 @@ def describe(error: BaseException) -> str:
 
 def cannot_write(name: str, what: str, error: OSError) -> CommandError:
     return CommandError(f"{name}: cannot write {what}: {error.strerror}")
+
+
+def reader_has_gone(error: OSError) -> bool:
+    """Whether a write failed as its pipe is closed. Windows reports that as an invalid argument, of no named file."""
+    is_invalid = error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and is_invalid)
+
+
+@contextmanager
+def while_read() -> Iterator[None]:
+    """End this block quietly if the reader closes its pipe: it has had all that it wants."""
+    try:
+        yield
+    except OSError as error:
+        if not reader_has_gone(error):
+            raise
 
 
 @contextmanager

@@ -1,16 +1,21 @@
 """Turn SIGINT and SIGTERM into a request that the solver polls, so that the best point is still written."""
 
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+if sys.platform == "win32":
+    STOP_SIGNALS.append(signal.SIGBREAK)  # Ctrl-Break, the only one that a program there can send to a chosen child
+
 
 class Interrupts:
-    """Takes over both signals for the rest of the process. Repeats change nothing: AMPL sends SIGINT twice."""
+    """Takes over these signals for the rest of the process. Repeats change nothing: AMPL sends SIGINT twice."""
 
     def __init__(self) -> None:
         self._received = self._waiting = False
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in STOP_SIGNALS:
             signal.signal(number, self._handle)
 
     def received(self) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import sys
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -28,12 +29,14 @@ def whole_file(path: str) -> Iterator[BinaryIO]:
 
 def check_writable(path: str) -> None:
     """Raise the OSError that `whole_file` would meet at its first byte. Only a trial tells: permissions can mislead."""
-    if os.path.isdir(path) or path.endswith(os.sep):
+    if os.path.isdir(path) or path.endswith((os.sep, "/")):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
     if not is_stream(path):
         target = real_path(path)
         with contextlib.suppress(FileNotFoundError):
             os.stat(target)  # fails on a name that is too long
+            if sys.platform == "win32":  # which will not replace a file that is read-only, or that a spreadsheet holds
+                os.close(os.open(target, os.O_WRONLY))
         with _temporary_beside(target) as temporary, open(temporary, "xb") as file:
             file.write(b"\n")
 

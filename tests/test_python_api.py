@@ -19,7 +19,8 @@ def test_public_names():
 
 def test_the_import_leaves_out_what_is_not_yet_needed():
     script = "import sys, alsolve; print(*(name in sys.modules for name in ('scipy', 'click', 'al_cli')))"
-    assert subprocess.check_output([sys.executable, "-c", script], timeout=HANG_SECONDS).split() == [b"False"] * 3
+    printed = subprocess.check_output([sys.executable, "-P", "-c", script], timeout=HANG_SECONDS)
+    assert printed.split() == [b"False"] * 3
 
 
 def test_solve_is_silent_and_right(capfd):

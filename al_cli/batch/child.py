@@ -110,7 +110,7 @@ def main() -> None:
     requests, answers = _private_pipes()
     tasks: SimpleQueue[Task] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()
-    _send({}, answers)  # The first answer only says that start-up is over.
+    _send({"pid": os.getpid()}, answers)  # The first answer says that start-up is over.
     while True:
         task = tasks.get()
         for part in task.parts or [None]:

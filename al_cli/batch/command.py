@@ -16,6 +16,7 @@ from al_cli.batch.studies import DEFAULT_DISPATCH, DEFAULT_RATING, DISPATCHES, R
 from al_cli.batch.studies.scenarios import Screening, mark_of
 from al_cli.batch.task import BatchStopped, Limits
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
+from al_cli.interrupt import STOP_SIGNALS
 from al_cli.opf import DEFAULT_FORM, DEFAULT_OBJECTIVE, FORM_NAMES, OBJECTIVE_NAMES
 from al_cli.options.sources import IPOPT_FILE, IPOPT_VARIABLE, OUR_VARIABLE
 
@@ -116,7 +117,8 @@ def command(
 
         screening = Screening(rating or DEFAULT_RATING, dispatch or DEFAULT_DISPATCH) if screen else None
         studies = studies_of(paths, Request(loads, series, outages, screening, objective), note)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in set(STOP_SIGNALS) - {signal.SIGINT}:  # which stays ignored in a job that a shell began with &
+        signal.signal(number, signal.default_int_handler)
     try:
         statuses = run_batch(
             paths,

@@ -155,7 +155,7 @@ def _problems(
     """The name, absolute path and form of each problem.
 
     A file keeps the name that it has in the result file. A new one is named as it was typed, unless that name belongs
-    to another file: one that is still there and has other contents.
+    to another file: one that is still there and has other contents. Folders are parted by /, so that systems agree.
     """
     names = {
         (file["path"], file.get("form")): name
@@ -168,7 +168,7 @@ def _problems(
         for form in forms if is_case(path) else [None]:
             suffix = "" if form in (None, DEFAULT_FORM) else f":{form}"
             suffix += "" if form is None or objective == DEFAULT_OBJECTIVE else f":{objective}"
-            name = names.get((path, form), os.path.normpath(typed) + suffix)
+            name = names.get((path, form), os.path.normpath(typed).replace(os.sep, "/") + suffix)
             if name in taken or (name in owners and digests(owners[name]["path"]) not in (None, digests(path))):
                 name = path + suffix
             taken.add(name)

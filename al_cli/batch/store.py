@@ -79,7 +79,7 @@ def _lock(file: FileIO) -> None:
     if sys.platform == "win32":
         import msvcrt
 
-        file.seek(2**31 - 2)  # A lock on Windows bars readers too, so it is put on a byte beyond the records.
+        file.seek(2**40)  # A lock on Windows bars readers too, so it is put on a byte beyond the records.
         msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
     else:
         import fcntl

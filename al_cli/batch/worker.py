@@ -9,6 +9,7 @@ import os
 import pickle
 import signal
 import subprocess
+import sys
 import threading
 import time
 from dataclasses import replace
@@ -38,6 +39,8 @@ MEGABYTE = 2**20
 _UNSOUND = (CRASHED, MEMORY_LIMIT)
 _OWN_SIGNALS = (signal.SIGSEGV, signal.SIGABRT, signal.SIGFPE)
 """Those that a run brings on itself. Any other comes from a person, a queueing system or a machine short of memory."""
+_FIRST_FAULT, _ABORTED = 0xC0000000, 3
+"""On Windows, a fault gives an exit status of at least the first, and abort() may give the second."""
 
 
 class _Lost(Exception):
@@ -54,20 +57,23 @@ class _Worker:
     def __init__(self, closing: threading.Event) -> None:
         self._closing = closing
         self.started = False
+        self._pid: int | None = None
+        """Of the process that solves. In a virtual environment on Windows, the one that we start only starts that."""
         self._answers: SimpleQueue[Answer | None] = SimpleQueue()
-        # In a session of its own, the child is spared the Ctrl-C that is meant for the batch.
+        # In a session or a group of its own, the child is spared the Ctrl-C that is meant for the batch.
         self._process = subprocess.Popen(
             helper_command("al_cli.batch.child"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=ONE_THREAD | dict(os.environ) | {"OMP_NUM_THREADS": "1"},  # the runs share the cores
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
 
     def await_start(self) -> None:
         if not self.started:
-            self.await_answer(Limits())
+            self._pid = self.await_answer(Limits())["pid"]
             self.started = True
 
     def send(self, task: Task) -> None:
@@ -96,8 +102,7 @@ class _Worker:
             with contextlib.suppress(Empty):
                 if (answer := self._answers.get(timeout=POLL_SECONDS)) is None:
                     status = self._process.wait()
-                    from_outside = status < 0 and -status not in _OWN_SIGNALS
-                    raise _Lost(CRASHED, f"the worker {ending(status)}", from_outside=from_outside)
+                    raise _Lost(CRASHED, f"the worker {ending(status)}", from_outside=_is_from_outside(status))
                 if isinstance(answer, Exception):
                     raise answer
                 return answer
@@ -110,14 +115,22 @@ class _Worker:
             import psutil
 
             with contextlib.suppress(psutil.NoSuchProcess):
-                if psutil.Process(self._process.pid).memory_info().rss > megabytes * MEGABYTE:
+                if psutil.Process(self._pid).memory_info().rss > megabytes * MEGABYTE:
                     raise _Lost(MEMORY_LIMIT, f"killed for passing the memory limit of {megabytes:g} MB")
+
+
+def _is_from_outside(exit_status: int) -> bool:
+    if sys.platform == "win32":
+        return exit_status < _FIRST_FAULT and exit_status != _ABORTED
+    return exit_status < 0 and -exit_status not in _OWN_SIGNALS
 
 
 def ending(exit_status: int) -> str:
     """How a process ended, in words."""
     if exit_status < 0:
         return f"died of signal {-exit_status} ({signal.strsignal(-exit_status)})"
+    if exit_status >= _FIRST_FAULT:
+        return f"died of exception 0x{exit_status:X}"
     return f"exited with status {exit_status}"
 
 

@@ -11,7 +11,7 @@ import click
 
 from al_cli import STDIO, VERSION
 from al_cli.console import HELP_FLAGS, Amount, note, run_command
-from al_cli.errors import CommandError, ExitStatus, cannot_write, writing
+from al_cli.errors import CommandError, ExitStatus, cannot_write, while_read, writing
 from al_cli.opf import DEFAULT_FORM, DEFAULT_OBJECTIVE, FORM_NAMES, OBJECTIVE_NAMES, TABLE_NAMES
 
 if TYPE_CHECKING:
@@ -207,18 +207,16 @@ def _write_solution(job: "Job", flags: Flags) -> ExitStatus:
 
 
 def _write(contents: Mapping[str, Iterable[bytes]]) -> None:
-    """No file is replaced until all are complete. A reader that closes its pipe has had all that it wants."""
+    """No file is replaced until all are complete."""
     from nl_io.whole_file import whole_file
 
     path = ""
     try:
-        with contextlib.ExitStack() as files:
+        with while_read(), contextlib.ExitStack() as files:
             for path, chunks in contents.items():
                 file = files.enter_context(os.fdopen(1, "wb", closefd=False) if path == STDIO else whole_file(path))
                 file.writelines(chunks)
                 file.flush()
-    except BrokenPipeError:
-        pass
     except OSError as error:
         raise cannot_write("standard output" if path == STDIO else path, "the result", error) from None
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO
 
 from al_cli import VERSION
-from al_cli.errors import cannot_write
+from al_cli.errors import cannot_write, reader_has_gone
 from al_cli.options.wording import value_text
 from nl_io.text import counted, printable
 
@@ -45,7 +45,7 @@ class Outlet:
             stream.write(text.encode(stream.encoding, "backslashreplace").decode(stream.encoding) + "\n")
             stream.flush()
         except OSError as error:
-            self.failure = None if isinstance(error, BrokenPipeError) else error
+            self.failure = None if reader_has_gone(error) else error
             with open(os.devnull, "w") as nowhere:  # takes what is left in the buffer
                 os.dup2(nowhere.fileno(), stream.fileno())
 

@@ -3,14 +3,14 @@
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from itertools import chain
 
 import click
 
 from al_cli import VERSION
 from al_cli.console import HELP_FLAGS, Amount, run_command
-from al_cli.errors import CommandError, ExitStatus, writing
+from al_cli.errors import CommandError, ExitStatus, while_read, writing
 from al_cli.output.record import Record
 from al_cli.report import screening
 from al_cli.report.comparison import MEASURES, Comparison
@@ -120,13 +120,12 @@ def _write_csv(pieces: Iterable[bytes], path: str) -> None:
     if path == "-":
         _print(pieces, "the CSV")
         return
-    with writing(path, "the CSV file"), suppress(BrokenPipeError), whole_file(path) as file:
+    with writing(path, "the CSV file"), while_read(), whole_file(path) as file:
         file.writelines(pieces)
 
 
 def _print(pieces: Iterable[bytes], what: str) -> None:
-    """A reader that closes its pipe has had all that it wants."""
-    with writing("standard output", what), suppress(BrokenPipeError), os.fdopen(1, "wb", closefd=False) as file:
+    with writing("standard output", what), while_read(), os.fdopen(1, "wb", closefd=False) as file:
         file.writelines(pieces)
 
 

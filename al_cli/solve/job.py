@@ -4,13 +4,13 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
 from al_cli import STDIO
-from al_cli.errors import ExitStatus, describe, writing
+from al_cli.errors import ExitStatus, describe, while_read, writing
 from al_cli.interrupt import Interrupts
 from al_cli.options.sources import GatheredOptions, gather
 from al_cli.output.ipopt_style import IpoptLog
@@ -138,7 +138,7 @@ class _LoadedModel:
 
         def step() -> None:
             waiting = self.interrupts.waiting(on_stream=is_stream(path), even_if_earlier=False)
-            with writing(path, what), suppress(BrokenPipeError), waiting:  # a reader that has gone has all it wants
+            with writing(path, what), while_read(), waiting:
                 write()
 
         return not path or self._attempt(step)

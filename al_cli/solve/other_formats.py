@@ -3,6 +3,7 @@
 import os.path
 import re
 import shlex
+import sys
 from contextlib import suppress
 
 _OPENING_BYTES = 2**16
@@ -26,11 +27,18 @@ def advice(path: str, piped: bytes | None) -> str:
         return ""
     ending = os.path.splitext(path.lower().removesuffix(".gz"))[1]
     if ending == ".m" or _MATPOWER.search(opening):
-        return f"this looks like a MATPOWER case; solve it with: alsolve-opf {shlex.quote(path)} | alsolve -"
+        return f"this looks like a MATPOWER case; solve it with: alsolve-opf {_quoted(path)} | alsolve -"
     if ending == ".raw" or _PSSE.match(opening):
-        command = f"alsolve-opf {shlex.quote(path)} --objective losses | alsolve -"
+        command = f"alsolve-opf {_quoted(path)} --objective losses | alsolve -"
         return f"this looks like a PSS/E case, which has no costs; solve it for least losses with: {command}"
     return _BY_ENDING.get(ending, "")
+
+
+def _quoted(path: str) -> str:
+    """The shells of Windows agree only on double quotes, which no name there can hold."""
+    if sys.platform == "win32":
+        return path if re.fullmatch(r"[\w.:/\\-]+", path) else f'"{path}"'
+    return shlex.quote(path)
 
 
 def _opening(path: str) -> bytes:

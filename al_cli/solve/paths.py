@@ -13,6 +13,7 @@ from nl_io.whole_file import check_writable, is_stream, real_path
 from solvers.options import Options
 
 _NL_ENDINGS = (".nl", ".nl.gz")
+_STANDARD_INPUT = 0
 
 
 class Want(IntFlag):
@@ -81,11 +82,12 @@ def check_outputs(nl: str, sol: str, options: Options) -> None:
             taken.setdefault(_identity(options.start), "the start")
 
 
-def _inputs(nl: str, options: Options) -> dict[str, str]:
+def _inputs(nl: str, options: Options) -> dict[str | int, str]:
     """What each file that a solve may read holds. Standard input may be a file too."""
-    inputs = dict.fromkeys(library_paths(), "a library of functions") | {options.option_file_name: "the options"}
+    inputs: dict[str | int, str] = dict.fromkeys(library_paths(), "a library of functions")
+    inputs[options.option_file_name] = "the options"
     if nl == STDIO:
-        return inputs | {"/dev/stdin": "the model"}
+        return inputs | {_STANDARD_INPUT: "the model"}
     stub = stub_of(nl)
     return inputs | {
         f"{stub}.row": "the names of the rows",
@@ -101,10 +103,10 @@ def _check_output(path: str, what: str, taken: dict[Hashable, str]) -> None:
         check_writable(path)
 
 
-def _identity(path: str) -> Hashable:
+def _identity(path: str | int) -> Hashable:
     """The same for every name of a file, through links of either kind and on disks that ignore letter case."""
     try:
         status = os.stat(path)
     except OSError:
-        return real_path(path)
+        return path if isinstance(path, int) else os.path.normcase(real_path(path))
     return status.st_dev, status.st_ino

@@ -39,6 +39,8 @@ def command(*, words: tuple[str, ...], as_ipopt: bool) -> int:
     Exit status: that of COMMAND; 126 or 127 if it cannot be run; 2 bad usage.
     """
     warm = hasattr(os, "fork") and sys.platform == "linux" and os.path.exists("/proc/self/environ")
+    if sys.platform != "linux":
+        note("warning: solves can be warm only on Linux; running the command with ordinary ones")
     with private_folder(as_ipopt=as_ipopt, compiled=warm) as folder:
         path = os.pathsep.join([str(folder / "bin"), os.environ.get("PATH", os.defpath)])
         program = words[0] if os.path.dirname(words[0]) else shutil.which(words[0], path=path)

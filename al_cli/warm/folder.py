@@ -121,7 +121,8 @@ def _working_client(folder: Path) -> Path | None:
 
 def _link(path: Path, target: Path) -> None:
     path.parent.mkdir(exist_ok=True)
-    try:
-        path.symlink_to(target)
-    except OSError:  # Windows keeps links for the privileged.
-        shutil.copy(target, path)
+    if sys.platform != "win32":  # which keeps links for the privileged
+        with suppress(OSError):
+            path.symlink_to(target)
+            return
+    shutil.copy(target, path)

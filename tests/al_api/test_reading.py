@@ -39,5 +39,6 @@ def test_a_copy_has_the_names_the_objective_and_what_was_changed(problem, twin):
 
 def test_another_process_solves_it(problem):
     script = "import pickle, sys; p = pickle.load(sys.stdin.buffer); import alsolve; print(alsolve.solve(p).x[0])"
-    printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(problem), timeout=HANG_SECONDS)
+    command = [sys.executable, "-P", "-c", script]
+    printed = subprocess.check_output(command, input=pickle.dumps(problem), timeout=HANG_SECONDS)
     assert float(printed) == approx(3)

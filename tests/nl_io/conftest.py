@@ -5,6 +5,7 @@ import gc
 import pytest
 
 import asl_oracle
+import needs
 
 
 @pytest.fixture(autouse=True)
@@ -18,7 +19,7 @@ def _no_cycle_collection():
 @pytest.fixture(scope="session")
 def shim(tmp_path_factory):
     if not asl_oracle.is_available():
-        pytest.skip("needs a C compiler and libamplsolver-dev")
+        pytest.skip(needs.COMPILER)
     return asl_oracle.build_shim(tmp_path_factory.mktemp("shim"))
 
 
@@ -26,7 +27,7 @@ def shim(tmp_path_factory):
 def library(tmp_path_factory):
     """The path of support/function_library.c, compiled."""
     if not asl_oracle.is_available():
-        pytest.skip("needs a C compiler and libamplsolver-dev")
+        pytest.skip(needs.COMPILER)
     return asl_oracle.build_function_library(tmp_path_factory.mktemp("functions"))
 
 

@@ -49,7 +49,7 @@ class Folder:
         return names
 
     def start(self, program, *arguments, **settings):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         settings = {"cwd": self.path, "env": self.env, **pipes, **settings}
         self.processes.append(subprocess.Popen([COMMAND.parent / program, *arguments], **settings))
         return self.processes[-1]

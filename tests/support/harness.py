@@ -23,7 +23,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
-COMMAND = Path(sysconfig.get_path("scripts")) / "alsolve"
+COMMAND = Path(sysconfig.get_path("scripts")) / ("alsolve" + sysconfig.get_config_var("EXE"))
 HANG_SECONDS = 120
 
 
@@ -141,7 +141,7 @@ def run_command(*arguments, cwd, env=None, sol=None):
         cwd=cwd,
         env={**os.environ, **(env or {})},
         capture_output=True,
-        encoding="utf-8",
+        text=True,
         timeout=HANG_SECONDS,
         check=False,
     )

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from importlib.util import find_spec
 
 import pytest
@@ -14,6 +15,7 @@ COMPILER = "needs a C compiler and Debian's libamplsolver-dev"
 signals = pytest.mark.skipif(not POSIX, reason="needs POSIX signals")
 pipes = pytest.mark.skipif(not POSIX, reason="needs POSIX pipes or terminals")
 fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, as Linux has it")
 compiler = pytest.mark.skipif(not asl_oracle.is_available(), reason=COMPILER)
 metis = pytest.mark.skipif(find_spec("pymetis") is None, reason="needs pymetis, which has no wheel for this system")
 

@@ -1,7 +1,7 @@
 """A part of a batch, for a process that solves to import."""
 
 import os
-import signal
+import time
 
 from al_cli.batch.task import failure
 
@@ -13,5 +13,5 @@ class Scripted(str):
         if self == "exit":
             os._exit(3)
         while self == "hang":
-            signal.pause()
+            time.sleep(1)
         return failure(str(self), "solved", "")

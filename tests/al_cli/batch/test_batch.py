@@ -3,11 +3,12 @@
 import gzip
 import json
 import os
-import pty
+import re
 
 import pytest
 from pytest import approx
 
+import needs
 from al_cli.opf import FORM_NAMES
 from batches import HS071, eventually
 from nl_io import opf
@@ -40,24 +41,31 @@ def test_a_bad_run_costs_only_itself(folder):
     names = folder.models("crash.nl", "raise.nl", "hog.nl", "cut.nl", "good.nl")
     (folder.path / "cut.nl").write_text((folder.path / "good.nl").read_text()[:700])
     (folder.path / "prose.m").write_text("disp('hello')\n")
-    os.mkfifo(folder.path / "pipe.nl")
     assert folder.batch(*folder.models("held.nl"), "--time-limit", "0.1").returncode == 0  # no other run need be quick
-    done = folder.batch("absent.nl", "pipe.nl", "prose.m", *names, "--memory-limit", "250")
+    done = folder.batch("absent.nl", "prose.m", *names, "--memory-limit", "250")
     assert done.returncode == 0
     assert dict(folder.outcomes()) == {
-        **dict.fromkeys(["absent.nl", "pipe.nl", "prose.m", "cut.nl"], "bad_input"),
+        **dict.fromkeys(["absent.nl", "prose.m", "cut.nl"], "bad_input"),
         **dict.fromkeys(["crash.nl", "raise.nl"], "crashed"),
         "hog.nl": "memory_limit",
         "held.nl": "time_limit",
         "good.nl": "solved",
     }
     *failures, good = folder.records()
-    assert len(failures) == 8
+    assert len(failures) == 7
     for record in failures:
         assert record.keys() == good.keys()
         assert record["code"] >= 400
         assert record["status"] == "time_limit" or record["message"] in done.stderr
-    assert "crash.nl under default: the worker died of signal 6" in done.stderr
+    ending = "died of signal 6" if needs.POSIX else "(died of exception 0xC0000409|exited with status 3)"
+    assert re.search(f"crash.nl under default: the worker {ending}", done.stderr)
+
+
+@needs.pipes
+def test_a_named_pipe_is_not_waited_for(folder):
+    os.mkfifo(folder.path / "pipe.nl")
+    assert "pipe.nl: not a regular file" in folder.batch("pipe.nl").stderr
+    assert folder.outcomes() == [("pipe.nl", "bad_input")]
 
 
 def test_a_worker_killed_from_outside_costs_nothing(folder):
@@ -101,8 +109,9 @@ def test_a_run_stops_itself_at_the_time_limit_and_is_repeated_under_a_higher_one
     assert solved["status"] == "solved"
 
 
+@needs.pipes
 def test_solutions_on_standard_output_and_a_bar_on_a_terminal(folder):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     with open(ours, "rb", buffering=0) as screen, open(theirs, "wb") as terminal:
         arguments = ["--out", "-", "--config", "x=json_solution=1 plot=p.png"]
         done = folder.batch(*folder.models("a.nl", "b.nl", example="rosenbrock.nl"), *arguments, stderr=terminal)

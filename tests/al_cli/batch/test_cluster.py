@@ -11,6 +11,7 @@ import pytest
 from pytest import approx
 
 import asl_oracle
+import needs
 from batches import HS071, eventually, is_gone
 from nl_models import ADD, POWER, Model, call, v
 from opf_cases import case_bytes, two_buses
@@ -103,7 +104,7 @@ def test_the_runs_of_four_workers_that_die_in_turn_are_left_for_a_resume(folder)
     assert folder.outcomes() == [("held.nl", "solved")]
 
 
-@pytest.mark.skipif(not asl_oracle.is_available(), reason="needs a C compiler and libamplsolver-dev")
+@needs.compiler
 def test_a_library_that_only_the_client_has(folder):
     library = {"AMPLFUNC": str(asl_oracle.build_function_library(folder.path))}
     model = Model(1, [(ADD, (POWER, v(0), 2), call("growth", 3.0, 0.0))], imports=True)

@@ -5,6 +5,7 @@ import sys
 import pytest
 from pytest import approx
 
+import needs
 from batches import HS071
 from harness import HANG_SECONDS, ROOT
 
@@ -22,6 +23,7 @@ PEERS = {
 }
 
 
+@needs.fork
 def test_claims_are_judged_on_the_model(folder):
     folder.models("set/hs071.nl")
     for name, (script, _) in PEERS.items():

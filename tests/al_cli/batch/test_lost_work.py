@@ -4,12 +4,13 @@ import hashlib
 import json
 import os
 import shutil
-import signal
 import sys
+from contextlib import nullcontext
 
 import psutil
 import pytest
 
+import needs
 from al_cli.batch.task import Limits, Task
 from al_cli.batch.worker import Workers
 from batches import eventually
@@ -22,13 +23,20 @@ import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10))
 """
+PEAK_ON_WINDOWS = """
+import psutil, sys, _alsolve_start
+status = getattr(_alsolve_start, sys.argv.pop(1).removeprefix("alsolve-"))()
+print(psutil.Process().memory_info().peak_wset / 2**20)
+sys.exit(status)
+"""
 
 
 def megabytes(folder, program, *arguments):
-    """A small process starts the command, since a child inherits its parent's peak."""
-    done = folder.finish(folder.start(sys.executable, "-S", "-c", PEAK, COMMAND.parent / program, *arguments))
+    """A small process starts the command, since a child inherits its parent's peak. Windows keeps none for a child."""
+    meter = ["-S", "-c", PEAK, COMMAND.parent / program] if needs.POSIX else ["-c", PEAK_ON_WINDOWS, program]
+    done = folder.finish(folder.start(sys.executable, *meter, *arguments))
     assert done.returncode == 0, done.stderr
-    return float(done.stdout)
+    return float(done.stdout.split()[-1])
 
 
 def write_hours(folder, count):
@@ -70,8 +78,10 @@ def test_a_study_of_millions_starts_and_resumes_at_once(folder):
         batch = folder.start_batch("case.m", "--loads", "loads.csv", "--outages", "branches", "--form", "dc")
         eventually(lambda: len(folder.records()) > held + 2)  # noqa: B023
         process = psutil.Process(batch.pid)
+        if not needs.POSIX:  # The script is a small program that starts Python.
+            (process,) = process.children()
         assert process.memory_info().rss < 100 * 2**20 and process.cpu_times().user < 3
-        batch.send_signal(signal.SIGTERM)
+        process.terminate()
         assert f"making {8760 * 187 - held} runs" in folder.finish(batch).stderr
     names = [name for name, _ in folder.outcomes()]
     assert len(set(names)) == len(names)
@@ -90,11 +100,13 @@ def test_a_result_file_that_changes_in_mid_run_stops_the_batch(folder, change, c
     batch = folder.start_batch(*names)
     folder.await_run("held.nl")
     eventually(folder.records)
-    change(folder.path / "runs.jsonl")
+    is_refused = not needs.POSIX and cause != "changed"  # Windows lets no one replace or delete an open file.
+    with pytest.raises(PermissionError) if is_refused else nullcontext():
+        change(folder.path / "runs.jsonl")
     folder.release()
     stopped = folder.finish(batch)
-    assert (stopped.returncode, stopped.stderr.count("\n")) == (1, 1)
-    assert cause in stopped.stderr and "again to resume" in stopped.stderr
+    assert (stopped.returncode, stopped.stderr.count("\n")) == (0 if is_refused else 1, 1)
+    assert is_refused or (cause in stopped.stderr and "again to resume" in stopped.stderr)
     assert folder.batch(*names).returncode == 0
     assert sorted(folder.outcomes()) == [(name, "solved") for name in sorted(names)]
 

@@ -1,10 +1,12 @@
 """The result file: no run is lost or repeated, and nothing else is damaged."""
 
+import os
 import shutil
 import signal
 
 import pytest
 
+import needs
 from al_cli.batch.plan import Config, make_plan
 from al_cli.batch.store import open_store
 from al_cli.batch.task import Limits, failure
@@ -13,15 +15,15 @@ from al_cli.output.record import record_line
 from batches import eventually, heed_sigint, is_gone
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("stop", ["kill", *(pytest.param(name, marks=needs.signals) for name in ("SIGTERM", "SIGINT"))])
 def test_resume_after_a_signal(folder, stop):
     names = folder.models("a.nl", "held.nl", "b.nl")
-    batch = folder.start_batch(*names, preexec_fn=heed_sigint)
+    batch = folder.start_batch(*names, preexec_fn=None if stop == "kill" else heed_sigint)
     worker = folder.await_run("held.nl")
     eventually(folder.records)
-    batch.send_signal(stop)
+    batch.kill() if stop == "kill" else batch.send_signal(signal.Signals[stop])
     stopped = folder.finish(batch)
-    if stop != signal.SIGKILL:
+    if stop != "kill":
         assert stopped.returncode == 1
         assert stopped.stderr == "alsolve-batch: interrupted; give the same command again to resume\n"
     eventually(lambda: is_gone(worker))
@@ -36,7 +38,7 @@ def test_resume_after_a_signal(folder, stop):
 def test_a_second_batch_is_refused(folder):
     first = folder.start_batch(*folder.models("held.nl"))
     folder.await_run("held.nl")
-    (folder.path / "link.jsonl").symlink_to("runs.jsonl")
+    (os.symlink if needs.POSIX else os.link)(folder.path / "runs.jsonl", folder.path / "link.jsonl")
     second = folder.batch("held.nl", "--out", "link.jsonl")
     assert (second.returncode, second.stderr) == (2, "alsolve-batch: link.jsonl: another batch is writing this file\n")
     folder.release()

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 
@@ -28,8 +29,8 @@ VERSION = f"Ipopt 3.14.0 (interface only: this is alsolve {al_cli.VERSION})"
 @pytest.fixture
 def link(tmp_path):
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin/ipopt").symlink_to(COMMAND)
-    return tmp_path / "bin/ipopt"
+    (os.symlink if os.name == "posix" else shutil.copy)(COMMAND, path := tmp_path / f"bin/ipopt{COMMAND.suffix}")
+    return path
 
 
 def output_of(*command, **settings):

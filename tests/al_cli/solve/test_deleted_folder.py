@@ -5,7 +5,10 @@ import shlex
 
 import pytest
 
+import needs
 from harness import COMMAND, EXAMPLES, parse_sol
+
+pytestmark = needs.programs("bash")
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import ctypes
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
+import needs
 from harness import COMMAND, HANG_SECONDS, parse_sol, write_nl
 
 HS071_START = [1, 5, 5, 1]
@@ -43,6 +43,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@needs.signals
 def test_signal_stops_the_solve_and_keeps_the_point(tmp_path, number):
     """The chained Rosenbrock function takes thousands of iterations, whose log would overfill the unread pipe."""
     m = pyo.ConcreteModel()
@@ -71,10 +72,12 @@ def test_closed_pipe_ends_quietly_and_does_not_cost_the_answer(hs071, options):
 @pytest.mark.parametrize(("target", "code"), [("nl_io.reader.nl_file._scan", 471), ("nl_io.sol.writing._sections", 0)])
 def test_signals_while_reading_or_writing_cost_nothing(hs071, target, code):
     fault = "[signal.raise_signal(number) for number in (signal.SIGINT, signal.SIGINT, signal.SIGTERM)]"
+    fault += "" if needs.POSIX else ", signal.raise_signal(signal.SIGBREAK)"
     done = run_with_fault(target, fault, hs071, "-AMPL")
     assert (done.returncode, done.stderr, answer(hs071).code, len(answer(hs071).primals)) == (0, "", code, 4)
 
 
+@needs.signals
 def test_signal_ends_the_wait_for_standard_input():
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen([COMMAND, "-", "tol=?"], text=True, **pipes) as process:
@@ -110,8 +113,11 @@ def test_error_in_the_report_does_not_cost_the_answer(hs071):
 
 
 @pytest.mark.parametrize(("room", "solves"), [(0, False), (100, True)])
+@needs.fork
 def test_full_disk_keeps_the_earlier_answer(hs071, tmp_path, room, solves):
     """A limit on the size of files stands in for the disk. The record on standard output is still delivered."""
+    import resource
+
     hs071.with_suffix(".sol").write_text("earlier")
     before = contents(tmp_path)
     done = run(
@@ -141,6 +147,7 @@ def obey_permissions():
         ctypes.CDLL(None).prctl(pr_capbset_drop, cap_dac_override, 0, 0, 0)
 
 
+@needs.fork
 def test_unwritable_folder_is_found_before_solving(hs071, tmp_path):
     tmp_path.chmod(0o555)
     try:
@@ -151,6 +158,20 @@ def test_unwritable_folder_is_found_before_solving(hs071, tmp_path):
         tmp_path.chmod(0o755)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr == "alsolve: hs071.sol: cannot write the answer: Permission denied\n"
+
+
+def test_an_answer_that_is_read_only_is_replaced_or_found_before_solving(alsolve, hs071):
+    """It is the folder that decides, but for Windows."""
+    hs071.with_suffix(".sol").write_text("earlier")
+    hs071.with_suffix(".sol").chmod(0o444)
+    done = alsolve("hs071")
+    if needs.POSIX:
+        assert (done.exit_status, answer(hs071).code) == (0, 0)
+    else:
+        assert (done.exit_status, done.output) == (
+            2,
+            "alsolve: hs071.sol: cannot write the answer: Permission denied\n",
+        )
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Standard input, the JSON record and the plot."""
 
 import gzip
+import html
 import json
 import math
 import os
@@ -11,6 +12,7 @@ import pytest
 from pytest import approx
 
 import alsolve as api
+import needs
 from al_cli.output.record import make_record, record_line
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, parse_sol, write_nl
 
@@ -79,6 +81,7 @@ def test_solution_by_name_in_a_file(alsolve, hs071, tmp_path):
     assert run.table
 
 
+@needs.pipes
 def test_a_named_pipe_is_written_to_and_not_replaced(alsolve, hs071, tmp_path):
     os.mkfifo(tmp_path / "pipe")
     reader = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
@@ -112,10 +115,11 @@ def test_plot_of_a_run_with_no_iteration_and_an_odd_name(alsolve, tmp_path):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(2, 1))
     m.f = pyo.Objective(expr=m.x)
-    write_nl(m, tmp_path / "$\\x$ <模型>.nl")
-    run = alsolve("$\\x$ <模型>.nl", "plot=a.SVG")
+    name = "$\\x$ <模型>.nl" if needs.POSIX else "$x^$ &模型.nl"
+    write_nl(m, tmp_path / name)
+    run = alsolve(name, "plot=a.SVG")
     assert (run.exit_status, run.stderr) == (1, "")
-    assert "$\\x$ &lt;模型&gt;.nl: infeasible" in (tmp_path / "a.SVG").read_text("utf-8")
+    assert f"{html.escape(name)}: infeasible" in (tmp_path / "a.SVG").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("name", "words"), [("a.bmp", "must end in .png"), ("a.png", "pip install matplotlib")])

@@ -75,7 +75,6 @@ def test_the_inverse_of_the_reduced_hessian_is_printed(solve):
     assert numbers == approx([0.2, -0.1, 0.3, (5 - 5**0.5) / 20, (5 + 5**0.5) / 20])
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="alsolve-warm needs fork")
 def test_pyomos_toolbox_runs_unchanged(tmp_path):
     """min x1^2 + x2^2 + x3^2 with 6 x1 + 3 x2 + 2 x3 = e1 and e2 x1 + x2 - x3 = 1, as e1 goes from 4.5 to 4."""
     script = "from pyomo.contrib.sensitivity_toolbox.examples.parameter import run_example\n"

@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import asl_oracle
+import needs
 from harness import EXAMPLES
 from nl_io import NlError
 from nl_io.sol.reading import read_point
@@ -22,7 +23,7 @@ FIRST_LINES = ["g3 1 1 0", "g3 1 3 0 1.5e-9", "g9 2 1 0 0 4 20190616 0 4 0", "g0
 def asl_sol(tmp_path_factory):
     """asl_sol(*arguments) runs asl_sol.c and returns what it printed."""
     if not asl_oracle.is_available():
-        pytest.skip("needs libamplsolver-dev and a C compiler")
+        pytest.skip(needs.COMPILER)
     source, program = Path(__file__).with_name("asl_sol.c"), tmp_path_factory.mktemp("asl") / "asl_sol"
     subprocess.run(["cc", f"-I{asl_oracle.HEADERS}", source, "-o", program, "-lamplsolver", "-lm"], check=True)
     return lambda *words: subprocess.run([program, *map(str, words)], capture_output=True, text=True, check=True).stdout

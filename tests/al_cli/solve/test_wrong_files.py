@@ -5,9 +5,11 @@ import subprocess
 
 import pytest
 
+import needs
 from harness import COMMAND, HANG_SECONDS
 
 CASE = "% Two buses\nfunction mpc = two\nmpc.baseMVA = 100;\n"
+QUOTE = "'" if needs.POSIX else '"'
 
 
 def piped(path, *arguments):
@@ -46,7 +48,7 @@ def test_no_output_replaces_the_file_on_standard_input(hs071):
 @pytest.mark.parametrize(
     ("name", "stub", "text", "words"),
     [
-        ("my case.m", "my case.m", CASE, "solve it with: alsolve-opf 'my case.m' | alsolve -"),
+        ("my case.m", "my case.m", CASE, f"solve it with: alsolve-opf {QUOTE}my case.m{QUOTE} | alsolve -"),
         ("case.m", "case", CASE, "alsolve-opf case.m | alsolve -"),
         ("grid.txt", "grid.txt", CASE, "alsolve-opf grid.txt | alsolve -"),
         ("grid.RAW", "grid.RAW", "0, 100\n", "alsolve-opf grid.RAW --objective losses | alsolve -"),

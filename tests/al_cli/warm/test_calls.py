@@ -2,12 +2,9 @@
 
 import json
 import os
-import pty
-import resource
 import signal
 import stat
 import subprocess
-import sys
 from contextlib import closing
 
 import psutil
@@ -15,12 +12,13 @@ import pytest
 from pytest import approx
 
 import asl_oracle
+import needs
 from batches import HS071, eventually, is_gone
 from harness import COMMAND, EXAMPLES, HANG_SECONDS, parse_sol
 from nl_models import ADD, POWER, Model, call, v
 from warm_sessions import Caller, Session, watched_environment
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="solves are warm only on Linux")
+pytestmark = needs.linux
 
 
 @pytest.fixture(scope="module")
@@ -100,19 +98,19 @@ def test_limits_priority_and_processors(warm):
     processor = min(os.sched_getaffinity(0))
 
     def confine():
-        resource.setrlimit(resource.RLIMIT_NOFILE, (99, 99))
+        psutil.Process().rlimit(psutil.RLIMIT_NOFILE, (99, 99))
         os.sched_setaffinity(0, [processor])
         os.nice(1)
 
     client = warm.start("held.nl", preexec_fn=confine)
     (solve,) = warm.await_held()
     assert solve.pid != client.pid
-    assert (solve.rlimit(resource.RLIMIT_NOFILE), solve.cpu_affinity()) == ((99, 99), [processor])
+    assert (solve.rlimit(psutil.RLIMIT_NOFILE), solve.cpu_affinity()) == ((99, 99), [processor])
     assert solve.nice() == psutil.Process(client.pid).nice()
 
 
 def test_a_terminal(warm):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     with open(ours, "rb", buffering=0) as screen, open(theirs, "wb") as terminal:
         assert warm.run("hs071.nl", "outlev=0", stdout=terminal)[0] == 0
         assert b"17.01401" in screen.read(4096)
@@ -181,8 +179,9 @@ def test_ctrl_z_pauses_the_solve(warm):
     assert (client.wait(HANG_SECONDS), warm.told()) == (0, ["warm"])
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGHUP])
-def test_a_killed_client_ends_its_solve(warm, number):
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGHUP"])
+def test_a_killed_client_ends_its_solve(warm, name):
+    number = signal.Signals[name]
     client = warm.start("held.nl", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL))
     (solve,) = warm.await_held()
     assert solve.pid != client.pid

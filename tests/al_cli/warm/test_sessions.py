@@ -2,7 +2,6 @@
 
 import math
 import os
-import pty
 import shutil
 import signal
 import socket
@@ -19,13 +18,14 @@ from pytest import approx
 
 import _alsolve_start
 import asl_oracle
+import needs
 from al_cli.warm import protocol
 from batches import eventually, is_gone
 from harness import COMMAND, HANG_SECONDS, ROOT, parse_sol
 from nl_models import Model, call, v
 from warm_sessions import WARM, Caller, Session, watched_environment
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="solves are warm only on Linux")
+pytestmark = needs.linux
 NOBODY = 65534
 
 
@@ -87,7 +87,7 @@ def test_ctrl_c_at_a_terminal_reaches_the_command_once():
         "import signal; signal.pthread_sigmask(signal.SIG_BLOCK, [2]); print('ready', flush=True)\n"
         "raise SystemExit(40 + bool(signal.sigwait([2])) + bool(signal.sigtimedwait([2], 0.5)))"
     )
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     with open(ours, "r+b", buffering=0) as screen, open(theirs, "rb"):
         process = subprocess.Popen([WARM, sys.executable, "-c", count], preexec_fn=lambda: os.login_tty(theirs))  # noqa: PLW1509
         assert screen.readline().strip() == b"ready"

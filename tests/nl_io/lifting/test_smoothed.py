@@ -138,4 +138,4 @@ def test_the_long_sums_of_a_dense_fit_are_left():
 
 def test_a_smooth_model_imports_nothing_for_lifting(hs071):
     script = "import nl_io, sys; p = nl_io.read(sys.argv[1]); m = set(sys.modules); assert not p.smoothed(); "
-    subprocess.run([sys.executable, "-c", script + "assert m == set(sys.modules)", hs071], check=True)
+    subprocess.run([sys.executable, "-P", "-c", script + "assert m == set(sys.modules)", hs071], check=True)

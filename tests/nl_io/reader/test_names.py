@@ -6,9 +6,11 @@ import os
 import random
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
+import needs
 import nl_io
 from nl_io.text import TextError, decode, printable
 from nl_models import SIN, Model, v
@@ -71,12 +73,14 @@ def test_a_doubtful_file_gives_generic_names_and_one_warning(read, data, cause):
     assert f"a modèle.row: {cause}" in warning
 
 
-@pytest.mark.parametrize("make", [os.mkdir, os.mkfifo, lambda path: os.symlink("absent", path)])
-def test_a_file_that_cannot_be_read_is_not_waited_for(read, tmp_path, make):
-    make(tmp_path / "a modèle.col")
-    problem = read()
-    assert problem.variable_name(0) == "_svar[1]"
-    assert "a modèle.col: " in problem.warnings[0]
+@pytest.mark.parametrize("kind", ["folder", pytest.param("pipe or broken link", marks=needs.pipes)])
+def test_a_file_that_cannot_be_read_is_not_waited_for(read, tmp_path, kind):
+    for make in [os.mkdir] if kind == "folder" else [os.mkfifo, partial(os.symlink, "absent")]:
+        (tmp_path / "a modèle.col").unlink(missing_ok=True)
+        make(tmp_path / "a modèle.col")
+        problem = read()
+        assert problem.variable_name(0) == "_svar[1]"
+        assert "a modèle.col: " in problem.warnings[0]
 
 
 def test_names_are_safe_to_print(read):
@@ -111,4 +115,4 @@ def test_any_bytes_are_text_or_a_one_line_error():
 
 def test_the_decoder_needs_no_numpy():
     script = "import sys, nl_io.text; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+    assert subprocess.run([sys.executable, "-P", "-c", script], check=False).returncode == 0

@@ -1,8 +1,6 @@
 """Faults on demand. With this folder on PYTHONPATH, a process logs each problem that it parses, and obeys its name."""
 
 import os
-import resource
-import signal
 import time
 from pathlib import Path
 
@@ -17,11 +15,14 @@ def parse(data, name, objno=1):
     with open(FOLDER / "begun", "a", errors="backslashreplace") as log:
         log.write(f"{os.getpid()} {name}\n")
     if "crash" in name:
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        if os.name == "posix":
+            import resource
+
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         os.abort()
     if not (FOLDER / "release").exists():
         if "killed" in name:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), 9)
         if "refused" in name:
             raise MemoryError
         if "unloadable" in name:
