@@ -7,16 +7,31 @@ from al_cli.options.wording import default_text, option_groups
 
 ROOT = Path(__file__).resolve().parent.parent
 _GENERATED = re.compile(r"(BEGIN OPTIONS[^\n]*\n).*?([^\n]*END OPTIONS)", re.DOTALL)
+_RANGES = {
+    "a finite number above 0": "(0,∞)",
+    "a finite number, 0 or more": "[0,∞)",
+    "a number above 0, or inf": "(0,∞]",
+    "a number strictly between 0 and 1": "(0,1)",
+    "a number above 0, at most 1": "(0,1]",
+    "a number above 0, at most 0.5": "(0,0.5]",
+    "a whole number, 0 or more": "0,1,…",
+    "0 or 1": "switch",
+    "a file name": "file",
+}
+
+
+def in_brief(accepts: str) -> str:
+    """The allowed values, in the notation that options.md explains."""
+    return _RANGES.get(accepts) or accepts.removeprefix("one of ").replace("a whole number from 0 to ", "0,…,")
 
 
 def markdown_tables() -> str:
     lines = []
     for heading, options in option_groups().items():
         lines += ["", f"## {heading}", "", "| Option | Meaning | Default | Values |", "|---|---|---|---|"]
-        lines += [
-            f"| `{option.name}` | {option.summary.replace('|', '&#124;')} | {default_text(option)} | {option.accepts} |"
-            for option in options
-        ]
+        for option in options:
+            cells = f"`{option.name}`", option.summary.replace("|", "&#124;"), default_text(option)
+            lines.append(f"| {' | '.join(cells)} | {in_brief(option.accepts)} |")
     return "\n".join([*lines, "", ""])
 
 

@@ -32,10 +32,25 @@ class Taken(NamedTuple):
 
 
 def take_step(local: LocalModels, trial: Trial, options: Options) -> Taken:
-    """Search along the step, or test it as a whole, unless it is too small to be judged."""
-    if not trial.predicted > EPSILON * float(local.point.c @ local.point.c) or is_negligible(trial.step, local.point):
-        return Taken(local.point, 0.0, 1.0, stationary=True)
-    return (line_search if options.method == "linesearch" else trust_region)(local, trial, options)
+    """Take the step if L falls by a share of what its model predicts: condition (14).
+
+    If not, a line search backtracks, and a trust region shrinks. With the extensions it backtracks first, since a
+    smaller box would send most variables to its corners.
+    """
+    old, line_search = local.point, options.method == "linesearch"
+    if not trial.predicted > EPSILON * float(old.c @ old.c) or _is_negligible(trial.step, old):
+        return Taken(old, 0.0, 1.0, stationary=True)
+    point, decrease, bend = _full_step(local, trial, options)
+    if point and _is_acceptable(point, decrease, trial.predicted, options):
+        return Taken(point, 1.0, GROWTH if line_search or decrease >= options.expand_ratio * trial.predicted else 1.0)
+    if line_search:
+        return _backtrack(local, trial, bend, options) or Taken(old, 0.0, SHRINKAGE, stationary=True)
+    if options.extensions and (shorter := _backtrack(local, trial, bend, options, MOST_BACKTRACKS)):
+        return shorter
+    factor = SHRINKAGE
+    while factor * trial.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
+        factor *= SHRINKAGE
+    return Taken(old, 0.0, factor)
 
 
 def next_delta(delta: float, taken: Taken) -> float:
@@ -43,31 +58,7 @@ def next_delta(delta: float, taken: Taken) -> float:
     return max(delta, 1.0) if taken.stationary else min(LARGEST_DELTA, delta * taken.delta_factor)
 
 
-def line_search(local: LocalModels, trial: Trial, options: Options) -> Taken:
-    """Backtrack until L falls by a share of what its model predicts: condition (14)."""
-    point, decrease, bend = _full_step(local, trial, options)
-    if point and _is_acceptable(point, decrease, trial.predicted, options):
-        return Taken(point, 1.0, GROWTH)
-    return _backtrack(local, trial, bend, options) or Taken(local.point, 0.0, SHRINKAGE, stationary=True)
-
-
-def trust_region(local: LocalModels, trial: Trial, options: Options) -> Taken:
-    """Accept the whole step or none of it, by the ratio of the actual decrease to the predicted one.
-
-    The extensions backtrack along a rejected step: a smaller box would send most variables to its corners.
-    """
-    point, decrease, bend = _full_step(local, trial, options)
-    if point and _is_acceptable(point, decrease, trial.predicted, options):
-        return Taken(point, 1.0, GROWTH if decrease >= options.expand_ratio * trial.predicted else 1.0)
-    if options.extensions and (shorter := _backtrack(local, trial, bend, options, MOST_BACKTRACKS)):
-        return shorter
-    factor = SHRINKAGE
-    while factor * trial.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
-        factor *= SHRINKAGE
-    return Taken(local.point, 0.0, factor)
-
-
-def is_negligible(step: Vector, point: Point) -> bool:
+def _is_negligible(step: Vector, point: Point) -> bool:
     """Whether the step is lost in the rounding of the point."""
     return not (abs(step) > EPSILON * abs(point.w) + 1e-30).any()
 
@@ -81,7 +72,7 @@ def _backtrack(
 ) -> Taken | None:
     """The first of ever shorter steps that meets (14); None after `most` of them, or once they are lost in rounding."""
     alpha = options.step_shrink
-    while most > 0 and not is_negligible(alpha * trial.step, local.point):
+    while most > 0 and not _is_negligible(alpha * trial.step, local.point):
         point, decrease = _try(local, trial.mu, alpha * trial.step + alpha**2 * bend, options)
         if point and _is_acceptable(point, decrease, alpha * trial.predicted, options):
             return Taken(point, alpha, SHRINKAGE)

@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.lazy import lazy
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.models import Box, Quadratic
 from solvers.options import Options
 from solvers.problem import Vector
-
-SHORTEST = 1e-60
 
 
 class Cauchy(NamedTuple):
     step: Vector
     decrease: float
     """Of the model that the step was computed for."""
+    epsilon: float = 0.0
+    big_gamma: float = 2.0
+    """The epsilon_k and Gamma_k that Algorithm 1 hands on."""
 
 
 class Arc:
@@ -28,7 +30,6 @@ class Arc:
         self.breakpoints = box.breakpoints(np.zeros(len(self.direction)), self.direction)
         self.first_bend = float(self.breakpoints.min(initial=np.inf))
         self.speed = largest(self.direction)
-        self._straight: tuple[float, float] | None = None
 
     def step(self, alpha: float) -> Vector:
         return self.box.project(alpha * self.direction)
@@ -39,48 +40,34 @@ class Arc:
     def slope_and_decrease(self, alpha: float) -> tuple[float, float]:
         """The gradient times the step, and the decrease of the model."""
         if alpha > self.first_bend:
-            slope, curvature = self._terms(self.step(alpha))
+            slope, curvature = self.model.terms(self.step(alpha))
         else:
-            self._straight = self._straight or self._terms(self.direction)
             slope, curvature = alpha * self._straight[0], alpha * alpha * self._straight[1]
         return slope, self.model.decrease_from(slope, curvature)
 
-    def _terms(self, s: Vector) -> tuple[float, float]:
-        return float(self.model.gradient @ s), float(s @ self.model.matrix.times(s))
+    @lazy
+    def _straight(self) -> tuple[float, float]:
+        return self.model.terms(self.direction)
 
 
 class CauchySearch:
-    """The two searches, with their constants."""
-
     def __init__(self, options: Options, check_clock: Callable[[], None]) -> None:
         self.gamma, self.epsilon_r = options.cauchy_shrink, options.cauchy_decrease
         self.exact, self.check_clock = options.cauchy == "exact", check_clock
 
-    def feasibility(self, q_v: Quadratic, box: Box, theta: float) -> tuple[Cauchy, float, float]:
-        """Algorithm 1: backtrack until q_v falls enough, (9). Also gives epsilon_k and Gamma_k, for Algorithm 2."""
+    def find(self, q: Quadratic, box: Box, radius: float, epsilon_k: float | None = None) -> Cauchy:
+        """Backtrack until the model falls enough: Algorithm 1 for (9) or, given its epsilon_k, Algorithm 2 for (12)."""
         if self.exact:
-            return self.first_minimum(q_v, box.within(theta)), 0.0, 2.0
-        arc, beta, big_gamma, epsilon = Arc(q_v, box), 1.0, 2.0, 0.0
-        while (size := arc.size(beta)) > theta > 0:
-            big_gamma, beta = min(2.0, 0.5 * (1 + size / theta)), self.gamma * beta
-        slope, decrease = arc.slope_and_decrease(beta)
-        while not decrease >= -self.epsilon_r * slope and beta > SHORTEST:
-            epsilon, beta = max(epsilon, -decrease / slope), self.gamma * beta
-            slope, decrease = arc.slope_and_decrease(beta)
-        return Cauchy(arc.step(beta), decrease), epsilon, big_gamma
-
-    def lagrangian(self, q: Quadratic, box: Box, big_theta: float, epsilon: float) -> Cauchy:
-        """Algorithm 2: backtrack until the model of L falls enough within the radius, which is (12)."""
-        if self.exact:
-            return self.first_minimum(q, box.within(big_theta))
-        arc, alpha = Arc(q, box), 1.0
-        while arc.size(alpha) > big_theta > 0:
-            alpha *= self.gamma
+            return self.first_minimum(q, box.within(radius))
+        share = self.epsilon_r if epsilon_k is None else 0.5 * (epsilon_k + self.epsilon_r)
+        arc, alpha, big_gamma, epsilon = Arc(q, box), 1.0, 2.0, 0.0
+        while (size := arc.size(alpha)) > radius > 0:
+            big_gamma, alpha = min(2.0, 0.5 * (1 + size / radius)), self.gamma * alpha
         slope, decrease = arc.slope_and_decrease(alpha)
-        while not decrease >= -0.5 * (epsilon + self.epsilon_r) * slope and alpha > SHORTEST:
-            alpha *= self.gamma
+        while slope < 0 and decrease < -share * slope:
+            epsilon, alpha = max(epsilon, -decrease / slope), self.gamma * alpha
             slope, decrease = arc.slope_and_decrease(alpha)
-        return Cauchy(arc.step(alpha), decrease)
+        return Cauchy(arc.step(alpha), decrease, epsilon, big_gamma)
 
     def first_minimum(self, q: Quadratic, box: Box) -> Cauchy:
         """The generalised Cauchy point: the first local minimiser along the arc. Each piece costs one product."""

@@ -43,14 +43,14 @@ class Extensions:
     """Learns from each step: whether the model misled it, how far it could go, and what its rows foretell of pi."""
 
     def __init__(self, options: Options) -> None:
-        self.enabled, self.feas_tol = options.extensions, options.feas_tol
+        self.enabled, self.options = options.extensions, options
         self.memory, self.is_misled, self.waiting = 0, False, Streak(LONGEST_WAIT)
         self.earned_radius = 0.0
         """The last move, times the factor that it earned for delta."""
 
     def widened(self, delta: float, local: LocalModels, mu: float) -> float:
         """A delta that keeps the earned radius. The paper's shrinks with F_AL, which one good step can bring near 0."""
-        if self.enabled and (f_al := largest(local.f_al(mu))) > 0:
+        if self.enabled and self.options.method != "lancelot" and (f_al := largest(local.f_al(mu))) > 0:
             return max(delta, min(LARGEST_DELTA, 0.5 * self.earned_radius / f_al))  # in (11), Gamma is at most 2
         return delta
 
@@ -66,6 +66,7 @@ class Extensions:
 
     def is_overdue(self, local: LocalModels, updated: bool) -> bool:
         """Take in whether this iteration changed y or mu, and say whether one of them must change now."""
-        if overdue := self.waiting.reaches(self.enabled and not updated and local.point.violation > self.feas_tol):
+        is_waiting = self.enabled and not updated and local.point.violation > self.options.feas_tol
+        if overdue := self.waiting.reaches(is_waiting):
             self.waiting = Streak(LONGEST_WAIT)
         return overdue

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.lazy import lazy
-from solvers.linalg.norms import clipped
+from solvers.linalg.norms import clipped, length
 from solvers.methods.adaptive._kernels import ModelMatrix
 from solvers.model.point import Point
 from solvers.problem import Operator, Vector
@@ -36,11 +36,18 @@ class Quadratic:
 
     gradient: Vector
     matrix: ModelMatrix
+    multipliers: Vector
+    hessian: Operator | None
+    """H, which is that of the Lagrangian at these multipliers. None stands for zero."""
     convexified: bool = False
+
+    def terms(self, s: Vector) -> tuple[float, float]:
+        """The slope gradient's and the curvature s'Bs."""
+        return float(self.gradient @ s), float(s @ self.matrix.times(s))
 
     def decrease(self, s: Vector) -> float:
         """q(0) - q(s)."""
-        return self.decrease_from(float(self.gradient @ s), float(s @ self.matrix.times(s)))
+        return self.decrease_from(*self.terms(s))
 
     def decrease_from(self, slope: float, curvature: float) -> float:
         return -slope - 0.5 * (max(curvature, 0.0) if self.convexified else curvature)
@@ -58,6 +65,9 @@ class LocalModels:
         self.f_l = self.box.project(-self.lagrangian_gradient)
         """F_L, the projected gradient step of the Lagrangian."""
         self.violation_gradient = point.jacobian.transposed_times(point.c)
+        self._estimates = [(y, self.f_l)]
+        if forecast is not None:
+            self._estimates.append((forecast, self.box.project(-point.lagrangian_gradient(forecast))))
 
     def pi(self, mu: float) -> Vector:
         """The first-order multiplier estimate."""
@@ -66,12 +76,6 @@ class LocalModels:
     def with_estimate(self, y: Vector) -> "LocalModels":
         return self if y is self.y else LocalModels(self.point, y, self.forecast)
 
-    @lazy
-    def f_l_of_forecast(self) -> Vector:
-        """F_L with the forecast as its multipliers."""
-        assert self.forecast is not None
-        return self.box.project(-self.point.lagrangian_gradient(self.forecast))
-
     def al_gradient(self, mu: float) -> Vector:
         return mu * self.lagrangian_gradient + self.violation_gradient
 
@@ -79,27 +83,27 @@ class LocalModels:
         """The projected gradient step of L, their (6). It is zero where the subproblem is solved."""
         return self.box.project(-self.al_gradient(mu))
 
-    @lazy
-    def f_feas(self) -> Vector:
-        """The projected gradient step of the violation, their (4). It is zero where that is stationary."""
-        return self.box.project(-self.violation_gradient)
+    def f_l_of_pi(self, mu: float) -> Vector:
+        """F_L with pi as its multipliers: the projected gradient step of L / mu."""
+        return self.box.project(-self.al_gradient(mu) / mu)
 
-    @lazy
+    def best_estimate(self, mu: float) -> tuple[Vector, Vector]:
+        """Of y, pi and its forecast, the one with the least projected gradient F_L, and that F_L: their (15)."""
+        best, at_pi = min(self._estimates, key=lambda estimate: length(estimate[1])), self.f_l_of_pi(mu)
+        return (self.pi(mu), at_pi) if length(at_pi) <= length(best[1]) else best
+
     def q_v(self) -> Quadratic:
         """The Gauss-Newton model of the violation."""
-        return Quadratic(self.violation_gradient, self._matrix(None, 0.0))
+        return Quadratic(self.violation_gradient, self._matrix(None, 0.0), self.y, None)
 
-    @lazy
-    def hessian(self) -> Operator | None:
-        return hessian_operator(self.point, self.y)
+    def quadratic(self, mu: float, multipliers: Vector, convexified: bool = False) -> Quadratic:
+        """A model of L, with the Hessian of the Lagrangian at these multipliers.
 
-    def quadratic(self, mu: float, hessian: Operator | None, convexified: bool = False) -> Quadratic:
-        """A model of L with the given Hessian of the Lagrangian.
-
-        With the Hessian at y it is the paper's q tilde if convexified, or else mu times q hat. With that at pi it is mu
-        times q_N of section 3.2.1, which has the true Hessian of L.
+        At y it is the paper's q tilde if convexified, or else mu times q hat. At pi it is mu times q_N of section
+        3.2.1, which has the true Hessian of L.
         """
-        return Quadratic(self.al_gradient(mu), self._matrix(hessian, mu), convexified)
+        hessian = self._hessian_at_y if multipliers is self.y else self._hessian(multipliers)
+        return Quadratic(self.al_gradient(mu), self._matrix(hessian, mu), multipliers, hessian, convexified)
 
     def _matrix(self, hessian: Operator | None, mu: float) -> ModelMatrix:
         form, jacobian = self.point.form, self.point.jacobian
@@ -109,12 +113,15 @@ class LocalModels:
         matrix.mu = mu
         return matrix
 
+    @lazy
+    def _hessian_at_y(self) -> Operator | None:
+        return self._hessian(self.y)
 
-def hessian_operator(point: Point, y: Vector) -> Operator | None:
-    """Products with the Hessian of the Lagrangian. None where it is infinite, which leaves a first-order model."""
-    if point.form.approximation is not None:
-        return point.approximate_hessian(y).times
-    try:
-        return point.form.problem.hessian_operator(point.x, 1.0, -y)
-    except ArithmeticError:
-        return None
+    def _hessian(self, y: Vector) -> Operator | None:
+        """Products with the Hessian of the Lagrangian. None where it is infinite, which leaves a first-order model."""
+        if self.point.form.approximation is not None:
+            return self.point.approximate_hessian(y).times
+        try:
+            return self.point.form.problem.hessian_operator(self.point.x, 1.0, -y)
+        except ArithmeticError:
+            return None

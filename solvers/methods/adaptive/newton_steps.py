@@ -35,14 +35,13 @@ class FactorisedSteps:
         self.kkt, self.no_rows = form.newton_system(budget), np.zeros(form.rows)
 
     def load(self, sub: BoxQp) -> None:
-        if sub.hessian is None:
+        if sub.model.hessian is None:
             self.kkt.load(None, sub.point.jacobian)
         else:
-            sub.point.load_into(self.kkt, sub.hessian_multipliers)
+            sub.point.load_into(self.kkt, sub.model.multipliers)
 
     def solve(self, sub: BoxQp, gradient: Vector, diagonal: Vector) -> Vector:
-        mu = sub.model.matrix.mu
-        return self.kkt.solve_convexified(diagonal / mu, mu, -gradient / mu, self.no_rows)[0]
+        return self.kkt.solve_convexified(diagonal / sub.mu, sub.mu, -gradient / sub.mu, self.no_rows)[0]
 
 
 class PreconditionedSteps:
@@ -65,11 +64,11 @@ class PreconditionedSteps:
 
     def load(self, sub: BoxQp) -> None:
         self.kkt.load(None, sub.point.jacobian)
-        sizes = 0.0 if sub.hessian is None else self.probes.row_sizes(sub.hessian)
+        sizes = 0.0 if sub.model.hessian is None else self.probes.row_sizes(sub.model.hessian)
         self.stand_in[: len(sub.point.x)] = HESSIAN_SHARE * sizes
 
     def solve(self, sub: BoxQp, gradient: Vector, diagonal: Vector) -> Vector:
-        mu, free = sub.model.matrix.mu, diagonal < FROZEN
+        mu, free = sub.mu, diagonal < FROZEN
 
         def attempt(shift: float) -> tuple[Vector] | None:
             self.kkt.matrix.threshold = PIVOT_THRESHOLD

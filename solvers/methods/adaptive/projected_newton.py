@@ -34,7 +34,7 @@ class ProjectedNewton:
         self.steps.load(sub)
         f_al = largest(sub.box.project(-sub.model.gradient))
         share = PROXIMAL if PROXIMAL * sub.radius <= FADING else FADING / sub.radius
-        sub = replace(sub, proximal=min(PROXIMAL * sub.model.matrix.mu, share * f_al))
+        sub = replace(sub, proximal=min(PROXIMAL * sub.mu, share * f_al))
         gradient = sub.gradient_at(s)
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
         s, gradient = found[0]
@@ -50,7 +50,7 @@ class ProjectedNewton:
 
     def _on_face(self, sub: BoxQp, s: Vector, gradient: Vector, held: Mask) -> tuple[Vector, Vector]:
         """A projected search along the Newton step of the entries that are not held."""
-        step = self._newton_step(sub, np.where(held, 0.0, gradient), np.where(held, FROZEN, 0.0))
+        step = self.steps.solve(sub, np.where(held, 0.0, gradient), np.where(held, FROZEN, 0.0) + sub.proximal)
         return sub.projected_move(s, gradient, np.where(held, 0.0, step), 1.0, tries=3)
 
     def _follow_path(self, sub: BoxQp, s: Vector) -> tuple[Vector, Mask]:
@@ -62,8 +62,8 @@ class ProjectedNewton:
         gradient, gaps = sub.gradient_at(s), np.concatenate([s - lower, upper - s])
         z, sigma, left = np.mean(np.abs(gradient) * margin) / gaps, 0.5, 1.0
         for _ in range(MOST_PATH_STEPS):
-            pull = sigma * np.mean(z * gaps) / gaps
-            step = self._newton_step(sub, gradient - pull[:n] + pull[n:], (z / gaps).reshape(2, n).sum(axis=0))
+            pull, barrier = sigma * np.mean(z * gaps) / gaps, (z / gaps).reshape(2, n).sum(axis=0)
+            step = self.steps.solve(sub, gradient - pull[:n] + pull[n:], barrier + sub.proximal)
             dgaps = np.concatenate([step, -step])
             dz = pull - z - z * dgaps / gaps
             primal, dual = step_to_boundary(gaps, dgaps, 0.005), step_to_boundary(z, dz, 0.005)
@@ -73,6 +73,3 @@ class ProjectedNewton:
             if max(left, float(z @ gaps) / abs(sub.value(s, gradient) or 1)) <= ENOUGH:
                 break
         return s, (dgaps / gaps < dz / z - 0.3).reshape(2, n).any(axis=0)  # a gap that falls faster than its z
-
-    def _newton_step(self, sub: BoxQp, gradient: Vector, diagonal: Vector) -> Vector:
-        return self.steps.solve(sub, gradient, diagonal + sub.proximal)

@@ -1,57 +1,41 @@
 """Lines 16 to 25 of Algorithm 3: the radii, the Cauchy steps, and the loop that lowers mu."""
 
-from typing import NamedTuple
-
 from solvers.control.run import Run
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.cauchy import Cauchy, CauchySearch
-from solvers.methods.adaptive.models import LocalModels, Quadratic, hessian_operator
+from solvers.methods.adaptive.models import LocalModels
+from solvers.methods.adaptive.subproblem import FORCING, BoxQp
+from solvers.methods.adaptive.updates import Targets
 
 
-class Steered(NamedTuple):
-    """The quadratic subproblem, their (10), that steering arrived at, with its Cauchy step."""
+def steer(run: Run, local: LocalModels, mu: float, delta: float, targets: Targets) -> tuple[BoxQp, Cauchy]:
+    """Lower mu until the Cauchy step keeps its share of the attainable drop in violation: condition (13c).
 
-    mu: float
-    decreases: int
-    model: Quadratic
-    radius: float
-    cauchy: Cauchy
-    most_violation: float
-    """The largest value of the model q_v that (13c) allows."""
+    As in section 3.1.1, Cauchy steps stand in for the solutions of (7) and (10). In LANCELOT, delta is itself the
+    radius of both, and the target for the violation moves with mu.
+    """
+    options, search = run.options, CauchySearch(run.options, run.budget.check_clock)
+    is_lancelot, line_search = options.method == "lancelot", options.method == "linesearch"
+    q_v, violation = local.q_v(), 0.5 * float(local.point.c @ local.point.c)
+    theta = delta if is_lancelot else delta * largest(local.box.project(-q_v.gradient))  # (4) and (8)
+    attainable = search.find(q_v, local.box, theta)
+    share = options.steer_share * options.feas_step_share * attainable.decrease
 
+    for decreases in range(options.max_steer + 1):
+        model = local.quadratic(mu, local.y, convexified=line_search and options.model != "newton")
+        radius = delta if is_lancelot else attainable.big_gamma * delta * largest(local.f_al(mu))  # (11)
+        cauchy = search.find(model, local.box, radius, attainable.epsilon)
+        required = min(share, violation - 0.5 * (options.target_margin * targets.violation_at(mu)) ** 2)
+        # The test of safe_mu is all that sets the safe variants apart.
+        may_steer = options.steering and mu > max(options.mu_min, options.safe_mu) and decreases < options.max_steer
+        if not may_steer or q_v.decrease(cauchy.step) >= required:
+            break
+        mu = max(options.mu_min, options.gamma_steer * mu)
+        run.counts.steering_decreases += 1
+        run.budget.check_clock()
 
-class Steering:
-    def __init__(self, run: Run) -> None:
-        self.options, self.budget = (options := run.options), run.budget
-        self.search = CauchySearch(options, run.budget.check_clock)
-        self.line_search, self.newton = options.method == "linesearch", options.model == "newton"
-        self.share, self.margin = options.steer_share * options.feas_step_share, options.target_margin
-        self.floor = max(options.mu_min, options.safe_mu)
-        """At or below this mu, the loop at line 21 is skipped. That is all that sets the safe variants apart."""
-
-    def steer(self, local: LocalModels, mu: float, delta: float, target: float) -> Steered:
-        """Lower mu until the Cauchy step keeps its share of the attainable drop in violation: condition (13c).
-
-        As in section 3.1.1, Cauchy steps stand in for the solutions of (7) and (10).
-        """
-        theta = delta * largest(local.f_feas)  # (8)
-        attainable, epsilon, big_gamma = self.search.feasibility(local.q_v, local.box, theta)
-        violation = 0.5 * float(local.point.c @ local.point.c)
-        required = min(self.share * attainable.decrease, violation - 0.5 * (self.margin * target) ** 2)
-
-        decreases = 0
-        while True:
-            model = local.quadratic(mu, local.hessian, convexified=self.line_search and not self.newton)
-            radius = big_gamma * delta * largest(local.f_al(mu))  # (11)
-            cauchy = self.search.lagrangian(model, local.box, radius, epsilon)
-            may_steer = self.options.steering and mu > self.floor and decreases < self.options.max_steer
-            if not may_steer or local.q_v.decrease(cauchy.step) >= required:
-                break
-            mu, decreases = max(self.options.mu_min, self.options.gamma_steer * mu), decreases + 1
-            self.budget.check_clock()
-
-        self.budget.counts.steering_decreases += decreases
-        if self.newton:
-            model = local.quadratic(mu, hessian_operator(local.point, local.pi(mu)), convexified=self.line_search)
-            cauchy = self.search.lagrangian(model, local.box, radius, epsilon)
-        return Steered(mu, decreases, model, radius, cauchy, violation - required)
+    if options.model == "newton":
+        model = local.quadratic(mu, local.pi(mu), convexified=line_search)
+        cauchy = search.find(model, local.box, radius, attainable.epsilon)
+    tolerance = FORCING * min(largest(local.f_al(mu)), mu * largest(local.best_estimate(mu)[1]))
+    return BoxQp(model, mu, local.box.within(radius), radius, tolerance, local.point, violation - required), cauchy

@@ -17,6 +17,8 @@ from solvers.model.point import Point
 from solvers.model.probes import irregular
 from solvers.problem import Mask, Operator, Vector
 
+FORCING = 1e-2
+"""A subproblem is solved to this share of the optimality error."""
 PRODUCTS_PER_UNKNOWN = 12
 """Over all the faces of one subproblem."""
 PROBES = 3
@@ -32,14 +34,14 @@ class BoxQp:
     """The subproblem (10): a quadratic on a box, with what a solver may need to know of where it came from."""
 
     model: Quadratic
+    mu: float
     box: Box
     radius: float
     tolerance: float
     """On the projected gradient."""
     point: Point
-    hessian_multipliers: Vector
-    hessian: Operator | None
     most_violation: float
+    """The largest value of the model q_v that (13c) allows."""
     proximal: float = 0.0
     """The weight of a term |s|^2 / 2 added to the model."""
 
@@ -111,15 +113,14 @@ class ProjectedCg:
 
     def improve_within(self, sub: BoxQp, s: Vector, budget: int) -> tuple[Vector, bool]:
         """Spend at most about so many products. Also says whether they ran out."""
-        s, gradient, box = s.copy(), sub.gradient_at(s), sub.box
-        held = (s <= box.lower) | (s >= box.upper)
-        diagonal = self._hessian_scale(sub) if self.precondition else None
+        s, gradient, box, on_face = s.copy(), sub.gradient_at(s), sub.box, sub.model.matrix.conjugate_gradients
+        held, diagonal = (s <= box.lower) | (s >= box.upper), self._hessian_scale(sub)
         while budget > 0:
             self.check_clock()
-            ending, spent, direction, alpha = sub.model.matrix.conjugate_gradients(
-                s, gradient, (~held).view(np.uint8), box.lower, box.upper, diagonal, sub.tolerance,
-                budget, self.check_clock,
-            )  # fmt: skip
+            free = (~held).view(np.uint8)
+            ending, spent, direction, alpha = on_face(
+                s, gradient, free, box.lower, box.upper, diagonal, sub.tolerance, budget, self.check_clock
+            )
             budget -= spent + 3
             if ending == CgEnding.NEGATIVE_CURVATURE and self.extended:
                 further = sub.projected_move(s, gradient, direction, alpha, tries=1)[0]
@@ -136,26 +137,19 @@ class ProjectedCg:
         return s, True
 
     def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
-        free = (sub.box.lower < s) & (s < sub.box.upper)
+        free, diagonal = ((sub.box.lower < s) & (s < sub.box.upper)).view(np.uint8), self._hessian_scale(sub)
         gradient, bend, far = sub.point.jacobian.transposed_times(missed), np.zeros(len(s)), np.full(len(s), np.inf)
-        diagonal = self._hessian_scale(sub) if self.precondition else None
-        tolerance = max(sub.tolerance, CORRECTION_SHARE * largest(gradient))
+        tolerance, most = max(sub.tolerance, CORRECTION_SHARE * largest(gradient)), len(s) + 10
         sub.model.matrix.conjugate_gradients(
-            bend,
-            gradient,
-            free.view(np.uint8),
-            -far,
-            far,
-            diagonal,
-            tolerance,
-            len(s) + 10,
-            self.check_clock,
+            bend, gradient, free, -far, far, diagonal, tolerance, most, self.check_clock
         )
         return bend
 
-    def _hessian_scale(self, sub: BoxQp) -> Vector:
-        """A positive diagonal that stands in for H."""
-        if sub.hessian is None:
+    def _hessian_scale(self, sub: BoxQp) -> Vector | None:
+        """A positive diagonal that stands in for H in the preconditioner, if there is one."""
+        if not self.precondition:
+            return None
+        if sub.model.hessian is None:
             return np.ones(len(sub.point.x))
-        sizes = self.probes.row_sizes(sub.hessian)
+        sizes = self.probes.row_sizes(sub.model.hessian)
         return sizes + 1e-8 * (largest(sizes) or 1.0) + 1e-3 * float(sizes.min(where=sizes > 0, initial=1.0))

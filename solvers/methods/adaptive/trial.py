@@ -1,19 +1,22 @@
-"""The trial step: an approximate minimiser of the model of L within the bounds and the radius."""
+"""The trial step: an approximate minimiser of the model of L within the bounds and the radius, and who finds it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from solvers.linalg.norms import largest
-from solvers.methods.adaptive.models import LocalModels, hessian_operator
-from solvers.methods.adaptive.steering import Steered
-from solvers.methods.adaptive.subproblem import BoxQp, SubproblemSolver
-from solvers.methods.adaptive.updates import better_estimate
+from solvers.control.run import Run
+from solvers.methods.adaptive.cauchy import Cauchy
+from solvers.methods.adaptive.models import LocalModels
+from solvers.methods.adaptive.newton_steps import FactorisedSteps, PreconditionedSteps
+from solvers.methods.adaptive.projected_newton import ProjectedNewton
+from solvers.methods.adaptive.subproblem import BoxQp, ProjectedCg, SubproblemSolver
+from solvers.model.form import Form
 from solvers.options import Options
 from solvers.problem import Vector
 
-FORCING = 1e-2
-"""A subproblem is solved to this share of the optimality error."""
+CHEAP_PRODUCTS = 300
+"""A subproblem costs about as much as this many products with the Jacobian's preconditioner."""
 
 
 class Trial(NamedTuple):
@@ -27,25 +30,52 @@ class Trial(NamedTuple):
     """Given what the linearised rows missed, the change in the step that makes up for it."""
 
 
-def trial_step(local: LocalModels, steered: Steered, solver: SubproblemSolver, options: Options, misled: bool) -> Trial:
+def trial_step(
+    local: LocalModels, sub: BoxQp, cauchy: Cauchy, solver: SubproblemSolver, options: Options, misled: bool
+) -> Trial:
     """A step that lowers the model at least as much as the Cauchy step does, which is condition (13a).
 
     The paper's model lacks the curvature of the violated rows. If it misled the last step, the minimiser of the
     Newton model is tried first. The test (13a) is on the paper's model either way.
     """
-    mu, model, cauchy = steered.mu, steered.model, steered.cauchy
-    box = local.box.within(steered.radius)
-    tolerance = FORCING * min(largest(local.f_al(mu)), mu * largest(better_estimate(local, mu)[1]))
-    pi = local.pi(mu) if local.forecast is None or options.model == "newton" else local.forecast
-    for newton in [True] if options.model == "newton" else [True, False] if misled else [False]:
-        multipliers = pi if newton else local.y
-        hessian = hessian_operator(local.point, multipliers) if newton else local.hessian
-        quadratic = local.quadratic(mu, hessian)
-        sub = BoxQp(
-            quadratic, box, steered.radius, tolerance, local.point, multipliers, hessian, steered.most_violation
-        )
-        step = solver.improve(sub, cauchy.step)
-        if (predicted := model.decrease(step)) >= options.step_share * cauchy.decrease:
-            correction = partial(solver.correction, sub, step) if options.extensions else None
-            return Trial(step, predicted, mu, steered.radius, correction)
-    return Trial(*cauchy, mu, steered.radius)
+    tries = [sub]
+    if misled and options.model != "newton":
+        pi = local.pi(sub.mu) if local.forecast is None else local.forecast
+        tries.insert(0, replace(sub, model=local.quadratic(sub.mu, pi)))
+    for tried in tries:
+        step = solver.improve(tried, cauchy.step)
+        if (predicted := sub.model.decrease(step)) >= options.step_share * cauchy.decrease:
+            correction = partial(solver.correction, tried, step) if options.extensions else None
+            return Trial(step, predicted, sub.mu, sub.radius, correction)
+    return Trial(cauchy.step, cauchy.decrease, sub.mu, sub.radius)
+
+
+def subproblem_solver(form: Form, run: Run) -> SubproblemSolver:
+    options = run.options
+    if options.step == "direct":
+        return ProjectedNewton(FactorisedSteps(form, run.budget))
+    if not options.precondition or options.preconditioner == "diagonal":
+        return ProjectedCg(form, run)
+    if options.preconditioner == "jacobian":
+        return ProjectedNewton(PreconditionedSteps(form, run.budget))
+    return CheapestFirst(form, run)
+
+
+class CheapestFirst:
+    """The diagonal preconditioner until a subproblem is too hard for it, then the Jacobian's if its factor is small."""
+
+    def __init__(self, form: Form, run: Run) -> None:
+        self.form, self.budget, self.diagonal = form, run.budget, ProjectedCg(form, run)
+        self.chosen: SubproblemSolver | None = None
+
+    def improve(self, sub: BoxQp, s: Vector) -> Vector:
+        if self.chosen is None:
+            s, ran_out = self.diagonal.improve_within(sub, s, min(CHEAP_PRODUCTS, self.diagonal.budget))
+            if not ran_out:
+                return s
+            steps = PreconditionedSteps(self.form, self.budget)
+            self.chosen = ProjectedNewton(steps) if steps.has_small_factor() else self.diagonal
+        return self.chosen.improve(sub, s)
+
+    def correction(self, sub: BoxQp, s: Vector, missed: Vector) -> Vector:
+        return (self.chosen or self.diagonal).correction(sub, s, missed)

@@ -1,4 +1,4 @@
-"""The six variants of Curtis, Gould, Jiang and Robinson (2016)."""
+"""The nine variants of Curtis, Gould, Jiang and Robinson (2016)."""
 
 import math
 from itertools import pairwise
@@ -11,10 +11,9 @@ import alsolve as api
 from harness import EXAMPLES, write_nl
 from sized_models import heated_grid, pendulum
 from solvers.control.stalls import FutilePenalty
-from solvers.methods.adaptive import acceptance, method, newton_steps
+from solvers.methods.adaptive import method, newton_steps
 from solvers.methods.adaptive.cauchy import CauchySearch
-from solvers.methods.adaptive.steering import Steering
-from solvers.methods.adaptive.updates import Targets
+from solvers.methods.adaptive.updates import LancelotTargets, Targets
 
 HS071 = [1.0, 4.74299963, 3.82114998, 1.37940829]
 VARIANTS = {
@@ -24,6 +23,9 @@ VARIANTS = {
     "BAL-TR": "algorithm=trustregion steering=0",
     "AAL-TR": "algorithm=trustregion",
     "AAL-TR-safe": "algorithm=trustregion safe_mu=1e-4",
+    "lancelot": "algorithm=lancelot steering=0",
+    "lancelot-steering": "algorithm=lancelot steering=1",
+    "lancelot-steering-safe": "algorithm=lancelot steering=1 safe_mu=1e-4",
 }
 
 
@@ -147,7 +149,7 @@ def test_an_infeasible_problem_ends_by_test_19(solve, algorithm):
     assert run.sol.primals == pytest.approx([0, 0], abs=1e-5)
 
 
-@pytest.mark.parametrize("algorithm", ["linesearch", "trustregion"])
+@pytest.mark.parametrize("algorithm", ["linesearch", "trustregion", "lancelot"])
 def test_the_basic_method_drifts_and_steering_does_not(solve, algorithm):
     basic = solve(drifting(), f"algorithm={algorithm}", "steering=0", "extensions=0")
     assert basic.sol.code >= 400
@@ -202,7 +204,7 @@ def test_the_textbook_rule_solves_each_subproblem_before_it_updates(monkeypatch,
 
 @pytest.mark.parametrize("extensions", [0, 1])
 def test_only_the_extensions_shorten_a_trust_region_step(monkeypatch, extensions):
-    calls = record(monkeypatch, acceptance, "trust_region")
+    calls = record(monkeypatch, method, "take_step")
     result = api.solve(
         api.read(EXAMPLES / "rosenbrock.nl"), api.Options(algorithm="trustregion", extensions=extensions)
     )
@@ -224,9 +226,84 @@ def test_a_penalty_is_futile_if_a_large_violation_does_not_halve(violations, is_
 
 def test_multiplier_max_bounds_the_estimate(monkeypatch, tmp_path):
     write_nl(drifting(), tmp_path / "m.nl")
-    calls = record(monkeypatch, Steering, "steer")
+    calls = record(monkeypatch, method, "steer")
     api.solve(api.read(tmp_path / "m.nl"), api.Options(algorithm="linesearch", multiplier_max=2, target_power=1e-9))
     assert max(np.linalg.norm(arguments[1].y) for arguments, _ in calls) == pytest.approx(2)  # the multiplier is -20
+
+
+LANCELOT = [name for name in VARIANTS if name.startswith("lancelot")]
+
+
+def pulled(force):
+    """At each y and mu, the subproblem's solution is x = 1 + mu (force + y). The answer is x = 1, with dual -force."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.f = pyo.Objective(expr=-force * m.x)
+    m.c = pyo.Constraint(expr=m.x == 1)
+    return m
+
+
+@pytest.mark.parametrize("variant", LANCELOT)
+def test_lancelot_finds_the_point_and_its_dual(solve, variant):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), initialize=lambda _, i: 2 + i)
+    m.f = pyo.Objective(expr=300 * (m.x[0] + m.x[1]))
+    m.c = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 == 2)
+    run = solve(m, *VARIANTS[variant].split())
+    assert (run.sol.code, run.sol.primals) == (0, pytest.approx([-1, -1], abs=1e-6))
+    assert run.dual[m.c] == pytest.approx(-150, rel=1e-5)
+    assert any(row.steered for row in run.table) == (variant != "lancelot")
+
+
+@pytest.mark.parametrize(("force", "last_mu"), [(0.05, 0.1), (0.9, 0.1), (1.1, 0.01), (7.5, 0.01), (8.5, 1e-3)])
+def test_lancelot_divides_mu_by_ten_until_the_violation_is_within_eta(solve, force, last_mu):
+    """The violation is mu times the force, and eta is 0.1 at mu = 0.1 and 0.0794 at 0.01. At mu = 1, y must wait."""
+    run = solve(pulled(force), "algorithm=lancelot", "steering=0")
+    assert (run.sol.code, run.sol.duals) == (0, pytest.approx([-force]))
+    assert run.table[-1].mu == last_mu
+
+
+@pytest.mark.parametrize("variant", LANCELOT)
+def test_lancelots_rule_holds_at_every_iteration(monkeypatch, tmp_path, variant):
+    """The rule is replayed from its formulas, with dense matrices."""
+    write_nl(wavy(), tmp_path / "m.nl")
+    calls = record(monkeypatch, LancelotTargets, "update")
+    options = api.Options(**dict(word.split("=") for word in VARIANTS[variant].split()))
+    result = api.solve(api.read(tmp_path / "m.nl"), options)
+    assert (result.status, result.variant) == ("solved", variant)
+
+    def reset(mu):
+        return mu, 0.12589254 * min(mu, 0.1) ** 0.1, max(1e-6, min(mu, 0.1))
+
+    (mu, eta, omega), updates = reset(1.0), 0
+    for (_, local, steered_mu, stationary), answer in calls[:-1]:
+        assert not stationary
+        at, y = Dense(local), local.y
+        if steered_mu != mu:
+            mu, eta, omega = reset(steered_mu)
+        while at.stationarity(local.point.gradient - at.jacobian.T @ (y - at.c / mu)) <= omega:
+            if mu <= 0.1 and np.abs(at.c).max() <= eta:
+                y, eta, omega, updates = y - at.c / mu, max(1e-6, eta * mu**0.9), max(1e-6, omega * mu), updates + 1
+            else:
+                mu, eta, omega = reset(0.1 * mu)
+            if omega == 1e-6:
+                break
+        assert answer == (pytest.approx(y), mu)
+    assert updates > 0
+    assert mu < 0.1
+
+
+def test_steering_alone_sets_the_lancelot_variants_apart(solve):
+    def table(*options):
+        return solve(wavy(), "algorithm=lancelot", *options).table[1:]
+
+    basic, steered, safe = table("steering=0"), table(), table("safe_mu=0.3")
+    assert basic == table("max_steer=0") == table("safe_mu=1")
+    first = next(k for k, row in enumerate(steered) if row.steered)
+    assert steered[:first] == basic[:first]
+    assert steered[first] != basic[first]
+    assert any(now.steered for before, now in pairwise(steered) if before.mu <= 0.3)
+    assert not any(now.steered for before, now in pairwise(safe) if before.mu <= 0.3)
 
 
 def record(monkeypatch, owner, name):
@@ -288,20 +365,24 @@ def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path
     path = EXAMPLES / "hs071.nl"
     if model != "hs071":
         write_nl({"wavy": wavy, "drifting": drifting}[model](), path := tmp_path / "m.nl")
-    logs = [
-        record(monkeypatch, owner, name)
-        for owner, name in [(Steering, "steer"), (CauchySearch, "feasibility"), (method, "trial_step")]
-    ]
-    searches = record(monkeypatch, acceptance, "line_search")
+    steerings, steer = [], method.steer
+
+    def logged_steer(run, local, mu, delta, targets):
+        steerings.append((local, delta, targets.violation, *(steered := steer(run, local, mu, delta, targets))))
+        return steered
+
+    monkeypatch.setattr(method, "steer", logged_steer)
+    cauchy_steps, trials = record(monkeypatch, CauchySearch, "find"), record(monkeypatch, method, "trial_step")
+    searches = record(monkeypatch, method, "take_step")
     result = api.solve(api.read(path), api.Options(algorithm="linesearch", **options))
     assert result.status == "solved"
-    assert len(logs[0]) == result.counts.iterations > 3
+    assert len(steerings) == result.counts.iterations > 3
     assert result.counts.steering_decreases > 0 or model == "hs071"
 
-    for steering, feasibility, stepping in zip(*logs, strict=True):
-        (_, local, _, delta, target), steered = steering
-        (r, _), epsilon, big_gamma = feasibility[1]
-        at, mu, cauchy, s = Dense(local), steered.mu, steered.cauchy.step, stepping[1].step
+    feasibility = [found for arguments, found in cauchy_steps if len(arguments) == 4]  # Algorithm 1 has no epsilon_k
+    for steering, (r, _, epsilon, big_gamma), stepping in zip(steerings, feasibility, trials, strict=True):
+        local, delta, target, sub, steered = steering
+        at, mu, cauchy, s = Dense(local), sub.mu, steered.step, stepping[1].step
         theta = delta * at.stationarity(at.jacobian.T @ at.c)
         big_theta = big_gamma * delta * at.stationarity(at.al_gradient(mu))
         assert at.fits(r, theta)  # (9), which with r = r bar is (13b) too

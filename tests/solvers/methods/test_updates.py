@@ -7,7 +7,7 @@ import pytest
 import alsolve
 from harness import write_nl
 from solvers.methods.adaptive.models import LocalModels
-from solvers.methods.adaptive.updates import Targets, better_estimate
+from solvers.methods.adaptive.updates import Targets
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
@@ -28,7 +28,7 @@ def at(tmp_path):
 
 @pytest.mark.parametrize(("mu", "estimate", "f_l"), [(0.8, 0.625, 0.125), (0.1, 0.0, -0.5)])
 def test_15_takes_pi_only_if_it_leaves_the_smaller_gradient(at, mu, estimate, f_l):
-    assert np.concatenate(better_estimate(at(0.5, 0), mu)) == pytest.approx([estimate, f_l])
+    assert np.concatenate(at(0.5, 0).best_estimate(mu)) == pytest.approx([estimate, f_l])
 
 
 @pytest.mark.parametrize(
