@@ -13,7 +13,7 @@ lower --limit ended.
 
 from pathlib import Path
 
-from adaptive_variants import FINISHED, PANELS, factor_table, run_variants, variants
+from adaptive_variants import FINISHED, PANELS, factor_table, run_variants, steered_over, variants
 from pglib import chosen_cases, parser_with_cases
 
 from al_cli.output.history_plot import save_figure
@@ -55,7 +55,7 @@ def run_table(comparison: Comparison) -> str:
 
 def report(records: list[Record], picture: str) -> None:
     comparison = Comparison(records, list(VARIANTS), FINISHED)
-    print(run_table(comparison), factor_table(records, ["BAL-{}"]), sep="\n\n", end="\n\n")
+    print(run_table(comparison), factor_table(comparison, steered_over("BAL-{}")), sep="\n\n", end="\n\n")
     panels = [(comparison, measure, f"AAL-{kind}", f"BAL-{kind}") for kind, measure in PANELS]
     save_figure(factor_figure(panels), picture)
 
@@ -76,8 +76,8 @@ def main() -> None:
         parser.error(f"{arguments.cops} holds no COPS problem, such as camshape100.nl")
     for name, paths in sets.items():
         if paths:
-            common = {"extensions": not arguments.strict}
-            records = run_variants(paths, VARIANTS, common, arguments, arguments.limit, FORMS)
+            common, out = {"extensions": not arguments.strict}, f"{arguments.out}.jsonl"
+            records = run_variants(paths, VARIANTS, common, out, arguments.jobs, arguments.limit, FORMS)
             report(records, f"{arguments.out}-{name}.png")
 
 

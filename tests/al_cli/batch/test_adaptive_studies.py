@@ -1,4 +1,4 @@
-"""benchmarks/adaptive_study.py and adaptive_factors.py, on the examples."""
+"""benchmarks/adaptive_study.py, adaptive_lancelot.py and adaptive_factors.py, on the examples."""
 
 import shutil
 import sys
@@ -26,8 +26,23 @@ def test_the_study_follows_the_paper_and_reports_against_both_basic_rules(folder
         assert (record["options"]["extensions"], record["options"]["precondition"]) == (False, False)
         assert record["limits"]["seconds"] is None
     assert (folder.path / "runs.png").exists()
-    assert run(folder, "adaptive_study.py", "set", "--screen", "60") == printed
+    assert run(folder, "adaptive_study.py", "set") == printed
     assert len(folder.records()) == 8
+
+
+def test_the_lancelot_study_gives_table_3_and_the_profiles(folder):
+    folder.models("set/hs071.nl")
+    printed = run(folder, "adaptive_lancelot.py", "set", "--screen", "60")
+    names = ["lancelot", "lancelot-steering", "lancelot-steering-safe"]
+    assert sorted((r["config"], r["variant"], r["status"]) for r in folder.records()) == [
+        (n, n, "solved") for n in names
+    ]
+    cells = ([cell.strip() for cell in line.split("|")[1:-1]] for line in printed.splitlines() if "|" in line)
+    rows = {label: counts for label, *counts in cells}
+    assert rows["Failures"] == rows["Final mu in 1"] == ["0"] * 3
+    assert rows["Final mu in [1e-1, 1)"] == ["1"] * 3
+    assert "lancelot-steering-safe over lancelot " in printed
+    assert (folder.path / "runs.png").exists()
 
 
 def test_factors_are_drawn_for_cops_and_for_power_flow(folder):
