@@ -1,9 +1,12 @@
 """All that the linear algebra knows of the solve that it serves."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from solvers.result import Counts, Timers
 
+Clock = Callable[[], None]
+"""Is called now and then, and raises if the work must end."""
 POLL_SECONDS = 0.05
 """Whoever waits for a thread or a process reads the clock this often."""
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from solvers.linalg.meter import POLL_SECONDS
+from solvers.linalg.meter import POLL_SECONDS, Clock
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ class _Abandoned(Exception):
 class Team:
     """The calling thread and `size` - 1 others, which end when the team is dropped. Only the caller reads the clock."""
 
-    def __init__(self, size: int, check_clock: Callable[[], None]) -> None:
+    def __init__(self, size: int, check_clock: Clock) -> None:
         self.size, self.clock = size, check_clock
         self._pools: dict[int, ThreadPoolExecutor] = {}
         """By process: threads do not survive a fork."""

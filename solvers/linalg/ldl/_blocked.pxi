@@ -50,45 +50,40 @@ cdef inline double _quality(double pivot, double top) noexcept nogil:
     return fabs(pivot) / top if fabs(pivot) > NEGLIGIBLE else -1
 
 
+cdef inline Py_ssize_t stride_for(Py_ssize_t size) noexcept nogil:
+    """The distance between rows of the work space, which is never a power of two."""
+    return (size + 7) & ~7 | 8
+
+
 @cython.final
 cdef class Blocked:
-    """The work space for one large front at a time. With a team, wide updates are shared among its threads."""
+    """Eliminates one large front at a time. With a team, wide updates are shared among its threads."""
 
     cdef Front *f
-    cdef Arena space
     cdef double *lower  # the rows of L that are held back, `stride` apart
     cdef double *w  # the same rows times D, and then the candidates' rows
-    cdef double **row  # of the front
     cdef int stride, held, left, threads
     cdef object team
 
-    def __init__(self, team=None):
+    def __init__(self, team):
         self.team, self.threads = team, 1 if team is None else team.size
-
-    def __dealloc__(self):
-        free(self.space.data)
 
     cdef Py_ssize_t eliminate(self, Front *f, Pulse *pulse) except -1 nogil:
         """Eliminate as many complete rows as can be done stably, and return how many rows are left.
 
         A row that fails waits next to the border. Such rows are tried again for as long as that finds pivots.
         """
-        cdef int waiting = f.border, at_last_round = f.size
-        cdef int block = BLOCK if f.size >= WIDE_FRONT else BLOCK * 2 // 3
-        self.f, self.left, self.held, self.stride = f, f.size, 0, (f.size + 7) & ~7 | 8  # never a power of two
-        cdef Py_ssize_t i, rows = <Py_ssize_t>(BLOCK + 1) * self.stride
-        reserve(&self.space, 2 * rows * sizeof(double) + (f.size + 1) * sizeof(double *))
-        self.lower = <double *>self.space.data
-        self.w, self.row = self.lower + rows, <double **>(self.lower + 2 * rows)
-        for i in range(f.size + 1):
-            self.row[i] = f.a + row_start(i, f.strip)
+        waiting, at_last_round = f.border, f.size
+        block = BLOCK if f.size >= WIDE_FRONT else BLOCK * 2 // 3
+        self.f, self.left, self.held, self.stride = f, f.size, 0, stride_for(f.size)
+        self.lower, self.w = f.work, f.work + (BLOCK + 1) * self.stride
         while self.left > f.border and f.negatives <= f.most_negatives:
             if self.left <= waiting:
                 if self.left == at_last_round:
                     break
                 waiting, at_last_round = f.border, self.left
             if not self._take_pivot():
-                self._swap(self.left - 1, waiting, self.held)
+                self._swap(waiting, self.left - 1, self.held)
                 waiting += 1
             if self.held >= block:
                 self._update(pulse)
@@ -99,88 +94,69 @@ cdef class Blocked:
 
     cdef bint _take_pivot(self) noexcept nogil:
         """Eliminate the last row, its partner or both, whichever is most stable, if that passes the threshold."""
-        cdef int k = self.left - 1, border = self.f.border, r = k
-        cdef double *u = self.w + <Py_ssize_t>self.held * self.stride
-        cdef double *v = u + self.stride
-        cdef double a = self._fetch(k, u), alone = _quality(a, _largest_of(u, k + 1))
-        cdef double b = 0, c = 0, top_u, top_v, determinant, other = -1, both = -1
-        if alone < max(GOOD, self.f.threshold) and k > border:
+        k, border, threshold = self.left - 1, self.f.border, self.f.threshold
+        u, v = self.w + self.held * self.stride, self.w + (self.held + 1) * self.stride
+        a = self._fetch(k, u)
+        alone = _quality(a, _largest_of(u, k + 1))
+        if alone < max(GOOD, threshold) and k > border:
             r = border + _place_of_largest(u + border, k - border)
             c = self._fetch(r, v)
             b, u[r], v[k] = u[r], 0, 0
             top_u, top_v, determinant = _largest_of(u, k + 1), _largest_of(v, k + 1), fabs(a * c - b * b)
             u[r] = v[k] = b
-            other = _quality(c, max(top_v, fabs(b)))
+            other, both = _quality(c, max(top_v, fabs(b))), -1.0
             if fabs(b) > NEGLIGIBLE and determinant > 0.25 * b * b:
                 both = determinant / max(fabs(c) * top_u + fabs(b) * top_v, fabs(b) * top_u + fabs(a) * top_v)
-        if both >= self.f.threshold and both > alone and (both > other or both >= GOOD):
-            self._swap(r, k - 1, self.held + 2)
-            self._pivot_two(k - 1, c, b, a)
-        elif other >= self.f.threshold and other > alone:
-            memcpy(u, v, (k + 1) * sizeof(double))
-            self._swap(r, k, self.held + 1)
-            self._pivot_one(k, c)
-        elif alone >= self.f.threshold:
+            if both >= threshold and both > alone and (both > other or both >= GOOD):
+                self._swap(r, k - 1, self.held + 2)
+                self._pivot_two(k - 1, c, b, a)
+                return True
+            if other > alone and other >= threshold:
+                memcpy(u, v, (k + 1) * sizeof(double))
+                self._swap(r, k, self.held + 1)
+                a, alone = c, other
+        if alone >= threshold:
             self._pivot_one(k, a)
-        else:
-            return False
-        return True
+        return alone >= threshold
 
     cdef double _fetch(self, int j, double *row) noexcept nogil:
         """Copy out row j, up to date. Its diagonal entry is returned, and reads 0 in the copy."""
-        cdef Py_ssize_t i
-        memcpy(row, self.row[j], (j + 1) * sizeof(double))
+        memcpy(row, row_of(self.f, j), (j + 1) * sizeof(double))
         for i in range(j + 1, self.left):
-            row[i] = self.row[i][j]
+            row[i] = row_of(self.f, i)[j]
         if self.held:
             dgemv("N", &self.left, &self.held, &MINUS_ONE, self.lower, &self.stride, self.w + j, &self.stride, &ONE,
                   row, &STEP)
-        cdef double diagonal = row[j]
-        row[j] = 0
+        diagonal, row[j] = row[j], 0
         return diagonal
 
     cdef void _swap(self, int p, int q, int rows) noexcept nogil:
-        """Exchange two unknowns in the front, in what is held back, and in the first `rows` rows of w."""
-        cdef Py_ssize_t i
-        if p == q:
-            return
-        p, q = min(p, q), max(p, q)
-        self.f.unknowns[p], self.f.unknowns[q] = self.f.unknowns[q], self.f.unknowns[p]
-        _exchange(self.row[p] + p, self.row[q] + q)
-        for i in range(p):
-            _exchange(self.row[p] + i, self.row[q] + i)
-        for i in range(p + 1, q):
-            _exchange(self.row[i] + p, self.row[q] + i)
-        for i in range(q + 1, self.f.size):
-            _exchange(self.row[i] + p, self.row[i] + q)
+        """Exchange the unknowns p <= q in the front, in what is held back, and in the first `rows` rows of w."""
+        _swap(self.f, p, q)
         for i in range(self.held):
             _exchange(self.lower + i * self.stride + p, self.lower + i * self.stride + q)
         for i in range(rows):
             _exchange(self.w + i * self.stride + p, self.w + i * self.stride + q)
 
     cdef void _pivot_one(self, int k, double pivot) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double *u = self.w + <Py_ssize_t>self.held * self.stride
-        cdef double *row = self.row[k]
-        cdef double inverse = 1 / pivot
+        u, row, inverse = self.w + self.held * self.stride, row_of(self.f, k), 1 / pivot
         for i in range(k):
             row[i] = u[i] * inverse
         row[k], self.f.coupling[self.f.size - 1 - k] = inverse, 0
         self.f.negatives += inverse < 0
         self._hold_last_row()
 
-    cdef void _pivot_two(self, int k, double upper, double between, double lower) noexcept nogil:
+    cdef void _pivot_two(self, int k, double first, double between, double second) noexcept nogil:
         """Eliminate the rows k + 1 and k, which were fetched in that order."""
-        cdef double *u = self.w + <Py_ssize_t>self.held * self.stride
-        self.row[k][k], self.row[k + 1][k], self.row[k + 1][k + 1] = upper, between, lower
-        _divide_by_pair(self.f, k, self.row[k], self.row[k + 1], u + self.stride, u)
+        u, upper, lower = self.w + self.held * self.stride, row_of(self.f, k), row_of(self.f, k + 1)
+        upper[k], lower[k], lower[k + 1] = first, between, second
+        _divide_by_pair(self.f, k, u + self.stride, u)
         self._hold_last_row()
         self._hold_last_row()
 
     cdef inline void _hold_last_row(self) noexcept nogil:
         self.left -= 1
-        cdef double *row = self.lower + <Py_ssize_t>self.held * self.stride
-        memcpy(row, self.row[self.left], self.left * sizeof(double))
+        memcpy(self.lower + self.held * self.stride, row_of(self.f, self.left), self.left * sizeof(double))
         self.held += 1
 
     cdef int _update(self, Pulse *pulse) except -1 nogil:
@@ -200,12 +176,12 @@ cdef class Blocked:
 
     cdef void _update_strips(self, int share, int shares) noexcept nogil:
         """Update one thread's strips. They are dealt out from the longest, forth and back, to share evenly."""
-        cdef int k, turn, top, bottom, height, pitch, strips = ((self.left - 1) >> self.f.strip) + 1
+        cdef int bottom, height, pitch, strips = ((self.left - 1) >> self.f.strip) + 1
         for k in range(strips):
             turn = k % (2 * shares)
             if min(turn, 2 * shares - 1 - turn) == share:
                 top = (strips - 1 - k) << self.f.strip
                 bottom = min(self.left, top + (1 << self.f.strip))
-                height, pitch = bottom - top, self.row[top + 1] - self.row[top]
+                height, pitch = bottom - top, row_of(self.f, top + 1) - row_of(self.f, top)
                 dgemm("N", "T", &bottom, &height, &self.held, &MINUS_ONE, self.lower, &self.stride, self.w + top,
-                      &self.stride, &ONE, self.row[top], &pitch)
+                      &self.stride, &ONE, row_of(self.f, top), &pitch)

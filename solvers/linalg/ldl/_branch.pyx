@@ -1,9 +1,10 @@
+# cython: infer_types=True
 """The numerical factorisation of the fronts that one thread owns, and its part of a solve. It runs without the GIL.
 
 Fronts are visited in postorder. Each gathers its own entries of A and its children's contribution blocks, eliminates
 what it stably can, and pushes the rest on a stack for its parent. A pivot that fails is delayed to the parent.
 
-The trunk is the branch that holds the top of the tree. It takes the blocks that the other branches leave. Branches
+The trunk is the branch that holds the top of the tree. It takes the blocks that the other branches leave. Those
 write only to memory of their own and to their own unknowns, so no result depends on which of them is first.
 """
 
@@ -11,57 +12,57 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
+from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove, memset
 
 from solvers.linalg._arrays cimport reals
 
-include "_arena.pxi"
-include "_pulse.pxi"
 include "_work.pxi"
 include "_front.pxi"
 include "_blocked.pxi"
 include "_substitution.pxi"
 
-cdef extern from "dense.h" nogil:
-    void add_runs(
-        double *row, const double *entries, const Py_ssize_t *place, const Py_ssize_t *ends, Py_ssize_t length
-    ) noexcept
-
 cnp.import_array()
 
-LARGE, WIDE, FOR_BLAS = LARGE_FRONT, WIDE_FRONT, BLAS_FRONT
+LARGE, WIDE, FOR_BLAS, GOOD_PIVOT = LARGE_FRONT, WIDE_FRONT, BLAS_FRONT, GOOD
 cdef enum:
-    CHUNK = 1 << 20  # entries of A between looks at the pulse
     LONG_RUN = 6
+    SOON = 48  # the entries of A lie scattered, so each is asked for this many entries before its turn
 
 
-cdef struct Stack:
-    Arena values
-    Py_ssize_t end
+cdef struct Arena:  # memory that grows as needed, since delayed pivots make every size a guess
+    char *data
+    Py_ssize_t capacity  # in bytes
+    Py_ssize_t end  # in items
 
 
-cdef struct Store:
-    Stack stacks[2]  # fronts take them in turn by their depth, so that none is built on top of its children
-    Arena unknowns
+cdef inline void *room(Arena *arena, Py_ssize_t items, Py_ssize_t item_size) except NULL nogil:
+    """The place of so many more items, at least one. The contents are kept, but may move."""
+    size = (arena.end + items) * item_size
+    if size > arena.capacity:
+        grown = <char *>realloc(arena.data, size + size // 4)
+        if grown == NULL:
+            with gil:
+                raise MemoryError(f"the factorisation needs more than {size >> 20} MB")
+        arena.data, arena.capacity = grown, size + size // 4
+    return arena.data + arena.end * item_size
 
 
-cdef struct Block:  # a contribution block on a stack
-    Store *store
-    Stack *stack
-    Py_ssize_t values
-    Py_ssize_t unknowns
-    int size
-    int border  # the rows from this one on are delayed pivots
+cdef struct Block:  # a contribution block, and where in the arenas of its branch its values and its unknowns start
+    Arena *stack
+    Arena *lists
+    Py_ssize_t values, unknowns
+    int size, border  # the rows from `border` on are delayed pivots
 
 
 cdef inline int *unknowns_of(Block *block) noexcept nogil:
-    return <int *>block.store.unknowns.data + block.unknowns
+    return <int *>block.lists.data + block.unknowns
 
 
 cdef bint _has_long_runs(Py_ssize_t *place, Py_ssize_t size, Py_ssize_t *ends) noexcept nogil:
     """List where each run of consecutive places ends, and say whether they are long enough for vector instructions."""
-    cdef Py_ssize_t i, runs = 0
+    runs = 0
     for i in range(1, size + 1):
         if i == size or place[i] != place[i - 1] + 1:
             ends[runs] = i
@@ -71,172 +72,86 @@ cdef bint _has_long_runs(Py_ssize_t *place, Py_ssize_t size, Py_ssize_t *ends) n
 
 @cython.final
 cdef class Branch:
-    """Some subtrees, or the trunk.
+    """The fronts of some subtrees of a trunk, or of the trunk itself. Those of `for_blas` rows count as large."""
 
-    `steps` lists its fronts, with -1 - k wherever a subtree of others[k] comes. Each row of `spans` is the
-    first and the end of a run of its fronts. `values` and `scale` are shared by all. Only the trunk has `others`.
-    Fronts of `for_blas` rows or more count as large.
-    """
-
-    cdef const int[::1] order, first, children, border_starts, border, entry_starts, rows, columns, source, steps, depth
-    cdef const int[:, ::1] spans
-    cdef list others
-    cdef int n, waiting, for_blas
-    cdef int[::1] local
-    cdef double[::1] values, scale, x
-    cdef Store store
-    cdef Arena scratch, factor, coupling, blocks, adopted, parts
-    cdef Stack *stack
-    cdef Py_ssize_t unknowns_end, fronts
+    cdef const int[::1] fronts, order, first, depth, child_starts, children, border_starts, border
+    cdef const int[::1] entry_starts, rows, columns, source
+    cdef Branch trunk
+    cdef int for_blas
+    cdef int[::1] local, pivots  # the row of each unknown in the current front; the unknowns eliminated here
+    cdef double[::1] x, coupling
+    cdef object scaling  # keeps `scale` alive
+    cdef const double *scale
+    cdef Arena stacks[2]  # fronts take them in turn by their depth, so that none is built on top of its children
+    cdef Arena lists, factor, parts, scratch, table
+    cdef Block *blocks  # of every front, in the trunk's table
     cdef Front front
     cdef Pulse pulse
-    cdef public Blocked blocked
-    cdef readonly Py_ssize_t entries, eliminated
-    cdef readonly double work, large_work
+    cdef Blocked blocked
+    cdef Py_ssize_t eliminated
 
-    def __init__(self, analysis, steps, spans, values, scale, others, for_blas):
-        self.for_blas = for_blas
-        self.order, self.first, self.children = analysis.ordering.order, analysis.first, analysis.children
+    def __init__(self, analysis, fronts, for_blas, team, Branch trunk):
+        self.fronts, self.for_blas, self.blocked, self.trunk = fronts, for_blas, Blocked(team), trunk
+        self.order, self.first, self.depth = analysis.ordering.order, analysis.first, analysis.depth
+        self.child_starts, self.children = analysis.children
         self.border_starts, self.border = analysis.borders
-        self.entry_starts, self.source, self.depth = analysis.entry_starts, analysis.source, analysis.depth
+        self.entry_starts, self.source = analysis.entry_starts, analysis.source
         self.rows, self.columns, self.front.choosy = analysis.rows, analysis.columns, analysis.ordering.paired
-        self.steps, self.spans, self.values, self.scale, self.others = steps, spans, values, scale, others
-        self.n = self.order.shape[0]
-        self.local, self.x = np.empty(self.n, dtype=np.int32), np.zeros(self.n + 1)
-        reserve(&self.blocks, len(steps) * sizeof(Block))
-        reserve(&self.parts, len(steps) * sizeof(Part))
+        self.local, self.pivots = np.empty(len(self.order), np.int32), np.empty(len(self.order), np.int32)
+        self.x, self.coupling = np.empty(len(self.order)), np.empty(len(self.order))
+        self.blocks = trunk.blocks if trunk else <Block *>room(&self.table, len(self.depth) + 1, sizeof(Block))
 
     def __dealloc__(self):
-        free(self.store.stacks[0].values.data)
-        free(self.store.stacks[1].values.data)
-        free(self.store.unknowns.data)
-        free(self.scratch.data)
+        free(self.stacks[0].data)
+        free(self.stacks[1].data)
+        free(self.lists.data)
         free(self.factor.data)
-        free(self.coupling.data)
-        free(self.blocks.data)
-        free(self.adopted.data)
         free(self.parts.data)
+        free(self.scratch.data)
+        free(self.table.data)
 
-    @property
-    def negatives(self):
-        return self.front.negatives
-
-    def equilibrate(self, values, check_clock):
-        """Copy the values in pivot order, and find a scaling that leaves no entry above 1. False if not finite."""
-        cdef Py_ssize_t span, i, start, end
-        cdef double total = 0
-        cdef double *top = &self.x[0]
-        cdef Branch other
-        cdef const double *given = reals(values, self.values.shape[0])
-        self.pulse.check_clock = <PyObject *>check_clock
+    def factorize(self, job, others):
+        """Eliminate the fronts, but stop at a limit. Return the tally, which begins with those of the others."""
+        cdef double work, large_work, most_work
+        cdef bint blas, large
+        f = &self.front
+        values, self.scaling, f.threshold, f.most_negatives, most_work, blas, check_clock = job
+        f.negatives, eliminated, entries, work, large_work = map(sum, zip(*others)) if others else (0, 0, 0, 0, 0)
+        given, self.scale = reals(values, len(self.source)), reals(self.scaling, len(self.order))
+        self.pulse.check_clock, self.eliminated = <PyObject *>check_clock, 0
+        self.stacks[0].end = self.stacks[1].end = self.lists.end = self.factor.end = self.parts.end = 0
         with nogil:
-            memset(top, 0, self.n * sizeof(double))
-            for span in range(self.spans.shape[0]):
-                for i in range(self._first(span), self._end(span)):
-                    self.scale[i] = 0
-                start, end = self.entry_starts[self.spans[span, 0]], self.entry_starts[self.spans[span, 1]]
-                while start < end:
-                    total += self._copy(given, start, min(end, start + CHUNK))
-                    spend(&self.pulse, VISIT * min(end - start, CHUNK))
-                    start += CHUNK
-        for other in self.others:
-            for span in range(self.spans.shape[0]):
-                for i in range(self._first(span), self._end(span)):
-                    top[i] = max(top[i], other.x[i])
-        with nogil:
-            for span in range(self.spans.shape[0]):
-                for i in range(self._first(span), self._end(span)):
-                    self.scale[i] = 1 / sqrt(max(top[i], self.scale[i], 1e-300))
-        return total - total == 0
-
-    cdef inline Py_ssize_t _first(self, Py_ssize_t span) noexcept nogil:
-        return self.first[self.spans[span, 0]]
-
-    cdef inline Py_ssize_t _end(self, Py_ssize_t span) noexcept nogil:
-        return self.first[self.spans[span, 1]]
-
-    cdef double _copy(self, const double *given, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
-        """Copy some values, and return the sum of their sizes. Keep each row's largest in x, each column's in scale.
-        """
-        cdef Py_ssize_t k
-        cdef int column = self.columns[start]
-        cdef double *top = &self.x[0]
-        cdef double *own = &self.scale[0]
-        cdef double size, total = 0, run = own[column]
-        cdef double *values = &self.values[0]
-        cdef const int *source = &self.source[0]
-        cdef const int *rows = &self.rows[0]
-        cdef const int *columns = &self.columns[0]
-        for k in range(start, end):
-            values[k] = given[source[k]]
-        for k in range(start, end):
-            size = fabs(values[k])
-            total += size
-            top[rows[k]] = max(top[rows[k]], size)
-            run = max(size, run * (columns[k] == column))  # in a register, or each entry would wait for the last
-            column = columns[k]
-            own[column] = run
-        return total
-
-    def factorize(self, double threshold, int most_negatives, double most_work, check_clock):
-        """Eliminate the fronts, but stop as soon as `negatives` or `work` passes its limit."""
-        cdef Py_ssize_t k
-        reserve(&self.adopted, len(self.others) * sizeof(Block *))
-        for k in range(len(self.others)):
-            (<Block **>self.adopted.data)[k] = <Block *>(<Branch>self.others[k]).blocks.data
-        self.store.stacks[0].end = self.store.stacks[1].end = 0
-        self.waiting = self.entries = self.unknowns_end = self.eliminated = self.fronts = 0
-        self.work = self.large_work = 0
-        self.front.threshold, self.front.negatives, self.front.most_negatives = threshold, 0, most_negatives
-        self.pulse.check_clock = <PyObject *>check_clock
-        with nogil:
-            self._factorize(most_work)
-
-    cdef int _factorize(self, double most_work) except -1 nogil:
-        cdef Py_ssize_t step, left, pivots
-        cdef int k
-        cdef double work
-        cdef bint large
-        cdef Block **adopted = <Block **>self.adopted.data  # the next block of each other branch
-        for step in range(self.steps.shape[0]):
-            k = self.steps[step]
-            if k < 0:
-                (<Block *>self.blocks.data)[self.waiting] = adopted[-1 - k][0]
-                adopted[-1 - k] += 1
-                self.waiting += 1
-                continue
-            self._list_rows(k)
-            pivots = self.front.size - self.front.border
-            work = work_of(self.front.size, pivots)
-            self.work += work
-            if self.work > most_work:
-                break
-            large = self.front.size >= self.for_blas and pivots > FEW_PIVOTS
-            self.large_work += large * work
-            self.front.strip = 0
-            if large and self.blocked is not None:
-                self.front.strip = STRIP + (2 * self.front.size >= WIDE_FRONT)
-            self._assemble(k)
-            left = self.blocked.eliminate(&self.front, &self.pulse) if self.front.strip else eliminate(&self.front)
-            if self.front.negatives > self.front.most_negatives:
-                break
-            spend(&self.pulse, work)
-            self._store(left)
-        return 0
+            for step in range(len(self.fronts) if f.negatives <= f.most_negatives and work <= most_work else 0):
+                k = self.fronts[step]
+                self._list_rows(k)
+                cost = work_of(f.size, f.size - f.border)
+                work += cost
+                if work > most_work:
+                    break
+                large = f.size >= self.for_blas and f.size - f.border > FEW_PIVOTS
+                large_work += large * cost
+                f.strip = STRIP + (2 * f.size >= WIDE_FRONT) if large and blas else 0
+                self._assemble(k, given)
+                left = self.blocked.eliminate(f, &self.pulse) if f.strip else eliminate(f)
+                if f.negatives > f.most_negatives:
+                    break
+                spend(&self.pulse, cost)
+                self._store(k, left)
+        return f.negatives, eliminated + self.eliminated, entries + self.factor.end, work, large_work
 
     cdef inline int _list_rows(self, int k) except -1 nogil:
         """List the rows of front k, latest pivot first."""
-        cdef Block *children = <Block *>self.blocks.data + self.waiting - self.children[k]
-        cdef Py_ssize_t i, c, delayed = 0, border = self.border_starts[k + 1] - self.border_starts[k]
-        for c in range(self.children[k]):
-            delayed += children[c].size - children[c].border
-        cdef Py_ssize_t size = border + delayed + self.first[k + 1] - self.first[k], end = border
-        reserve(&self.store.unknowns, (self.unknowns_end + size) * sizeof(int))
-        cdef int *unknowns = <int *>self.store.unknowns.data + self.unknowns_end
+        end = border = self.border_starts[k + 1] - self.border_starts[k]
+        delayed = 0
+        for c in range(self.child_starts[k], self.child_starts[k + 1]):
+            delayed += self.blocks[self.children[c]].size - self.blocks[self.children[c]].border
+        size = border + delayed + self.first[k + 1] - self.first[k]
+        unknowns = <int *>room(&self.lists, size, sizeof(int))
         memcpy(unknowns, &self.border[self.border_starts[k]], border * sizeof(int))
-        for c in range(self.children[k] if delayed else 0):
-            for i in range(children[c].border, children[c].size):
-                unknowns[end] = unknowns_of(children + c)[i]
+        for c in range(self.child_starts[k], self.child_starts[k + 1] if delayed else 0):
+            block = self.blocks + self.children[c]
+            for i in range(block.border, block.size):
+                unknowns[end] = unknowns_of(block)[i]
                 end += 1
         for i in range(end, size):
             unknowns[i] = self.first[k] + size - 1 - i
@@ -245,43 +160,36 @@ cdef class Branch:
         self.front.size, self.front.border, self.front.unknowns = size, border, unknowns
         return 0
 
-    cdef inline int _assemble(self, int k) except -1 nogil:
+    cdef inline int _assemble(self, int k, double *values) except -1 nogil:
         """Build front k on top of its stack."""
-        cdef Py_ssize_t size = self.front.size, room = row_start(size, self.front.strip)
-        cdef int q, i, j, _, strip = self.front.strip
-        self.stack = &self.store.stacks[self.depth[k] & 1]
-        reserve(&self.stack.values, (self.stack.end + room + TILE_COLUMNS) * sizeof(double))
-        reserve(&self.scratch, (MOST_HELD + 3) * (size + 1) * sizeof(double))
-        reserve(&self.coupling, (self.eliminated + size) * sizeof(double))
-        cdef double *a = <double *>self.stack.values.data + self.stack.end
-        self.front.a, self.front.work = a, <double *>self.scratch.data
-        self.front.coupling = <double *>self.coupling.data + self.eliminated
-        memset(a, 0, room * sizeof(double))
+        f, strip, entries = &self.front, self.front.strip, row_start(self.front.size, self.front.strip)
+        f.a = a = <double *>room(&self.stacks[self.depth[k] & 1], entries + TILE_COLUMNS, sizeof(double))
+        f.work = <double *>room(&self.scratch, 2 * (BLOCK + 1) * stride_for(f.size), sizeof(double))
+        f.coupling = &self.coupling[self.eliminated]
+        memset(a, 0, entries * sizeof(double))
         if strip:
-            spend(&self.pulse, 32.0 * room)
+            spend(&self.pulse, 32.0 * entries)
         for q in range(self.entry_starts[k], self.entry_starts[k + 1]):
+            fetch_early(values + self.source[min(q + SOON, len(self.source) - 1)], 1, 0)
             i, j = self.rows[q], self.columns[q]
-            a[row_start(self.local[j], strip) + self.local[i]] = self.values[q] * self.scale[i] * self.scale[j]
-        for _ in range(self.children[k]):
-            self.waiting -= 1
-            self._add_block(<Block *>self.blocks.data + self.waiting)
+            a[row_start(self.local[j], strip) + self.local[i]] = values[self.source[q]] * self.scale[i] * self.scale[j]
+        for c in reversed(range(self.child_starts[k], self.child_starts[k + 1])):
+            self._add_block(self.blocks + self.children[c])
         return 0
 
     cdef inline void _add_block(self, Block *block) noexcept nogil:
         """Pop a contribution block into the front. Only its delayed rows can be out of order there."""
         cdef Py_ssize_t i, j, tiny = min(block.border, TINY)
-        cdef int *unknowns = unknowns_of(block)
-        cdef Py_ssize_t *place = <Py_ssize_t *>self.front.work
-        cdef Py_ssize_t *start = place + block.size
-        cdef double *entry = <double *>block.stack.values.data + block.values
-        cdef double *a = self.front.a
+        a, entry, unknowns = self.front.a, <double *>block.stack.data + block.values, unknowns_of(block)
+        place = <Py_ssize_t *>self.front.work
+        start, ends = place + block.size, place + 2 * block.size
         for i in range(block.size):
             place[i] = self.local[unknowns[i]]
             start[i] = row_start(place[i], self.front.strip)
         add_tiny(a, entry, start, place, tiny)
-        if block.border >= 2 * TINY and _has_long_runs(place, block.border, start + block.size):
+        if block.border >= 2 * TINY and _has_long_runs(place, block.border, ends):
             for i in range(tiny, block.border):
-                add_runs(a + start[i], entry + triangle(i), place, start + block.size, i + 1)
+                add_runs(a + start[i], entry + triangle(i), place, ends, i + 1)
         else:
             for i in range(tiny, block.border):
                 for j in range(i + 1):
@@ -289,78 +197,52 @@ cdef class Branch:
         for i in range(block.border, block.size):
             for j in range(i + 1):
                 a[max(start[i], start[j]) + min(place[i], place[j])] += entry[triangle(i) + j]
-        if block.store == &self.store:
-            block.stack.end = block.values
+        block.stack.end = block.values
 
-    cdef inline int _store(self, Py_ssize_t left) except -1 nogil:
+    cdef inline int _store(self, int k, Py_ssize_t left) except -1 nogil:
         """Keep the eliminated rows as part of L, and push the others for the parent."""
-        cdef double *row
-        cdef Py_ssize_t i, size = self.front.size, kept = triangle(size) - triangle(left)
-        (<Part *>self.parts.data)[self.fronts] = Part(self.unknowns_end, size, left)
-        (<Block *>self.blocks.data)[self.waiting] = Block(
-            &self.store, self.stack, self.stack.end, self.unknowns_end, left, self.front.border
-        )
-        reserve(&self.factor, (self.entries + kept + 1) * sizeof(double))
-        fetch_early(<double *>self.factor.data + self.entries + AHEAD, min(kept, AHEAD), 1)
-        cdef double *rows = <double *>self.factor.data + self.entries
-        if self.front.strip:
-            for i in range(size):
-                row = self.front.a + triangle(i) if i < left else rows + triangle(i) - triangle(left)
-                memmove(row, self.front.a + row_start(i, self.front.strip), (i + 1) * sizeof(double))
+        f, stack, kept = &self.front, &self.stacks[self.depth[k] & 1], triangle(self.front.size) - triangle(left)
+        (<Part *>room(&self.parts, 1, sizeof(Part)))[0] = Part(self.lists.end, f.size, left)
+        self.blocks[k] = Block(stack, &self.lists, stack.end, self.lists.end, left, f.border)
+        rows = <double *>room(&self.factor, kept + 1, sizeof(double))
+        fetch_early(rows + AHEAD, min(kept, AHEAD), 1)
+        if f.strip:
+            for i in range(f.size):
+                row = f.a + triangle(i) if i < left else rows + triangle(i) - triangle(left)
+                memmove(row, row_of(f, i), (i + 1) * sizeof(double))
         else:
-            memcpy(rows, self.front.a + triangle(left), kept * sizeof(double))
-        self.entries += kept
-        self.eliminated += size - left
-        self.stack.end += triangle(left)
-        self.unknowns_end += size
-        self.waiting += 1
-        self.fronts += 1
+            memcpy(rows, f.a + triangle(left), kept * sizeof(double))
+        memcpy(&self.pivots[self.eliminated], f.unknowns + left, (f.size - left) * sizeof(int))
+        self.eliminated += f.size - left
+        self.factor.end += kept
+        self.lists.end += f.size
+        self.parts.end += 1
+        stack.end += triangle(left)
         return 0
 
-    cdef Factor _factor(self):
-        return Factor(
-            <Part *>self.parts.data, self.fronts, <int *>self.store.unknowns.data, <double *>self.factor.data,
-            self.entries, <double *>self.coupling.data, <double *>self.scratch.data,
-        )
-
-    def forward(self, right_side):
-        """The first half of a solve. The trunk comes last, and takes over the sums of the others' blocks."""
-        cdef Py_ssize_t span, i, j, k
-        cdef Factor factor = self._factor()
-        cdef Block *block
-        cdef Branch other
-        cdef const double *b = reals(right_side, self.n)
+    def forward(self, right_side, others):
+        """The first half of a solve. The trunk comes last, and adds what the other branches summed for its pivots."""
+        cdef Branch other, trunk = self.trunk
+        b, x = reals(right_side, len(self.order)), &self.x[0]
         with nogil:
-            for k in range(self.waiting):
-                block = <Block *>self.blocks.data + k
-                for i in range(block.border):
-                    self.x[unknowns_of(block)[i]] = 0
-            for span in range(self.spans.shape[0]):
-                for i in range(self._first(span), self._end(span)):
-                    self.x[i] = self.scale[i] * b[self.order[i]]
-        for other in self.others:
-            for k in range(other.waiting):
-                block = <Block *>other.blocks.data + k
-                for i in range(block.size):
-                    j = unknowns_of(block)[i]
-                    self.x[j], other.x[j] = other.x[j] + (self.x[j] if i < block.border else 0), 0
+            for k in range(trunk.eliminated if trunk is not None else 0):
+                x[trunk.pivots[k]] = 0
+            for k in range(self.eliminated):
+                i = self.pivots[k]
+                x[i] = self.scale[i] * b[self.order[i]]
+        for other in others:
+            for k in range(self.eliminated):
+                x[self.pivots[k]] += other.x[self.pivots[k]]
         with nogil:
-            substitute_forward(&factor, &self.x[0])
+            substitute_forward(self, x)
 
     def backward(self, solution):
-        """The second half, which fills in this branch's unknowns. The trunk comes first, and hands its values down."""
-        cdef Py_ssize_t span, i, k
-        cdef Factor factor = self._factor()
-        cdef Block *block
-        cdef Branch other
-        cdef double *out = reals(solution, self.n)
+        """The second half, which fills in this branch's pivots. The trunk comes first."""
+        trunk, out, x = self.trunk, reals(solution, len(self.order)), &self.x[0]
         with nogil:
-            substitute_backward(&factor, &self.x[0])
-            for span in range(self.spans.shape[0]):
-                for i in range(self._first(span), self._end(span)):
-                    out[self.order[i]] = self.scale[i] * self.x[i]
-        for other in self.others:
-            for k in range(other.waiting):
-                block = <Block *>other.blocks.data + k
-                for i in range(block.size):
-                    other.x[unknowns_of(block)[i]] = self.x[unknowns_of(block)[i]]
+            for k in range(trunk.eliminated if trunk is not None else 0):
+                x[trunk.pivots[k]] = trunk.x[trunk.pivots[k]]
+            substitute_backward(self, x)
+            for k in range(self.eliminated):
+                i = self.pivots[k]
+                out[self.order[i]] = self.scale[i] * x[i]

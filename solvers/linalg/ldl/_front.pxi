@@ -6,23 +6,20 @@
 cdef extern from "dense.h" nogil:
     enum:
         BLAS_FRONT, TILE_COLUMNS
-    void update_triangle(
-        double *a, Py_ssize_t size, Py_ssize_t first, Py_ssize_t last, const double *w, Py_ssize_t stride
-    ) noexcept
-    void update_rows(double *a, const double *u, const double *v, Py_ssize_t first, Py_ssize_t last) noexcept
-    bint scale_row(double *row, double *copy, Py_ssize_t size, double factor, double limit) noexcept
-    void subtract_row(double *x, const double *row, double factor, Py_ssize_t size) noexcept
-    double row_product(const double *row, const double *x, Py_ssize_t size) noexcept
-    void fetch_early(const double *entries, Py_ssize_t count, Py_ssize_t way) noexcept
+    void update_triangle(double *a, Py_ssize_t size, Py_ssize_t first, Py_ssize_t last, double *w, Py_ssize_t stride)
+    void update_rows(double *a, double *u, double *v, Py_ssize_t first, Py_ssize_t last)
+    bint scale_row(double *row, double *copy, Py_ssize_t size, double factor, double limit)
+    void subtract_row(double *x, double *row, double factor, Py_ssize_t size)
+    double row_product(double *row, double *x, Py_ssize_t size)
+    void add_runs(double *row, double *entries, Py_ssize_t *place, Py_ssize_t *ends, Py_ssize_t length)
+    void fetch_early(double *entries, Py_ssize_t count, Py_ssize_t way)
 
 cdef extern from "tiny.h" nogil:
     enum:
         TINY
-    bint pivot_tiny(double *a, Py_ssize_t size, double threshold) noexcept
-    void subtract_tiny(double *a, const double *u, const double *v, Py_ssize_t size) noexcept
-    void add_tiny(
-        double *a, const double *entries, const Py_ssize_t *start, const Py_ssize_t *place, Py_ssize_t size
-    ) noexcept
+    bint pivot_tiny(double *a, Py_ssize_t size, double threshold)
+    void subtract_tiny(double *a, double *u, double *v, Py_ssize_t size)
+    void add_tiny(double *a, double *entries, Py_ssize_t *start, Py_ssize_t *place, Py_ssize_t size)
 
 cdef enum:
     PANEL = 16  # in a large front, pivots are sought and applied at once only within this many rows
@@ -43,10 +40,9 @@ cdef struct Front:
     double threshold
     bint choosy  # whether to take a pivot that is not GOOD only when no good one is left
     double *coupling  # for each pivot in turn, the entry that joins it to the next in the inverse of D, or 0
-    double *work  # room for MOST_HELD + 2 rows
+    double *work  # room for 2 (BLOCK + 1) rows, which is more than MOST_HELD + 2
     double *held  # the next of those, which keep the eliminated rows times D
-    int negatives
-    int most_negatives
+    int negatives, most_negatives
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t rows) noexcept nogil:
@@ -60,15 +56,18 @@ cdef inline Py_ssize_t row_start(Py_ssize_t i, int strip) noexcept nogil:
     """
     if strip == 0:
         return triangle(i)
-    cdef Py_ssize_t above = i >> strip
+    above = i >> strip
     return (((triangle(above) << strip) + (i - (above << strip)) * (above + 1)) << strip) + 8 * i
+
+
+cdef inline double *row_of(Front *f, Py_ssize_t i) noexcept nogil:
+    return f.a + row_start(i, f.strip)
 
 
 cdef inline Py_ssize_t eliminate(Front *f) noexcept nogil:
     """Eliminate as many complete rows as can be done stably, and return how many rows are left."""
-    cdef Py_ssize_t taken, left = f.size, applied = f.size, panel = 0
-    if f.size > SMALL_FRONT:
-        panel = max(f.border, f.size - PANEL)
+    left = applied = f.size
+    panel = max(f.border, f.size - PANEL) if f.size > SMALL_FRONT else 0
     while True:
         f.held = f.work + (applied - left) * f.size if panel else f.work
         taken = _take_pivot(f, left, panel, max(f.threshold, f.choosy * GOOD)) if left > max(panel, f.border) else 0
@@ -86,8 +85,7 @@ cdef inline Py_ssize_t eliminate(Front *f) noexcept nogil:
 
 cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel, double threshold) noexcept nogil:
     """Move the last stable pivot of the panel to the end of the rows left, and eliminate it. Return its order."""
-    cdef Py_ssize_t j, partner, first = max(panel, f.border)
-    cdef double diagonal
+    first = max(panel, f.border)
     if _pivot_one(f, left - 1, panel, threshold):
         return 1
     for j in reversed(range(first, left)):
@@ -104,15 +102,13 @@ cdef inline Py_ssize_t _take_pivot(Front *f, Py_ssize_t left, Py_ssize_t panel, 
     return 0
 
 
-cdef inline double *_entry(Front *f, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    return f.a + triangle(max(i, j)) + min(i, j)
+cdef inline double _entry(Front *f, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return f.a[triangle(max(i, j)) + min(i, j)]
 
 
 cdef inline double _largest(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t skip) noexcept nogil:
     """The largest entry of row j among the columns left, other than j and skip."""
-    cdef Py_ssize_t i
-    cdef double top = 0
-    cdef double *row = f.a + triangle(j)
+    row, top = f.a + triangle(j), 0.0
     for i in range(j):
         top = max(top, fabs(row[i]) if i != skip else 0)
     for i in range(j + 1, left):
@@ -122,21 +118,20 @@ cdef inline double _largest(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t 
 
 cdef inline Py_ssize_t _partner(Front *f, Py_ssize_t first, Py_ssize_t left, Py_ssize_t j) noexcept nogil:
     """The candidate with the largest entry in row j, or -1."""
-    cdef Py_ssize_t i, best = -1
-    cdef double top = NEGLIGIBLE
+    best, top = -1, NEGLIGIBLE
     for i in range(first, left):
-        if i != j and fabs(_entry(f, i, j)[0]) > top:
-            best, top = i, fabs(_entry(f, i, j)[0])
+        if i != j and fabs(_entry(f, i, j)) > top:
+            best, top = i, fabs(_entry(f, i, j))
     return best
 
 
 cdef inline bint _is_stable(Front *f, Py_ssize_t left, Py_ssize_t j, Py_ssize_t r, double threshold) noexcept nogil:
     """Whether the 2x2 pivot is safely invertible and keeps the entries of L below 1 / threshold."""
-    cdef double a = _entry(f, j, j)[0], b = fabs(_entry(f, j, r)[0]), c = _entry(f, r, r)[0]
-    cdef double determinant = fabs(a * c - b * b)
+    a, b, c = _entry(f, j, j), fabs(_entry(f, j, r)), _entry(f, r, r)
+    determinant = fabs(a * c - b * b)
     if not determinant > 0.25 * b * b:
         return False
-    cdef double top_j = _largest(f, left, j, r), top_r = _largest(f, left, r, j)
+    top_j, top_r = _largest(f, left, j, r), _largest(f, left, r, j)
     return threshold * max(fabs(c) * top_j + b * top_r, b * top_j + fabs(a) * top_r) <= determinant
 
 
@@ -145,15 +140,18 @@ cdef inline void _exchange(double *p, double *q) noexcept nogil:
 
 
 cdef inline void _swap(Front *f, Py_ssize_t p, Py_ssize_t q) noexcept nogil:
-    """Exchange two rows and their columns."""
-    cdef Py_ssize_t i
+    """Exchange the rows p <= q, and their columns."""
     if p == q:
         return
+    upper, lower = row_of(f, p), row_of(f, q)
     f.unknowns[p], f.unknowns[q] = f.unknowns[q], f.unknowns[p]
-    _exchange(_entry(f, p, p), _entry(f, q, q))
-    for i in range(f.size):
-        if i != p and i != q:
-            _exchange(_entry(f, i, p), _entry(f, i, q))
+    _exchange(upper + p, lower + q)
+    for i in range(p):
+        _exchange(upper + i, lower + i)
+    for i in range(p + 1, q):
+        _exchange(row_of(f, i) + p, lower + i)
+    for i in range(q + 1, f.size):
+        _exchange(row_of(f, i) + p, row_of(f, i) + q)
 
 
 cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
@@ -167,8 +165,8 @@ cdef inline void _subtract_outer(double *a, double *u, double *v, Py_ssize_t fir
 
 cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel, double threshold) noexcept nogil:
     """Eliminate row k if that is stable. It usually is, so the test shares its loop with the work."""
-    cdef double *row = f.a + triangle(k)
-    cdef double inverse = 1 / row[k]
+    row = f.a + triangle(k)
+    inverse = 1 / row[k]
     if not fabs(row[k]) > NEGLIGIBLE:
         return False
     if k < TINY and panel == 0:
@@ -187,24 +185,19 @@ cdef inline bint _pivot_one(Front *f, Py_ssize_t k, Py_ssize_t panel, double thr
 
 cdef inline void _pivot_two(Front *f, Py_ssize_t k, Py_ssize_t panel) noexcept nogil:
     """Eliminate the rows k and k + 1."""
-    cdef double *upper = f.a + triangle(k)
-    cdef double *lower = upper + k + 1
-    cdef double *u = f.held + f.size
-    cdef double *v = f.held
+    upper, lower, u, v = f.a + triangle(k), f.a + triangle(k + 1), f.held + f.size, f.held
     memcpy(u, upper, k * sizeof(double))
     memcpy(v, lower, k * sizeof(double))
-    _divide_by_pair(f, k, upper, lower, u, v)
+    _divide_by_pair(f, k, u, v)
     _subtract_outer(f.a, u, upper, panel, k)
     _subtract_outer(f.a, v, lower, panel, k)
 
 
-cdef inline void _divide_by_pair(
-    Front *f, Py_ssize_t k, double *upper, double *lower, double *u, double *v
-) noexcept nogil:
+cdef inline void _divide_by_pair(Front *f, Py_ssize_t k, double *u, double *v) noexcept nogil:
     """Invert the pivot in the rows k and k + 1, and make them rows of L. u and v are the rest of those rows."""
-    cdef Py_ssize_t i
-    cdef double determinant = upper[k] * lower[k + 1] - lower[k] * lower[k]
-    cdef double p = lower[k + 1] / determinant, q = -lower[k] / determinant, r = upper[k] / determinant
+    upper, lower = row_of(f, k), row_of(f, k + 1)
+    determinant = upper[k] * lower[k + 1] - lower[k] * lower[k]
+    p, q, r = lower[k + 1] / determinant, -lower[k] / determinant, upper[k] / determinant
     f.negatives += 1 if determinant < 0 else 2 * (p < 0)
     upper[k], lower[k], lower[k + 1] = p, 0, r
     f.coupling[f.size - 2 - k], f.coupling[f.size - 1 - k] = q, 0

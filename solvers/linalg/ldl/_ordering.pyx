@@ -1,4 +1,5 @@
-"""Approximate minimum degree, after Amestoy, Davis and Duff (1996).
+# cython: infer_types=True
+"""The graph of a symmetric matrix, and its ordering by approximate minimum degree (Amestoy, Davis and Duff, 1996).
 
 Eliminating a pivot turns it into an element: the clique of its neighbours. Each variable lists the elements that it
 belongs to, and then the variables that it is still joined to directly. Variables with equal lists merge into one of
@@ -7,9 +8,55 @@ greater weight. Each element is a front of the factorisation, and the element th
 
 import numpy as np
 
-include "_pulse.pxi"
+include "_work.pxi"
 
 cdef int NONE = -1
+
+
+def match(const int[::1] rows, const int[::1] columns, int n):
+    """Take each pair in turn if both of its unknowns are still free. Return each unknown's mate, or itself."""
+    cdef int[::1] mate = np.arange(n, dtype=np.int32)
+    for k in range(len(rows)):
+        if mate[rows[k]] == rows[k] and mate[columns[k]] == columns[k]:
+            mate[rows[k]], mate[columns[k]] = columns[k], rows[k]
+    return mate.base
+
+
+def neighbours(const int[::1] starts, const int[::1] columns, const int[::1] node, int nodes, check_clock):
+    """Each node's neighbours, in compressed rows, where unknown i of the triangle given belongs to node[i]."""
+    pulse = Pulse(<PyObject *>check_clock, 0)
+    cdef int[::1] ends = np.zeros(nodes + 2, np.int32), lists = np.empty(2 * len(columns), np.int32)
+    for i in range(len(node)):
+        spend(&pulse, VISIT * (starts[i + 1] - starts[i]))
+        for k in range(starts[i], starts[i + 1]):
+            a, b = node[i], node[columns[k]]
+            if a != b:
+                ends[a + 2] += 1
+                ends[b + 2] += 1
+    ends.base.cumsum(out=ends.base)
+    for i in range(len(node)):
+        spend(&pulse, VISIT * (starts[i + 1] - starts[i]))
+        for k in range(starts[i], starts[i + 1]):
+            a, b = node[i], node[columns[k]]
+            if a != b:
+                lists[ends[a + 1]], lists[ends[b + 1]] = b, a
+                ends[a + 1] += 1
+                ends[b + 1] += 1
+    if nodes < len(node):
+        _drop_repeats(ends, lists, nodes, &pulse)
+    return ends.base[: nodes + 1], lists.base[: ends[nodes]]
+
+
+cdef void _drop_repeats(int[::1] starts, int[::1] lists, int nodes, Pulse *pulse):
+    cdef int[::1] seen = np.full(nodes, NONE, np.int32)
+    start = end = 0
+    for a in range(nodes):
+        spend(pulse, VISIT * (starts[a + 1] - start))
+        for k in range(start, starts[a + 1]):
+            if seen[lists[k]] != a:
+                seen[lists[k]], lists[end] = a, lists[k]
+                end += 1
+        start, starts[a + 1] = starts[a + 1], end
 
 
 cdef class MinimumDegree:
@@ -45,9 +92,8 @@ cdef class MinimumDegree:
         search quadratic, form one last front that is the parent of all the other roots. Given a `sequence` of all the
         others, the pivots follow it and not the degrees.
         """
-        cdef int i, k, p, degree, set_aside = 0, turn = 0
-        cdef Pulse pulse = Pulse(<PyObject *>check_clock, 0)
-        self.eager = sequence is None
+        pulse, self.eager = Pulse(<PyObject *>check_clock, 0), sequence is None
+        set_aside = turn = 0
         for i in range(self.n):
             if self.length[i] <= dense:
                 degree = 0
@@ -75,7 +121,7 @@ cdef class MinimumDegree:
         return self._as_arrays(set_aside)
 
     cdef tuple _as_arrays(self, int set_aside):
-        cdef int i, top, root = self.fronts if set_aside else NONE
+        root = self.fronts if set_aside else NONE
         cdef int[::1] front = np.empty(self.n, dtype=np.int32)
         cdef int[::1] parent = np.full(self.fronts + (set_aside > 0), NONE, dtype=np.int32)
         cdef int[::1] border = np.zeros(parent.shape[0], dtype=np.int32)
@@ -85,16 +131,14 @@ cdef class MinimumDegree:
             if self.number[i] != NONE:
                 parent[front[i]] = root if self.absorber[i] == NONE else self.number[self.absorber[i]]
                 border[front[i]] = self.size[i] + set_aside
-        return np.asarray(front), np.asarray(parent), np.asarray(border)
+        return front.base, parent.base, border.base
 
     cdef int _final_leader(self, int i) noexcept:
-        cdef int following, top = i
+        top = i
         while self.leader[top] != NONE:
             top = self.leader[top]
         while i != top:
-            following = self.leader[i]
-            self.leader[i] = top
-            i = following
+            self.leader[i], i = top, self.leader[i]
         return top
 
     cdef inline void _link(self, int i, int degree) noexcept:
@@ -113,7 +157,6 @@ cdef class MinimumDegree:
             self.head[self.degree[i]] = self.after[i]
 
     cdef void _eliminate(self, int p) noexcept:
-        cdef int k, i, kept
         self._unlink(p)
         self.remaining -= self.weight[p]
         self.weight[p], self.number[p] = 0, self.fronts
@@ -137,7 +180,6 @@ cdef class MinimumDegree:
 
     cdef void _form_element(self, int p) noexcept:
         """Gather the pivot's neighbours, and absorb its elements."""
-        cdef int k, q, e
         self.first[p] = self.pool_end
         for k in range(self.start[p], self.start[p] + self.elements[p]):
             e = self.lists[k]
@@ -158,7 +200,6 @@ cdef class MinimumDegree:
 
     cdef void _weigh_outside(self, int p) noexcept:
         """For each element that meets the new one, find the weight of its variables outside it."""
-        cdef int k, q, i, e
         self.tag += 1
         for k in range(self.first[p], self.pool_end):
             i = self.pool[k]
@@ -170,7 +211,7 @@ cdef class MinimumDegree:
 
     cdef void _prune(self, int i, int p) noexcept:
         """Drop from i's list what the new element covers, add that element, and bound i's degree outside it."""
-        cdef int k, j, begin = self.start[i], end = begin, split
+        end = begin = self.start[i]
         cdef long long degree = 0
         cdef unsigned int digest = 0
         self.visits += self.length[i]
@@ -201,8 +242,7 @@ cdef class MinimumDegree:
 
     cdef void _merge_equals(self, int digest) noexcept:
         """Among the variables whose lists have this digest, merge those whose lists are equal."""
-        cdef int k, j, i = self.bucket[digest]
-        self.bucket[digest] = NONE
+        i, self.bucket[digest] = self.bucket[digest], NONE
         while i != NONE and self.chain[i] != NONE:
             if self.weight[i]:
                 self.tag += 1
@@ -217,7 +257,6 @@ cdef class MinimumDegree:
             i = self.chain[i]
 
     cdef inline bint _all_stamped(self, int j) noexcept:
-        cdef int k
         for k in range(self.start[j], self.start[j] + self.length[j]):
             if self.stamp[self.lists[k]] != self.tag:
                 return False

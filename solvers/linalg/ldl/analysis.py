@@ -1,45 +1,28 @@
 """What the factorisation knows before it sees values: the rows of each front, and its entries of the matrix."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
 from solvers.linalg.ldl import _tree
 from solvers.linalg.ldl.ordering import Ordering, inverse
+from solvers.linalg.meter import Clock
 from solvers.linalg.sparse import entry_rows, row_starts
-from solvers.problem import Indices, Pattern
+from solvers.problem import Pattern
 
 
-@dataclass(frozen=True)
 class Analysis:
-    """Unknowns are numbered in pivot order, and fronts in postorder."""
+    """A symmetric pattern, laid out for an ordering. Unknowns are numbered in pivot order, and fronts in postorder."""
 
-    ordering: Ordering
-    """With the exact sizes of the borders."""
-    first: Indices
-    """Front k has the pivots first[k] to first[k + 1] - 1."""
-    children: Indices
-    """How many children each front has."""
-    depth: Indices
-    """And how many ancestors."""
-    borders: Pattern
-    """The rows of each front beyond its pivots, latest first."""
-    entry_starts: Indices
-    """Where each front's entries of the matrix start, in the next three arrays."""
-    rows: Indices
-    columns: Indices
-    source: Indices
-    """Where each entry is among the caller's values."""
-
-
-def analyse(pattern: Pattern, ordering: Ordering, check_clock: Callable[[], None]) -> Analysis:
-    """Lay out a symmetric pattern, given by one triangle in compressed rows, for the fronts of an ordering."""
-    order, parent = ordering.order, ordering.parent
-    first = row_starts(ordering.pivots)
-    children = np.bincount(parent[parent >= 0], minlength=len(parent)).astype(np.int32)
-    starts, rows, source = _tree.by_columns(*pattern, inverse(order), check_clock)
-    borders = _tree.borders(first, children, starts, rows, int(ordering.border.sum()), check_clock)
-    columns = entry_rows((starts, rows))
-    exact = Ordering(order, parent, ordering.pivots, borders[0][1:] - borders[0][:-1], ordering.paired)
-    return Analysis(exact, first, children, _tree.depths(parent), borders, starts[first], rows, columns, source)
+    def __init__(self, pattern: Pattern, ordering: Ordering, check_clock: Clock) -> None:
+        self.pattern, order, parent = pattern, ordering.order, ordering.parent
+        self.first = row_starts(ordering.pivots)
+        """Front k has the pivots first[k] to first[k + 1] - 1."""
+        ends = np.bincount(parent + 1, minlength=len(parent) + 1).cumsum(dtype=np.int32)
+        self.children, self.depth = (ends, parent.argsort(kind="stable").astype(np.int32)), _tree.depths(parent)
+        starts, self.rows, self.source = _tree.by_columns(*pattern, inverse(order), check_clock)
+        self.entry_starts, self.columns = starts[self.first], entry_rows((starts, self.rows))
+        """Where each front's entries of the matrix start in `rows`, `columns` and `source`, their places as given."""
+        self.borders = _tree.borders(self, int(ordering.border.sum()), check_clock)
+        """The rows of each front beyond its pivots, latest first."""
+        border = self.borders[0][1:] - self.borders[0][:-1]
+        self.ordering = Ordering(order, parent, ordering.pivots, border, ordering.paired)
+        """With the exact sizes of the borders."""

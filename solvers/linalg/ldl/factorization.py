@@ -4,12 +4,12 @@ Better orderings, BLAS and threads all cost something to start. Each is taken up
 counted, never timed, so the same matrices always meet the same choices. Its unit is one operation of a matrix product.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from solvers.linalg.ldl.analysis import analyse
+from solvers.linalg.ldl.analysis import Analysis
 from solvers.linalg.ldl.multifrontal import BLAS_COST, SMALL_WORK, Multifrontal
 from solvers.linalg.ldl.ordering import Ordering, order_unknowns, pair_up
+from solvers.linalg.meter import Clock
 from solvers.problem import Indices, Pattern, Vector
 
 FEWEST_FACTORIZATIONS = 10
@@ -45,21 +45,16 @@ class _Candidate:
 
 
 class Factorization:
-    """L D L' with exact inertia for symmetric matrices, given by one triangle in compressed rows."""
+    """L D L' with exact inertia for symmetric matrices, given by the rows of the lower triangle, diagonal last."""
 
     def __init__(self, pattern: Pattern) -> None:
         self._pattern = pattern
         self._factors: Multifrontal | None = None
-        self._laid_out: Ordering | None = None
-        """The ordering that `_factors` has its storage for."""
         self._unpaired: dict[bool, Ordering] = {}
         """Dissected or not. They depend on the pattern alone, so they are found once for all sequences."""
 
-    def restart(self, check_clock: Callable[[], None], threads: int = 1) -> None:
-        """Begin a sequence, whose choices owe nothing to earlier ones.
-
-        `check_clock` is called now and then, and may raise. `threads` is the most to use, or 0 for the default.
-        """
+    def restart(self, check_clock: Clock, threads: int = 1) -> None:
+        """Begin a sequence, whose choices owe nothing to earlier ones. `threads` is the most, or 0 for the default."""
         self._check_clock, self._threads = check_clock, threads
         self._candidates: list[_Candidate] = []
         self._current: _Candidate | None = None
@@ -74,22 +69,15 @@ class Factorization:
         return self._unpaired[dissected]
 
     @property
-    def entries(self) -> int:
-        """How many entries L and D have."""
-        return 0 if self._factors is None else self._factors.entries
-
-    @property
     def solves_worth(self) -> float:
         """How many steps of a Krylov method take as long as the last factorisation did."""
-        (per_entry, per_unknown, overhead), (starts, columns) = STEP_COSTS, self._pattern
-        step = per_entry * (self.entries + len(columns)) + per_unknown * len(starts) + overhead
-        return 0.0 if self._factors is None else self._factors.work / step
+        (per_entry, per_unknown, overhead), (starts, columns), factors = STEP_COSTS, self._pattern, self._factors
+        if factors is None:
+            return 0.0
+        return factors.work / (per_entry * (factors.entries + len(columns)) + per_unknown * len(starts) + overhead)
 
     def factorize(self, values: Vector, threshold: float, most_negatives: int) -> int | None:
-        """Return the number of negative eigenvalues, or None if the matrix is singular or delays too many pivots.
-
-        As soon as there are more than `most_negatives`, the work stops and a count above that is returned.
-        """
+        """As `Multifrontal.factorize`."""
         if self._current is None or self._spent > self._next_review:
             self._review(values)
         factors, current = self._factors, self._current
@@ -104,7 +92,6 @@ class Factorization:
         return negatives
 
     def solve(self, b: Vector) -> Vector:
-        """Solve A x = b with the factors of the last call of `factorize`, which must have been complete."""
         assert self._factors is not None
         return self._factors.solve(b)
 
@@ -132,19 +119,19 @@ class Factorization:
             self._dissect_if_worth_it(paired)
         best = min(self._candidates, key=_Candidate.cost)
         if best is not self._current:
-            if self._factors is None or best.ordering is not self._laid_out:
+            if self._factors is None or self._factors.ordering.order is not best.ordering.order:
                 self._factors = self._current = None  # the old factors go before the new ones come
-                analysis = analyse(self._pattern, best.ordering, self._check_clock)
+                analysis = Analysis(self._pattern, best.ordering, self._check_clock)
                 self._factors = Multifrontal(analysis, self._check_clock, self._threads_for(analysis.ordering.work))
             self._factors.restart(self._check_clock)
-            self._current, self._laid_out = best, best.ordering
+            self._current = best
 
     def _add(self, node: Indices | None, dissected: bool = False) -> _Candidate:
         if node is None:
             ordering = self.unpaired(dissected)
         else:  # a front may hold only half of a pair, so without the analysis the estimate can be twice too high
             ordering = order_unknowns(self._pattern, self._check_clock, node, dissected)
-            ordering = analyse(self._pattern, ordering, self._check_clock).ordering
+            ordering = Analysis(self._pattern, ordering, self._check_clock).ordering
         self._candidates.append(_Candidate(ordering, node, ordering.work))
         return self._candidates[-1]
 

@@ -1,15 +1,16 @@
 """Orders of elimination, each with the work that it predicts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solvers.lazy import lazy
-from solvers.linalg.ldl import _graph, _tree
-from solvers.linalg.ldl._branch import FOR_BLAS, LARGE
-from solvers.linalg.ldl._ordering import MinimumDegree
+from solvers.linalg.ldl import _tree
+from solvers.linalg.ldl._branch import FOR_BLAS, GOOD_PIVOT, LARGE
+from solvers.linalg.ldl._ordering import MinimumDegree, match, neighbours
+from solvers.linalg.meter import Clock
+from solvers.linalg.sparse import SparseMatrix, entry_rows, gathered
 from solvers.problem import Indices, Pattern, Vector
 
 ZERO_COST = 300
@@ -18,8 +19,6 @@ MANY_PIVOTS = 200
 """A front of so many pivots gains little by joining its parent, and could then not run beside its sibling."""
 ONE_FRONT = 12
 """So few unknowns are factorised as a dense matrix. Ordering them takes as long as doing that a hundred times."""
-WEAK = 0.01
-"""A diagonal entry needs a partner if it is below this share of an entry of its row."""
 
 
 @dataclass(frozen=True)
@@ -64,26 +63,30 @@ def most_neighbours(unknowns: int) -> int:
     return max(64, int(10 * unknowns**0.5))
 
 
-def pair_up(pattern: Pattern, values: Vector, check_clock: Callable[[], None]) -> Indices:
+def pair_up(pattern: Pattern, values: Vector, check_clock: Clock) -> Indices:
     """Match unknowns that have weak diagonal entries with partners, by the largest entries first. Number the nodes.
 
     In a Newton matrix this gives each row a variable. Ordering each pair as one node keeps it in one front, where it
-    is a 2x2 pivot that need not be delayed (Duff and Pralet, 2005).
+    is a 2x2 pivot that need not be delayed (Duff and Pralet, 2005). A pair is useful if one of its diagonal entries
+    would be a poor pivot beside the entry that joins them, and the two together are safely invertible.
     """
-    n = len(pattern[0]) - 1
-    rows, columns, sizes = _graph.useful_pairs(*pattern, values, most_neighbours(n), WEAK, check_clock)
+    (starts, columns), rows, n = pattern, entry_rows(pattern), len(pattern[0]) - 1
+    scale = SparseMatrix(pattern, values, n).equilibration()
+    scale[np.diff(starts) + np.bincount(columns) - 2 > most_neighbours(n)] = 0  # dense unknowns stay single
+    sizes = gathered(scale, columns, gathered(scale, rows, abs(values)))
+    first, second = (gathered(sizes[starts[1:] - 1], ends, None) for ends in (rows, columns))
+    useful = np.flatnonzero((np.minimum(first, second) < GOOD_PIVOT * sizes) & (first * second < 0.25 * sizes**2))
+    check_clock()
     # Sizes that differ by less than a few percent count as equal. That keeps a regular grid's pairs regular, and
     # lets NumPy sort by radix.
-    turns = np.argsort((-16 * np.log2(np.maximum(sizes, 1e-30))).astype(np.int16), kind="stable")
-    check_clock()
-    leader = np.minimum(_graph.match(rows[turns], columns[turns], n), np.arange(n))
+    grades = (-16 * np.log2(np.maximum(sizes[useful], 1e-30, dtype=np.float32))).astype(np.int16)
+    turns = useful[np.argsort(grades, kind="stable")]
+    leader = np.minimum(match(rows[turns], columns[turns], n), np.arange(n))
     return (np.cumsum(leader == np.arange(n), dtype=np.int32) - 1)[leader]
 
 
-def order_unknowns(
-    pattern: Pattern, check_clock: Callable[[], None], node: Indices | None = None, dissected: bool = False
-) -> Ordering:
-    """Order a symmetric pattern, given by one triangle in compressed rows, keeping the unknowns of a node together.
+def order_unknowns(pattern: Pattern, check_clock: Clock, node: Indices | None, dissected: bool) -> Ordering:
+    """Order a symmetric pattern, keeping the unknowns of a node together.
 
     The order is that of minimum degree, or if asked and METIS can be run, that of nested dissection.
     """
@@ -93,7 +96,7 @@ def order_unknowns(
         return Ordering(np.arange(n, dtype=np.int32), parent, pivots, border, False)
     node = np.arange(n, dtype=np.int32) if node is None else node
     weights = np.bincount(node).astype(np.int32)
-    graph, dense = _graph.neighbours(*pattern, node, len(weights), check_clock), most_neighbours(n)
+    graph, dense = neighbours(*pattern, node, len(weights), check_clock), most_neighbours(n)
     sequence = None
     if dissected:
         from solvers.linalg.ldl.dissection import dissect

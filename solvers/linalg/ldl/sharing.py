@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from solvers.linalg.ldl import _tree
 from solvers.linalg.ldl._branch import WIDE
 from solvers.linalg.ldl.ordering import Ordering
-from solvers.problem import Indices, Mask, Vector
+from solvers.linalg.sparse import places_of
+from solvers.problem import Indices, Vector
 
 GRAINS = 1.1 * 0.7 ** np.arange(12)
 """The limits that are tried for the work of one subtree, as parts of one thread's share."""
@@ -20,13 +21,9 @@ LOTS = 32
 """Light subtrees are dealt out in runs, about this many for each thread."""
 
 
-def share_out(ordering: Ordering, threads: int) -> list[tuple[Indices, Indices]]:
-    """The steps and the spans of each thread's `Branch`, and last those of the trunk."""
-    parent, work, size = (
-        ordering.parent,
-        ordering.works,
-        ordering.pivots + ordering.border,
-    )
+def share_out(ordering: Ordering, threads: int) -> list[Indices]:
+    """The fronts of each thread, and last those of the trunk."""
+    parent, work, size = ordering.parent, ordering.works, ordering.pivots + ordering.border
     below = _tree.subtree_sums(parent, work)
     above = np.where(parent >= 0, below[parent], np.inf)
     in_trunk = work * np.where(size >= WIDE, 1 - SHARED_PART + SHARED_PART / threads, 1)
@@ -39,11 +36,8 @@ def share_out(ordering: Ordering, threads: int) -> list[tuple[Indices, Indices]]
 
     limit = min(GRAINS * work.sum() / threads, key=lambda limit: split(limit)[0])
     _, roots, thread = split(limit)
-    trunk = below > limit
-    owner = np.where(trunk, threads, np.append(thread, threads)[np.searchsorted(roots, np.arange(len(work)))])
-    branches = [(np.flatnonzero(owner == k).astype(np.int32), _spans(owner == k)) for k in range(threads)]
-    steps = np.flatnonzero(above > limit)
-    return [*branches, (np.where(trunk[steps], steps, -1 - owner[steps]).astype(np.int32), _spans(trunk))]
+    owner = np.where(below > limit, threads, np.append(thread, threads)[np.searchsorted(roots, np.arange(len(work)))])
+    return [places_of(owner == k) for k in range(threads + 1)]
 
 
 def _deal(loads: Vector, threads: int) -> tuple[Indices, float]:
@@ -55,8 +49,3 @@ def _deal(loads: Vector, threads: int) -> tuple[Indices, float]:
         thread[k] = totals.argmin()
         totals[thread[k]] += weights[k]
     return thread[lot], totals.max()
-
-
-def _spans(chosen: Mask) -> Indices:
-    """The first and the end of each run of chosen fronts."""
-    return np.flatnonzero(np.diff(chosen, prepend=False, append=False)).astype(np.int32).reshape(-1, 2)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import needs
-from solvers.linalg.ldl.analysis import analyse
+from solvers.linalg.ldl.analysis import Analysis
 from solvers.linalg.ldl.multifrontal import Multifrontal
 from solvers.linalg.ldl.ordering import order_unknowns, pair_up
 
@@ -24,7 +24,7 @@ def lower_triangle(matrix):
 def planned(matrix, paired=False, dissected=False):
     pattern, values = lower_triangle(matrix)
     node = pair_up(pattern, values, no_limit) if paired else None
-    return analyse(pattern, order_unknowns(pattern, no_limit, node, dissected), no_limit), values
+    return Analysis(pattern, order_unknowns(pattern, no_limit, node, dissected), no_limit), values
 
 
 @pytest.fixture(autouse=True)
@@ -96,7 +96,7 @@ def test_pairs_leave_no_pivot_to_delay_where_rows_and_states_have_no_diagonal():
     matrix = saddle(np.zeros((625, 625)), laplacian(25), 1e-14)
     (alone, _), (paired, negatives) = factorize(matrix), factorize(matrix, paired=True)
     assert negatives == 625
-    assert paired.work == pytest.approx(paired.planned_work)
+    assert paired.work == pytest.approx(paired.ordering.work)
     assert paired.work < alone.work / 1.5
 
 

@@ -103,11 +103,12 @@ def test_the_clock_is_read_all_through_the_work_on_a_dense_matrix(threads, after
         factors.factorize(1e-4 + (rows == columns), 0.01, 0)
 
 
+@needs.metis
 def test_the_clock_ends_a_dissection(monkeypatch):
     monkeypatch.setattr(dissection, "CHILD", f"import time; time.sleep({10 * HANG_SECONDS})")
     path = np.arange(10, dtype=np.int32), np.arange(-1, 8, dtype=np.int32).clip(0)
     with pytest.raises(Expired):
-        order_unknowns(path, clock_that_expires(1), dissected=True)
+        order_unknowns(path, clock_that_expires(1), None, dissected=True)
 
 
 def test_threads_in_the_derivatives_change_no_value(tmp_path):
