@@ -1,6 +1,7 @@
 """Compile every Cython module, and the client of alsolve-warm. All other metadata is in pyproject.toml."""
 
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ extensions = [
 ]
 setup(
     ext_modules=cythonize(extensions, build_dir="build", compiler_directives=DIRECTIVES)
-    + ([CLIENT] if sys.platform == "linux" else []),
+    + ([CLIENT] if sysconfig.get_platform().startswith("linux") else []),
     cmdclass={"build_ext": BuildWithClient},
     options={"build_ext": {"parallel": True}},
 )
