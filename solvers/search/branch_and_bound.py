@@ -7,8 +7,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,9 +16,9 @@ from solvers.control.verdict import Attempt, Outcome, judge
 from solvers.model.reformulations import Bounds
 from solvers.problem import CANCELLED, Vector
 from solvers.result import Branching, Progress, Status
-from solvers.search.branching import Box, Discrete, Pseudocosts, either_side, score
-from solvers.search.relaxations import Relaxations, Relaxed
-from solvers.search.tree import Cuts, Node, Tree, box_of
+from solvers.search.branching import NEARLY_WHOLE, Box, Discrete, Pseudocosts
+from solvers.search.relaxations import Relaxations, Relaxed, Solution
+from solvers.search.tree import Node, Tree
 from solvers.stop import Reason, Stop
 
 if TYPE_CHECKING:
@@ -27,6 +26,11 @@ if TYPE_CHECKING:
 
 STRONG = 4
 """At a node, so many variables without a history have both their children solved before one is chosen."""
+UP_FIRST = 0.3
+"""Until there is an incumbent, the upper child comes first from this fractional part on. That is below a half since
+integers mostly switch things on, which leaves a model feasible."""
+DIVE_WAIT = 10
+"""The next dive waits until the nodes have doubled, and for so many times the last one's, to keep their share small."""
 FIRST_ROUND = 600, 3000
 """Outer approximation begins after so many iterations: about as long as HiGHS takes to import, if the objective is
 linear. Tangents fit a curved one poorly, so the tree then gets longer."""
@@ -40,47 +44,29 @@ REPORT_SECONDS = 5.0
 
 class BranchAndBound:
     def __init__(self, run: Run, discrete: Discrete, strategy: Callable[[Run], Outcome], may_fork: bool) -> None:
-        self.run, self.discrete, self._may_fork = run, discrete, may_fork
-        self.relaxations, model = Relaxations(run, discrete, strategy), run.model
-        lower, upper = (
-            np.where(discrete.is_integer, whole(side) + 0.0, side)
-            for whole, side in ((np.ceil, model.x_lower), (np.floor, model.x_upper))
-        )
-        self.box, self.tree, self.pseudocosts = Box(lower, upper), Tree(), Pseudocosts(len(lower))
-        self.root = Relaxed(-math.inf, self.box)
+        self.run, self.discrete, self._may_fork, model = run, discrete, may_fork, run.model
+        self.relaxations, self.tree = Relaxations(run, discrete, strategy), Tree()
+        inwards = np.ceil(model.x_lower) + 0.0, np.floor(model.x_upper) + 0.0
+        self.box = Box(*np.where(discrete.is_integer, inwards, model.bounds[:2]))
+        self.root, self.pseudocosts = Relaxed(-math.inf, self.box), Pseudocosts(len(model.x_lower))
         self.best: Relaxed | None = None
         """The incumbent: the best whole point."""
-        self.nodes, self._tried, self._reported = 0, dict[int, Relaxed](), time.perf_counter()
-        self._in_hand: float = -math.inf
-        """The bound of the node that is being worked on."""
-        self._closed, self._of_master = math.inf, -math.inf
-        """The least bound of the closed nodes; and the bound from outer approximation."""
+        self.objective = self.cutoff = math.inf
+        """The incumbent's; and the bound with which a node cannot gain enough on it."""
+        self._in_hand, self._closed, self._of_master = -math.inf, math.inf, -math.inf
+        """The bound of the node that is being worked on, the least of the closed nodes, and outer approximation's."""
         self._failed: list[float] = []
         self._doubtful: list[Node] | None = []
         """The nodes that a local conflict has closed. If no whole point turns up, they get further starts."""
-        self._master: Master | None = None
-        self._rounds, self._next_dive = 0, 0
         self._longest = 2 * (int(discrete.is_integer.sum()) + sum(len(members) for members, _ in discrete.sets))
-        """Of a descent. Among integers without bounds, one could go on for ever."""
-        self._next_round = math.inf
-        if self.relaxations.sides is not None and not discrete.sets:
-            self._next_round = FIRST_ROUND[
-                not model.is_convex_sum(np.zeros(len(model.c_lower)), -self.relaxations.sense)
-            ]
-
-    @property
-    def objective(self) -> float:
-        return math.inf if self.best is None else self.best.bound
-
-    @property
-    def cutoff(self) -> float:
-        """A node with this bound cannot gain enough."""
-        options = self.run.options
-        return (
-            math.inf
-            if self.best is None
-            else self.objective - max(options.gap_abs_tol, options.gap_tol * abs(self.objective))
-        )
+        """Of a descent. Among integers without bounds, one could go on for ever before any incumbent limits them."""
+        self.nodes, self._next_dive, self._next_round, self._reported = 0, 0, math.inf, time.perf_counter()
+        self._master: Master | None = None
+        self._tried: set[bytes] = set()
+        """The whole values that it has proposed, one for each round."""
+        if self.relaxations.is_convex and not discrete.sets:
+            is_curved = not model.is_convex_sum(np.zeros(len(model.c_lower)), -self.relaxations.sense)
+            self._next_round = FIRST_ROUND[is_curved]
 
     def solve(self) -> tuple[Outcome, Branching, Bounds]:
         """The outcome, where the search stands, and the bounds that the outcome's point was found within."""
@@ -89,29 +75,24 @@ class BranchAndBound:
             self._search()
         except Stop as forced:
             stop = forced
-        branching, found = self._standing(), self.best or self.root
+        branching, found, is_whole = self._standing(), self.best or self.root, self.best is not None
         outcome = found.outcome or judge([Attempt(self.run, stop, [])])
-        if self.best is None and self.nodes > 1:  # what the root's verdict rests on says nothing of whole points
+        if not is_whole and self.nodes > 1:  # what the root's verdict rests on says nothing of whole points
             outcome = replace(outcome, detail="", conflict=None)
-        outcome = replace(
-            outcome if self.best else replace(outcome, ray=None),
-            stop=outcome.stop if outcome.status is Status.EVALUATION_ERROR else stop,
-            detail=stop.detail or outcome.detail,
-            open_nodes=branching.open_nodes,
-            is_whole=self.best is not None,
-        )
-        is_certain = branching.is_convex or (self.best is None and self._doubtful == [])
-        is_proof = is_certain and not branching.open_nodes and outcome.status is not Status.UNBOUNDED
+        detail, ray, left = stop.detail or outcome.detail, outcome.ray if is_whole else None, branching.open_nodes
+        stop = outcome.stop if outcome.status is Status.EVALUATION_ERROR else stop
+        outcome = replace(outcome, stop=stop, detail=detail, ray=ray, open_nodes=left, is_whole=is_whole)
+        is_certain = branching.is_convex or (not is_whole and self._doubtful == [])
+        is_proof = is_certain and not left and outcome.status is not Status.UNBOUNDED
         return outcome, replace(branching, is_proof=is_proof), Bounds(*found.box, *self.run.model.bounds[2:])
 
     def _search(self) -> None:
-        self._count_node()
-        self.root = self.relaxations.solve(self.box, None, math.inf, thorough=True)
-        self._plunge(Node(-math.inf), self.root)
+        self.root = self._relax(Node(-math.inf), thorough=True)
+        self._plunge(Node(-math.inf, relaxed=self.root))
         while True:
+            if self.best is None and not self.tree.heap and self._doubtful:
+                self._look_again(self._doubtful)
             self._in_hand = math.inf
-            if self.best is None and not self.tree and self._doubtful:
-                self._look_again()
             if max(self.tree.bound, self._of_master) >= self.cutoff:
                 return
             if self.run.counts.iterations >= self._next_round:
@@ -119,25 +100,21 @@ class BranchAndBound:
             else:
                 self._plunge(self.tree.take())
 
-    def _plunge(self, node: Node, relaxed: Relaxed | None = None) -> None:
+    def _plunge(self, node: Node) -> None:
         """Go on with a child of each node, since it has the best start, until one is closed."""
-        for depth in count(1):
+        for _ in range(self._longest):
             self._in_hand = node.bound
-            relaxed = relaxed or self._relax(node)
-            if not (children := self._children(node, relaxed)):
+            if not (children := self._children(node, node.relaxed or self._relax(node))):
                 return
-            for other, solved in children[1:]:
-                self._keep(other, solved)
-            node, relaxed = children[0]
-            if self.tree.is_full:
-                raise Stop(Reason.ITERATION_LIMIT, "the open nodes would take too much memory")
+            node, other = children
+            self._keep(other)
             is_astray = self.best is not None and node.bound > (self.tree.bound + self.cutoff) / 2
-            if is_astray or depth >= self._longest or self.run.counts.iterations >= self._next_round:
-                self._keep(node, relaxed)
-                return
+            if is_astray or self.run.counts.iterations >= self._next_round:
+                break
+        self._keep(node)
 
-    def _keep(self, node: Node, relaxed: Relaxed | None) -> None:
-        if relaxed is None or not self._closes(node, relaxed):
+    def _keep(self, node: Node) -> None:
+        if node.relaxed is None or not self._closes(node, node.relaxed):
             self.tree.add(node)
 
     def _count_node(self) -> None:
@@ -148,11 +125,12 @@ class BranchAndBound:
             self._report("")
 
     def _relax(self, node: Node, thorough: bool = False) -> Relaxed:
+        """`thorough` asks for the user's start and all the user's options."""
         self._count_node()
-        start = None if thorough else node.start or self.root.start
-        relaxed = self.relaxations.solve(box_of(node, self.box), start, self.cutoff, thorough=thorough)
-        if node.cuts is not None and not math.isnan(node.value):
-            self.pseudocosts.learn(node.cuts.last, node.value, relaxed.bound - node.bound)
+        box, options = self.box.cut(node.cut), self.run.options if thorough else self.relaxations.quick
+        relaxed = self.relaxations.solve(box, None if thorough else node.start or self.root.start, self.cutoff, options)
+        if node.cut is not None and not math.isnan(node.value):
+            self.pseudocosts.learn(node.cut, node.value, relaxed.bound - node.bound)
         return relaxed
 
     def _closes(self, node: Node, relaxed: Relaxed) -> bool:
@@ -160,12 +138,12 @@ class BranchAndBound:
             return False
         self._closed = min(self._closed, bound)
         is_local = bound == math.inf and relaxed.outcome is not None and not relaxed.outcome.is_proved
-        if is_local and self.relaxations.sides is None and self.best is None and self._doubtful is not None:
-            self._doubtful.append(node._replace(start=None, value=math.nan))
+        if is_local and not self.relaxations.is_convex and self.best is None and self._doubtful is not None:
+            self._doubtful.append(Node(node.bound, node.cut, failures=node.failures))
         return True
 
-    def _children(self, node: Node, relaxed: Relaxed) -> list[tuple[Node, Relaxed | None]]:
-        """Each with its relaxation, if that has been solved, and the more promising first. None if the node is done."""
+    def _children(self, node: Node, relaxed: Relaxed) -> list[Node]:
+        """Two, the more promising first, or none if the node is done."""
         if self._closes(node, relaxed):
             return []
         assert relaxed.outcome is not None
@@ -174,77 +152,75 @@ class BranchAndBound:
             node = node._replace(bound=relaxed.bound, start=relaxed.start, failures=0)
         else:  # its parent's point tells more than where it failed
             node, x = node._replace(failures=node.failures + 1), node.start[0] if node.start else x
-        split, gives_up = next(self.discrete.splits(x, box), None), node.failures > MOST_FAILURES
-        if split is None or gives_up or outcome.ray is not None or self.discrete.is_nearly_whole(x):
-            exact = self._try(x, box, node.start)
-            if self._closes(node, relaxed if split else exact):
+        (distance, cuts), gives_up = self.discrete.split(x, box), node.failures > MOST_FAILURES
+        if distance <= NEARLY_WHOLE or gives_up or outcome.ray is not None:
+            exact = self._try(x, box, node.start, self.objective)
+            if self._closes(node, relaxed if cuts else exact):
                 return []
-            if split is None or gives_up:
+            if not cuts or gives_up:
                 self._failed.append(node.bound)
                 return []
         elif relaxed.start is not None and self.nodes >= self._next_dive:
             self._dive(relaxed)
         if relaxed.start is not None and len(self.discrete.fractional(x)):
             return self._by_pseudocosts(node, x, box)
-        return [(Node(node.bound, Cuts(cut, node.cuts), node.start, failures=node.failures), None) for cut in split]
+        return [node.child(cut) for cut in cuts]
 
-    def _by_pseudocosts(self, node: Node, x: Vector, box: Box) -> list[tuple[Node, Relaxed | None]]:
+    def _by_pseudocosts(self, node: Node, x: Vector, box: Box) -> list[Node]:
         """Branch on the variable that promises to raise the bound most. Strong branching begins the histories."""
-        costs, variables = self.pseudocosts, self.discrete.fractional(x)
-        least, strong = CANCELLED * abs(node.bound) + CANCELLED, dict[int, list[tuple[Node, Relaxed | None]]]()
+        costs, variables, strong = self.pseudocosts, self.discrete.fractional(x), dict[int, list[Node]]()
 
-        def children(j: int) -> list[Node]:
-            return [Node(node.bound, Cuts(cut, node.cuts), node.start, x[j]) for cut in either_side(j, x[j], box)]
+        def ranked() -> list[int]:
+            """By the product rule (Achterberg, 2007): both children should be worse than their parent."""
+            losses = np.maximum(costs.losses(variables, x), CANCELLED * abs(node.bound) + CANCELLED)
+            return list(variables[np.argsort(-losses.prod(axis=0), kind="stable")].tolist())
 
-        ranked = variables[np.argsort(-score(costs.losses(variables, x), least), kind="stable")]
-        for j in ranked[~costs.is_tried[ranked]][:STRONG].tolist():
-            costs.is_tried[j], solved = True, [(child, self._relax(child)) for child in children(j)]
-            strong[j] = [
-                (child._replace(bound=max(child.bound, own.bound), value=math.nan), own) for child, own in solved
-            ]
-            if any(own.bound >= self.cutoff for _, own in solved):
-                return sorted(strong[j], key=lambda pair: pair[0].bound)
-        j = int(variables[(best := score(losses := costs.losses(variables, x), least).argmax())])
-        pair = strong.get(j) or [(child, None) for child in children(j)]
-        is_up = x[j] % 1 > 0.3 if self.best is None else losses[1, best] < losses[0, best]
-        return pair[::-1] if is_up else pair
+        for j in [j for j in ranked() if not costs.is_tried[j]][:STRONG]:
+            costs.is_tried[j], strong[j] = True, []
+            for cut in box.either_side(j, x[j]):
+                own = self._relax(node.child(cut, x[j]))
+                strong[j].append(node.child(cut)._replace(bound=max(node.bound, own.bound), relaxed=own))
+            if any(child.relaxed and child.relaxed.bound >= self.cutoff for child in strong[j]):
+                return sorted(strong[j], key=lambda child: child.bound)
+        j = ranked()[0]
+        pair = strong.get(j) or [node.child(cut, x[j]) for cut in box.either_side(j, x[j])]
+        down, up = costs.losses(np.array([j]), x)
+        return pair[::-1] if (x[j] % 1 > UP_FIRST if self.best is None else up < down) else pair
 
     def _dive(self, relaxed: Relaxed) -> None:
         """Look for a whole point by rounding one variable after another, the nearest first, or else the other way."""
-        first = self.nodes
+        first, relaxations = self.nodes, self.relaxations
         while relaxed.start is not None and relaxed.bound < self.cutoff and self.nodes - first < 2 * self._longest:
             (x, _), box, start = relaxed.start, relaxed.box, relaxed.start
             if not len(variables := self.discrete.fractional(x)):
-                self._try(x, box, start)
+                self._try(x, box, start, self.objective)
                 break
-            parts = x[variables] % 1
-            k = np.minimum(parts + 0.5 * (box.upper - box.lower == 1)[variables], 1 - parts).argmin()
-            cuts = either_side(j := int(variables[k]), x[j], box)
-            for cut in cuts[::-1] if parts[k] > 0.5 or box.upper[j] - box.lower[j] == 1 else cuts:
+            parts, is_binary = x[variables] % 1, (box.upper - box.lower == 1)[variables]
+            k = np.minimum(parts + 0.5 * is_binary, 1 - parts).argmin()
+            cuts = box.either_side(j := int(variables[k]), x[j])
+            for cut in cuts[::-1] if parts[k] > 0.5 or is_binary[k] else cuts:
                 self._count_node()
-                if (relaxed := self.relaxations.solve(box.cut(cut), start, self.cutoff)).start is not None:
+                if (relaxed := relaxations.solve(box.cut(cut), start, self.cutoff, relaxations.quick)).start:
                     break
-        self._next_dive = self.nodes + max(self.nodes, 10 * (self.nodes - first))
+        self._next_dive = self.nodes + max(self.nodes, DIVE_WAIT * (self.nodes - first))
 
-    def _try(self, x: Vector, box: Box, start: tuple[Vector, Vector] | None, cutoff: float | None = None) -> Relaxed:
+    def _try(self, x: Vector, box: Box, start: Solution | None, cutoff: float) -> Relaxed:
         """Solve with the integers fixed at the whole values nearest to x. That may give a new incumbent."""
-        box = self.discrete.rounded(x, box)
-        exact = self.relaxations.solve(box, start, self.objective if cutoff is None else cutoff, exact=True)
+        exact = self.relaxations.solve(self.discrete.rounded(x, box), start, cutoff, self.relaxations.exact)
         if exact.outcome is not None and exact.outcome.ray is not None:
-            self.best = exact
+            self.best, self.objective, self.cutoff = exact, -math.inf, -math.inf
             raise Stop(Reason.STALLED)
         if exact.start is not None and exact.bound < self.objective:
-            self.best = exact
+            margin = max(self.run.options.gap_abs_tol, self.run.options.gap_tol * abs(exact.bound))
+            self.best, self.objective, self.cutoff = exact, exact.bound, exact.bound - margin
             self._report("new incumbent")
         return exact
 
-    def _look_again(self) -> None:
-        doubtful, self._doubtful = self._doubtful or [], None
-        self._in_hand = min(node.bound for node in doubtful)
+    def _look_again(self, doubtful: list[Node]) -> None:
+        self._in_hand, self._doubtful = min(node.bound for node in doubtful), None
         for node in doubtful:
-            if node.cuts is not None and (relaxed := self._relax(node, thorough=True)).start is not None:
+            if node.cut is not None and (relaxed := self._relax(node, thorough=True)).start is not None:
                 self.tree.add(node._replace(start=relaxed.start))
-        self._in_hand = math.inf
 
     def _approximate(self) -> None:
         """One round of outer approximation. It ends for good when HiGHS fails, or proposes a point again."""
@@ -255,59 +231,37 @@ class BranchAndBound:
             for found in self.root, self.best:
                 if found is not None and found.outcome is not None:
                     self._master.add_tangents(found.outcome.quality.x)
-        self._rounds, self._next_round, standing = self._rounds + 1, math.inf, self._standing()
-        proposal = self._master.solve(
-            self.cutoff, max(self.run.options.gap_tol / 2, min(standing.gap, 1.0) * MASTER_GAP)
-        )
+        gap = max(self.run.options.gap_tol / 2, min(self._standing().gap, 1.0) * MASTER_GAP)
+        bound, x = self._master.solve(self.cutoff, gap)
         self.run.budget.check_clock()
-        if proposal is None:
+        self._of_master, self._next_round = max(self._of_master, min(bound, self.cutoff)), math.inf
+        if x is None or (whole := (np.round(x[self.discrete.is_integer]) + 0.0).tobytes()) in self._tried:
             return
-        self._of_master = max(self._of_master, min(proposal.bound, self.cutoff))
-        if (
-            proposal.x is None
-            or (key := hash(np.round(proposal.x[self.discrete.is_integer] + 0.0).astype(int).tobytes())) in self._tried
-        ):
-            return
+        self._tried.add(whole)
         self._count_node()
-        exact = self._tried[key] = self._try(
-            proposal.x, self.box, None if self.root.start is None else (proposal.x, self.root.start[1]), math.inf
-        )
-        for x in proposal.x, *([] if exact.outcome is None else [exact.outcome.quality.x]):
-            self._master.add_tangents(x)
-        self._next_round = self.run.counts.iterations + ROUND * self._rounds**2
+        exact = self._try(x, self.box, self.root.start and (x, self.root.start[1]), math.inf)
+        self._master.add_tangents(x)
+        if exact.outcome is not None:
+            self._master.add_tangents(exact.outcome.quality.x)
+        self._next_round = self.run.counts.iterations + ROUND * len(self._tried) ** 2
 
     def _standing(self) -> Branching:
-        unsettled = [bound for bound in (*self._failed, self._in_hand) if bound < self.cutoff]
-        bound = min(
-            max(self._of_master, min(self.tree.bound, self._closed, self._in_hand, *self._failed)), self.objective
-        )
-        open_nodes = (
-            0 if self._of_master >= self.cutoff else len(unsettled) + len(self.tree) * (self.tree.bound < self.cutoff)
-        )
+        unsettled, tree = [*self._failed, self._in_hand], self.tree
+        bound = min(max(self._of_master, min(tree.bound, self._closed, *unsettled)), self.objective)
+        left = sum(own < self.cutoff for own in unsettled) + (len(tree.heap) if tree.bound < self.cutoff else 0)
         size = max(abs(bound), abs(self.objective))
-        gap = (self.objective - bound) / size if 0 < size < math.inf else size
-        is_convex = self.relaxations.sides is not None
         return Branching(
             nodes=self.nodes,
-            open_nodes=open_nodes,
+            open_nodes=int(left) if self._of_master < self.cutoff else 0,
             bound=self.relaxations.sense * bound + 0.0,
-            gap=gap,
-            is_convex=is_convex,
+            gap=(self.objective - bound) / size if 0 < size < math.inf else size,
+            is_convex=self.relaxations.is_convex,
         )
 
     def _report(self, note: str) -> None:
         self._reported, run = time.perf_counter(), self.run
-        progress = Progress(
-            iteration=run.counts.iterations, objective=math.nan, violation=math.nan, optimality=math.nan, mu=math.nan
-        )
-        if self.best is not None and self.best.outcome is not None:
-            point = self.best.outcome.quality
-            progress = replace(
-                progress,
-                objective=point.objective,
-                violation=point.violation,
-                optimality=point.optimality,
-                x=point.x.copy(),
-            )
         if run.callback is not None:
-            run.callback(replace(progress, note=note, branching=self._standing()))
+            point = self.best.outcome.quality if self.best and self.best.outcome else None
+            shown: dict[str, Any] = {"x": point and point.x.copy(), "note": note, "branching": self._standing()}
+            shown |= {name: getattr(point, name, math.nan) for name in ("objective", "violation", "optimality")}
+            run.callback(Progress(iteration=run.counts.iterations, mu=math.nan, **shown))

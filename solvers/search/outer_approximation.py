@@ -6,9 +6,7 @@ That *master* problem is a relaxation, so its optimum is a bound, and its intege
 import math
 import os
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from typing import NamedTuple
+from contextlib import closing, suppress
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -17,17 +15,11 @@ from scipy.sparse import csr_array, hstack, vstack
 from solvers.linalg.sparse import entry_rows
 from solvers.problem import CANCELLED, Vector
 from solvers.search.branching import Box
-from solvers.search.forks import CAN_FORK, Forks
+from solvers.search.forks import Forks
 from solvers.search.relaxations import Relaxations
 
 FAR = 1e6
 """A negligible coefficient is dropped as if its variable stayed within this distance."""
-
-
-class Proposal(NamedTuple):
-    bound: float
-    """Infinite if no point is below the cutoff."""
-    x: Vector | None
 
 
 class Master:
@@ -42,27 +34,17 @@ class Master:
             self._is_curved[linear.rows] = False
             starts, columns = linear.matrix.pattern
             matrix = csr_array((linear.matrix.values, columns, starts), shape=(len(linear.rows), len(box.lower) + 1))
-            self._linear = [
-                LinearConstraint(matrix, *(side[linear.rows] - linear.constants for side in self.model.bounds[2:]))
-            ]
+            sides = (side[linear.rows] - linear.constants for side in self.model.bounds[2:])
+            self._linear = [LinearConstraint(matrix, *sides)]
 
     def add_tangents(self, x: Vector) -> None:
         """Of the objective and the nonlinear rows, if they have any at x."""
-        model, sense, (lower, upper) = (
-            self.model,
-            self.relaxations.sense,
-            self.relaxations.sides or self.model.bounds[2:],
-        )
+        model, sense, (lower, upper) = self.model, self.relaxations.sense, self.model.bounds[2:]
         x, (starts, columns) = np.clip(x, model.x_lower, model.x_upper), model.jacobian_pattern
+        below, above = (np.flatnonzero(self._is_curved & np.isfinite(side)) for side in (upper, lower))
         with suppress(ArithmeticError):
-            c, jacobian = (
-                model.constraints(x),
-                csr_array((model.jacobian(x), columns, starts), shape=(len(lower), len(x))),
-            )
-            below, above = (np.flatnonzero(self._is_curved & np.isfinite(side)) for side in (upper, lower))
-            slopes = vstack(
-                [jacobian[below], -jacobian[above], csr_array(sense * model.gradient(x)[None])], format="csr"
-            )
+            c, jacobian = model.constraints(x), csr_array((model.jacobian(x), columns, starts), (len(lower), len(x)))
+            slopes = vstack([jacobian[below], -jacobian[above], csr_array(sense * model.gradient(x)[None])], "csr")
             room = np.concatenate([(upper - c)[below], (c - lower)[above], [-sense * model.objective(x)]])
             self._add(slopes, room, x)
 
@@ -76,38 +58,30 @@ class Master:
         matrix = hstack([slopes, csr_array(-1.0 * (np.arange(len(room)) == len(room) - 1)[:, None])], format="csr")
         self._blocks.append((csr_array(matrix.multiply(scales[:, None])), (room + slopes @ x) * scales))
 
-    def solve(self, cutoff: float, gap: float) -> Proposal | None:
-        """To within this relative gap, with the objective below the cutoff. None if HiGHS has no answer."""
+    def solve(self, cutoff: float, gap: float) -> tuple[float, Vector | None]:
+        """A bound, and a point within this relative gap of it and below the cutoff, if HiGHS finds one.
+
+        HiGHS heeds no signal, and now and then prints to standard output. A child can be killed, and silenced.
+        """
         budget, n = self.relaxations.run.budget, len(self.box.lower)
         matrices, sides = zip(*self._blocks, strict=True)
         rows = [*self._linear, LinearConstraint(vstack(matrices), -np.inf, np.concatenate(sides))]
         bounds = Bounds(np.append(self.box.lower, -np.inf), np.append(self.box.upper, cutoff))
         seconds = min(budget.deadline - time.perf_counter(), budget.cpu_deadline - time.process_time())
+        options = {"mip_rel_gap": gap, "time_limit": max(seconds, 0.0)}
+        objective, is_integer = np.arange(n + 1) == n, np.append(self.relaxations.is_integer, False)
 
-        def task() -> Proposal | None:
-            options = {"mip_rel_gap": gap, "time_limit": max(seconds, 0.0)}
-            integrality = np.append(self.relaxations.discrete.is_integer, False)
-            found = milp(
-                np.arange(n + 1) == n, integrality=integrality, bounds=bounds, constraints=rows, options=options
-            )
+        def highs(silently: bool) -> tuple[float, Vector | None]:
+            if silently:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            found = milp(objective, integrality=is_integer, bounds=bounds, constraints=rows, options=options)
             if found.status == 0:
-                return Proposal(found.mip_dual_bound, found.x[:n])
-            return Proposal(math.inf, None) if found.status == 2 else None
+                return found.mip_dual_bound, found.x[:n]
+            return math.inf if found.status == 2 else -math.inf, None  # 2 says that there is no such point
 
-        is_own_clock = budget.cpu_deadline < math.inf  # a child's time would not count
-        return _in_a_fork(task, budget.check_clock) if self._may_fork and CAN_FORK and not is_own_clock else task()
-
-
-def _in_a_fork(task: Callable[[], Proposal | None], check_clock: Callable[[], None]) -> Proposal | None:
-    """HiGHS heeds no signal, and now and then prints to standard output. A child can be killed, and silenced."""
-
-    def silently() -> Proposal | None:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        return task()
-
-    with Forks[Proposal | None]() as forks:
-        if not forks.start(0, silently):
-            return task()
-        while not (answers := forks.collect()):
-            check_clock()
-    return answers[0]
+        with closing(Forks(budget)) as forks:
+            if not (self._may_fork and forks.start(0, lambda: highs(silently=True))):
+                return highs(silently=False)
+            while not (answers := forks.collect()):
+                budget.check_clock()
+        return answers[0] or (-math.inf, None)

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 import pytest
 
 import alsolve
-from harness import EXAMPLES, write_nl
+from harness import EXAMPLES
 from solvers.control.budget import Budget
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.sparse import SparseMatrix
@@ -35,15 +35,6 @@ def model(objective, rows, start, bounds=(None, None)):
     for row in rows(*m.x.values()):
         m.rows.add(row)
     return m
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(m):
-        write_nl(m, tmp_path / "m.nl")
-        return alsolve.read(tmp_path / "m.nl")
-
-    return read
 
 
 @pytest.fixture

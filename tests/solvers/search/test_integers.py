@@ -171,7 +171,7 @@ def test_open_nodes_take_little_memory_whatever_the_size_of_the_model(monkeypatc
     nodes, count, cuts = tree.Tree(), 20_000, None
     tracemalloc.start()
     for k in range(count):
-        cuts = tree.Cuts(Cut(k, -np.inf, float(k)), cuts if k % 30 else None)
+        cuts = Cut(k, -np.inf, float(k), cuts if k % 30 else None)
         nodes.add(tree.Node(float(k), cuts, (np.zeros(500), np.zeros(500)), k + 0.5))
     size = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()

@@ -61,15 +61,6 @@ def record(tmp_path):
 
 
 @pytest.fixture
-def read(tmp_path):
-    def written_and_read(m):
-        write_nl(m, tmp_path / "model.nl")
-        return api.read(tmp_path / "model.nl")
-
-    return written_and_read
-
-
-@pytest.fixture
 def forks(monkeypatch):
     """Even the shortest solves are forked. The list gets an entry for each fork."""
     made, fork = [], getattr(os, "fork", None)
