@@ -47,26 +47,19 @@ class Outer(NamedTuple):
 
 
 def solve(problem: Scaled, run: Run) -> Reason:
-    options = run.options
-    start = scaled_start(problem, run, upwards=True)
-    mu = options.mu0 or first_mu(start)
+    options, start = run.options, scaled_start(problem, run, upwards=True)
+    # Their rho_1 weighs the violation at the start against the objective.
+    mu = options.mu0 or 0.1 / min(1e7, max(1.0, abs(start.f) / max(1.0, float(start.excess @ start.excess))))
     tracker = Tracker(run, start, mu, condense=True)
-    outer = Outer(start, tracker.y_start, mu)
-    solve_subproblem = partial(minimise, observe=tracker.observe)
-    iterations = outer_iterations(outer, tracker.system, solve_subproblem, options, tracker.feasible)
+    outer, solve_box = Outer(start, tracker.y_start, mu), partial(minimise, observe=tracker.observe, by_faces=True)
+    iterations = outer_iterations(outer, tracker.system, solve_box, options, tracker.feasible)
     while True:
         if options.accelerate and (len(start.c) or outer.point is not start):
             _accelerate(tracker, outer)
         outer = next(iterations)
         tracker.report(outer.point, outer.y, mu=outer.mu, note="update")
-        infeasible = tracker.is_locally_infeasible(outer.point, options.opt_tol)
-        if infeasible or outer.mu <= options.mu_min or outer.failures >= MOST_FAILURES:
+        if tracker.is_locally_infeasible(outer.point) or outer.mu <= options.mu_min or outer.failures >= MOST_FAILURES:
             return tracker.give_up(outer.point)
-
-
-def first_mu(start: Point) -> float:
-    """One over rho_1, which weighs the violation at the start against the objective."""
-    return 0.1 / min(1e7, max(1.0, abs(start.f) / max(1.0, float(start.excess @ start.excess))))
 
 
 def outer_iterations(
@@ -105,12 +98,9 @@ def _accelerate(tracker: Tracker, outer: Outer) -> None:
     run, start = tracker.run, outer.point
     mu = min(outer.mu, ACCELERATION_MU * max(1.0, largest(start.jacobian.values)))
     steps = semismooth_newton(tracker.system, start, outer.y, mu, shifts=(ACCELERATION_SHIFT,))
-    for newton in islice(steps, ACCELERATION_STEPS):
-        point, y = newton.point, newton.y
-        optimality = point.optimality(y)
-        if tracker.is_solved(point, y, optimality):
-            feas_tol, opt_tol = run.options.feas_tol, run.options.opt_tol
-            close = run.quality(start, outer.y).within(feas_tol**0.5, opt_tol**0.5)
+    for point, y, _ in islice(steps, ACCELERATION_STEPS):
+        if tracker.is_solved(point, y, optimality := point.optimality(y)):
+            close = run.quality(start, outer.y).within(run.options.feas_tol**0.5, run.options.opt_tol**0.5)
             run.begin_iteration()
             run.report(point, y, optimality, outer.mu, "accelerated" if close else "accelerated, set aside")
             if close:

@@ -7,10 +7,9 @@ from solvers.control.run import Run
 from solvers.control.stalls import Streak
 from solvers.linalg.norms import largest
 from solvers.linalg.shifts import ShiftSearch, first_success
-from solvers.methods.active_set.box import MOST_FAILURES, Patience, projected_direction
+from solvers.methods.active_set.box import MOST_FAILURES, Patience, projected_direction, search_face
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
-from solvers.methods.active_set.search import search_face
 from solvers.model.scaling import Scaled
 from solvers.problem import Mask, Vector
 from solvers.stop import Reason
@@ -31,7 +30,7 @@ def solve(problem: Scaled, run: Run) -> Reason:
             mu *= options.gamma_mu
         failed = not (solved or violation < options.violation_drop * previous)
         centre = replace(state.merit, y_e=state.duals, mu=mu).state(state.point, state.duals)
-        if failures.reaches(failed) or tracker.is_locally_infeasible(state.point, options.opt_tol):
+        if failures.reaches(failed) or tracker.is_locally_infeasible(state.point):
             break
     return tracker.give_up(centre.point)
 
@@ -41,10 +40,9 @@ def _solve_subproblem(start: State, tracker: Tracker) -> tuple[State, bool]:
     options = tracker.run.options
     state, patience, sigma = start, Patience(start, options.opt_tol), options.hessian_shift
     while step := search_face(state, projected_direction(state, partial(_newton_step, state, sigma)), halve=True):
-        state = step.state
-        if patience.has_run_away(state):
+        if patience.has_run_away(state := step):
             return start, True
-        tracker.observe(step)
+        tracker.observe(state)
         stationarity = state.point.stationarity(state.x_gradient(state.duals))
         if max(stationarity, largest(state.dual_residual)) <= options.opt_tol:
             return state, True

@@ -1,15 +1,14 @@
 """De Marchi (2021), sections 3 to 5: projected backward Euler steps on the time-scaled augmented Lagrangian flow."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
 from solvers.linalg.faces import FaceSystem
-from solvers.methods.active_set.box import Ending, minimise, projected_newton_step
-from solvers.methods.active_set.merit import Merit
+from solvers.methods.active_set.box import Ending, Observer, minimise
+from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
-from solvers.methods.active_set.search import Descent
 from solvers.model.point import Point
 from solvers.model.scaling import Scaled
 from solvers.options import Options
@@ -37,17 +36,16 @@ class EulerStep(NamedTuple):
 def solve(problem: Scaled, run: Run) -> Reason:
     options, start = run.options, scaled_start(problem, run)
     tracker = Tracker(run, start, 1 / (options.sigma_y * options.dt + options.rho))
-    steps = euler_steps(start, tracker.y_start, tracker.system, options, tracker.observe)
     failures = Streak(MOST_FAILED_STEPS)
-    for step in steps:
+    for step in euler_steps(start, tracker.y_start, tracker.system, options, tracker.observe):
         tracker.report(step.point, step.y, mu=step.mu, note=f"dt {step.dt:.1e}")
-        if failures.reaches(step.failed) or tracker.is_locally_infeasible(step.point, options.opt_tol):
+        if failures.reaches(step.failed) or tracker.is_locally_infeasible(step.point):
             break
     return tracker.give_up(step.point)
 
 
 def euler_steps(
-    point: Point, y: Vector, system: FaceSystem, options: Options, observe: Callable[[Descent], None] | None = None
+    point: Point, y: Vector, system: FaceSystem, options: Options, observe: Observer = lambda _: None
 ) -> Iterator[EulerStep]:
     """The system DT(sigma_x, sigma_y, rho, dt), or with `dual_update` DT^upd, without end.
 
@@ -55,16 +53,15 @@ def euler_steps(
     """
     dt, longest, newton_steps = options.dt, 1 / (options.sigma_y * options.mu_min), 0
 
-    def count(step: Descent) -> None:
+    def count(state: State) -> None:
         nonlocal newton_steps
         newton_steps += 1
-        if observe is not None:
-            observe(step)
+        observe(state)
 
     while True:
         sigma, mu, newton_steps = 1 / (options.sigma_x * dt), 1 / (options.sigma_y * dt + options.rho), 0
         start = Merit(point.form, system, y, mu, nu=1.0, sigma=sigma, centre=point.x).state(point, y)
-        state, ending = minimise(start, EULER_FORCING * min(1.0, start.error), count, take_step=projected_newton_step)
+        state, ending = minimise(start, EULER_FORCING * min(1.0, start.error), count)
         if ending is Ending.RUNAWAY:
             yield EulerStep(point, y, dt, mu, True)
             dt *= SHRINK if options.adaptive_dt else 1.0

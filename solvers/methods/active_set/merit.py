@@ -44,7 +44,6 @@ class Merit:
     nu: float = 0.0
     dual_bound: float = math.inf
     """The bound on each entry of y: gamma in their (4.1)."""
-    objective_weight: float = 1.0
     sigma: float = 0.0
     """The weight of a proximal term, sigma |x - centre|^2 / 2."""
     centre: Vector | float = 0.0
@@ -67,14 +66,16 @@ class Merit:
 class State:
     """A merit function at one point."""
 
+    length, note = 0.0, ""
+    """Those of the step that led here, for the log."""
+
     def __init__(self, merit: Merit, point: Point, y: Vector) -> None:
         self.merit, self.point, self.y = merit, point, y
         self.v = np.concatenate([point.x, y]) if merit.nu else point.x
-        self.slacks = self._bounded_slacks(
-            point.c - merit.mu / (1 + merit.nu) * (merit.y_e - merit.nu * (y - merit.y_e))
-        )
+        best = point.c - merit.mu / (1 + merit.nu) * (merit.y_e - merit.nu * (y - merit.y_e))
+        self.slacks = self._bounded_slacks(best)
         self.r = point.c - self.slacks
-        f = merit.objective_weight * point.f
+        f = point.f
         if merit.sigma:
             f += merit.sigma / 2 * float((point.x - merit.centre) @ (point.x - merit.centre))
         self.value = primal_dual_lagrangian(f, self.r, y, merit.y_e, merit.mu, merit.nu)
@@ -111,7 +112,7 @@ class State:
 
     def x_gradient(self, multipliers: Vector) -> Vector:
         merit, point = self.merit, self.point
-        gradient = merit.objective_weight * point.gradient - point.jacobian.transposed_times(multipliers)
+        gradient = point.gradient - point.jacobian.transposed_times(multipliers)
         return gradient + merit.sigma * (point.x - merit.centre) if merit.sigma else gradient
 
     @lazy
@@ -132,8 +133,19 @@ class State:
     @lazy
     def noise(self) -> float:
         """How much of a change in the value may be rounding."""
-        terms = abs(self.merit.objective_weight * self.point.f) + float(np.abs(self.estimate) @ np.abs(self.point.c))
+        terms = abs(self.point.f) + float(np.abs(self.estimate) @ np.abs(self.point.c))
         return 10 * EPSILON * (terms + abs(self.value))
+
+    @property
+    def inside(self) -> Mask:
+        """The entries of v that are on no bound."""
+        return (self.merit.box[0] < self.v) & (self.v < self.merit.box[1])
+
+    def along(self, d: Vector, t: float = 1.0) -> "State | None":
+        """The state at the projection of v + t d, or None where the model is undefined."""
+        if trial := self.merit.at(clipped(self.v + t * d, *self.merit.box)):
+            trial.length = t
+        return trial
 
     def is_differentiable(self) -> bool:
         try:
@@ -146,8 +158,7 @@ class State:
 
         A row whose y is held, or is no unknown, has the weight (1 + nu) / mu and no residual of its own.
         """
-        merit, n = self.merit, len(self.point.x)
-        hessian = self.point.hessian(self.duals, merit.objective_weight)
+        merit, n, hessian = self.merit, len(self.point.x), self.point.hessian(self.duals)
         if merit.nu:
             moving = free[n:]
             multipliers = np.where(moving, self.duals, self.estimate)
@@ -167,16 +178,15 @@ class State:
         """The change in v, from a solution of the Newton system."""
         return np.concatenate([p, q]) if self.merit.nu else p
 
-    def correction(self, trial: "State") -> Vector | None:
-        """A second-order correction to a trial along the last Newton step, for the curvature of the active rows."""
+    def corrected(self, trial: "State") -> "State | None":
+        """A trial along the last Newton step, with a second-order correction for the curvature of the active rows."""
         point, s = self.point, trial.point.x - self.point.x
-        linear = point.jacobian.times(s)
-        error = (trial.point.c - point.c - linear) * self.active
+        error = (trial.point.c - point.c - point.jacobian.times(s)) * self.active
         penalty = (1 + self.merit.nu) * (error @ error) / self.merit.mu
         if not penalty > WORTH_CORRECTING * (trial.value - self.value) > 0:
             return None
         step = self._row_correction(error)
-        return None if step is None or largest(step[0][: len(s)]) > largest(s) else self.direction(*step)
+        return None if step is None or largest(step[0][: len(s)]) > largest(s) else trial.along(self.direction(*step))
 
     def _row_correction(self, error: Vector) -> tuple[Vector, Vector] | None:
         return self.merit.system.solve(np.zeros(len(self.point.x)), -error)

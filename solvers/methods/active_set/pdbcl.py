@@ -7,10 +7,9 @@ import numpy as np
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import MOST_FAILURES, Ending, has_failed, minimise, projected_newton_step
+from solvers.methods.active_set.box import MOST_FAILURES, Ending, has_failed, minimise
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
-from solvers.model.point import Point
 from solvers.model.scaling import Scaled
 from solvers.stop import Reason
 
@@ -23,19 +22,13 @@ InnerSolver = Callable[[State, float, bool], tuple[State, Ending]]
 
 
 def solve(problem: Scaled, run: Run) -> Reason:
-    start = scaled_start(problem, run)
-    tracker = Tracker(run, start, run.options.mu0)
-
-    def solve_subproblem(state: State, tolerance: float, _: bool) -> tuple[State, Ending]:
-        return minimise(state, tolerance, tracker.observe, take_step=projected_newton_step)
-
-    return outer_loop(tracker, start, solve_subproblem)
+    tracker = Tracker(run, scaled_start(problem, run), run.options.mu0)
+    return outer_loop(tracker, lambda state, tolerance, _: minimise(state, tolerance, tracker.observe))
 
 
-def outer_loop(tracker: Tracker, point: Point, solve_subproblem: InnerSolver) -> Reason:
+def outer_loop(tracker: Tracker, solve_subproblem: InnerSolver) -> Reason:
     """Update y_e if a subproblem meets its violation target, and lower mu if not."""
-    options = tracker.run.options
-    y = y_e = tracker.y_start
+    options, point, y, y_e = tracker.run.options, tracker.start, tracker.y_start, tracker.y_start
     mu, failures, missed, stuck = options.mu0, Streak(MOST_FAILURES), False, False
     tolerance, target = min(mu, 0.1), min(mu, 0.1) ** RESET_POWER
     while mu > options.mu_min:
@@ -56,6 +49,6 @@ def outer_loop(tracker: Tracker, point: Point, solve_subproblem: InnerSolver) ->
         if violation > tracker.feasible:
             tolerance = max(tolerance, options.opt_tol)
         tracker.report(point, y, y_e, mu=mu, note="" if missed else "update")
-        if stuck or tracker.is_locally_infeasible(point, options.opt_tol):
+        if stuck or tracker.is_locally_infeasible(point):
             break
     return tracker.give_up(point)

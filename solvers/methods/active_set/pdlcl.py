@@ -1,13 +1,12 @@
 """Gill and Robinson (2012), section 5.2: the outer loop of pdbcl, on the elastic subproblem (5.4)."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from solvers.control.run import Run
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import Ending, minimise, projected_newton_step
+from solvers.methods.active_set.box import Ending, minimise
 from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.methods.active_set.merit import State
 from solvers.methods.active_set.pdbcl import outer_loop
@@ -29,9 +28,8 @@ MOST_STEPS = 15
 
 
 def solve(problem: Scaled, run: Run) -> Reason:
-    start = scaled_start(problem, run)
-    tracker = Tracker(run, start, run.options.mu0)
-    return outer_loop(tracker, start, ElasticSubproblems(tracker).solve)
+    tracker = Tracker(run, scaled_start(problem, run), run.options.mu0)
+    return outer_loop(tracker, ElasticSubproblems(tracker).solve)
 
 
 class ElasticSubproblems:
@@ -41,8 +39,7 @@ class ElasticSubproblems:
     """
 
     def __init__(self, tracker: Tracker) -> None:
-        self.minimise = partial(minimise, observe=tracker.observe, take_step=projected_newton_step)
-        self.system = ElasticSystem(tracker.form.problem, tracker.run.budget)
+        self.observe, self.system = tracker.observe, ElasticSystem(tracker.start.form.problem, tracker.run.budget)
         self.weight, self.next_weight = 0.0, FIRST_WEIGHT
 
     def solve(self, state: State, tolerance: float, missed: bool) -> tuple[State, Ending]:
@@ -58,13 +55,13 @@ class ElasticSubproblems:
             if ending is not Ending.OUT_OF_ITERATIONS:
                 return state, ending
             if self.weight < LEAST_WEIGHT:
-                return self.minimise(outer.state(state.point, state.y), tolerance)
+                return minimise(outer.state(state.point, state.y), tolerance, self.observe)
             self.weight *= WEIGHT_SHRINK
 
     def _impose_rows(self, merit: ElasticMerit, state: State, tolerance: float) -> tuple[State, Ending]:
         """The method of multipliers on the linearised rows, until they hold to the tolerance."""
         for _ in range(MOST_PASSES):
-            state, ending = self.minimise(merit.state(state.point, state.y), tolerance, most=MOST_STEPS)
+            state, ending = minimise(merit.state(state.point, state.y), tolerance, self.observe, MOST_STEPS)
             dy = merit.state(state.point, state.y).dy
             if ending is not Ending.CONVERGED or merit.eta * largest(dy - merit.dy) <= tolerance:
                 break

@@ -8,11 +8,10 @@ import numpy as np
 
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
-from solvers.linalg.norms import clipped
+from solvers.methods.active_set.box import MOST_TRIALS
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.quadratic import QuadraticSolver, Solution
-from solvers.methods.active_set.search import MOST_TRIALS, Descent
 from solvers.model.scaling import Scaled
 from solvers.problem import Vector
 from solvers.stop import Reason
@@ -31,28 +30,30 @@ def solve(problem: Scaled, run: Run) -> Reason:
     options, point = run.options, scaled_start(problem, run)
     tracker = Tracker(run, point, options.mu0)
     y, mu, mu_r = tracker.y_start, max(options.mu0, options.mu_min), options.mu_min
-    quadratic, damping, idle = QuadraticSolver(point.form.problem, run, mu_r), 0.0, Streak(MOST_IDLE_STEPS)
+    quadratic, damping, idle = QuadraticSolver(point.form.problem, run.budget, mu_r), 0.0, Streak(MOST_IDLE_STEPS)
     while True:
         regularised = Merit(point.form, quadratic.system, y, mu_r, nu=1.0).state(point, y)
         if (step := _take_step(regularised, quadratic.solutions(point, y, damping), mu, options.gamma_mu)) is None:
-            break
-        point, y, mu = step.state.point, step.state.y, step.state.merit.mu
-        tracker.report(point, y, mu=mu, length=step.length, note=step.note)
-        damping = _next_damping(damping, step.length)
-        infeasible = mu <= mu_r and tracker.is_locally_infeasible(point, options.opt_tol)
-        if infeasible or idle.reaches(_is_idle(regularised, step.state, tracker.feasible)):
-            break
-    return tracker.give_up(point)
+            return tracker.give_up(point)
+        point, y, mu, damping = step.point, step.y, step.merit.mu, _next_damping(damping, step.length)
+        tracker.report(point, y, mu=mu, step_length=step.length, note=step.note)
+        infeasible = mu <= mu_r and tracker.is_locally_infeasible(point)
+        if infeasible or idle.reaches(_is_idle(regularised, step, tracker.feasible)):
+            return tracker.give_up(point)
 
 
-def _take_step(regularised: State, found: Iterator[tuple[Solution, str]], mu: float, shrink: float) -> Descent | None:
-    """Search towards the first solution that leads downhill. The new state has the new mu."""
+def _take_step(regularised: State, found: Iterator[tuple[Solution, str]], mu: float, shrink: float) -> State | None:
+    """Towards the first solution that leads downhill, halve the step until (5.7) holds under the new mu or mu_R."""
     for solution, note in found:
         d = np.concatenate(solution) - regularised.v
-        if regularised.gradient @ d <= regularised.noise and (
-            step := _flexible_search(d, _descending(regularised, d, mu, shrink), regularised)
-        ):
-            return step._replace(note=note)
+        if regularised.gradient @ d <= regularised.noise:
+            state = _descending(regularised, d, mu, shrink)
+            for alpha in (0.5**k for k in range(MOST_TRIALS)):
+                trial = state.along(d, alpha)
+                decreases = trial and any(_decreases(start, trial, alpha * d) for start in (state, regularised))
+                if trial and decreases and trial.is_differentiable():
+                    trial.note = note
+                    return trial
     return None
 
 
@@ -88,15 +89,3 @@ def _decreases(state: State, trial: State, step: Vector) -> bool:
     """Armijo's condition (5.7) on M, under the penalty of the state."""
     enough = state.value + SUFFICIENT * float(state.gradient @ step) + state.noise
     return _with_mu(trial, state.merit.mu).value <= enough
-
-
-def _flexible_search(d: Vector, *states: State) -> Descent | None:
-    """Halve the step until (5.7) holds under the penalty of either state."""
-    first, alpha = states[0], 1.0
-    for _ in range(MOST_TRIALS):
-        trial = first.merit.at(clipped(first.v + alpha * d, *first.merit.box))
-        decreases = trial is not None and any(_decreases(state, trial, alpha * d) for state in states)
-        if trial and decreases and trial.is_differentiable():
-            return Descent(trial, alpha)
-        alpha /= 2
-    return None

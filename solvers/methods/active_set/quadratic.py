@@ -5,16 +5,15 @@ problem for the semismooth Newton method and the box solver.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from solvers.control.run import Run
 from solvers.linalg.faces import Face, FaceSystem
+from solvers.linalg.meter import Meter
 from solvers.linalg.norms import largest
 from solvers.linalg.sparse import SparseMatrix, entry_rows, row_starts
-from solvers.methods.active_set.box import minimise, projected_newton_step
+from solvers.methods.active_set.box import minimise
 from solvers.methods.active_set.merit import Merit
 from solvers.methods.active_set.semismooth import semismooth_newton
 from solvers.model.form import Form
@@ -68,18 +67,18 @@ class QuadraticModel(Reformulation):
 
 
 class QuadraticSolver:
-    def __init__(self, problem: Reformulation, run: Run, mu: float) -> None:
-        self.problem, self.run, self.mu, self.n = problem, run, mu, len(problem.x_lower)
-        self.equations = problem.c_lower == problem.c_upper
-        unbounded = np.isinf(problem.x_lower).all() and np.isinf(problem.x_upper).all()
-        self.by_eigenvalues = unbounded and self.equations.all() and self.n <= MOST_EIGENVALUES
+    def __init__(self, problem: Reformulation, meter: Meter, mu: float) -> None:
+        self.mu, self.n, self.equations = mu, len(problem.x_lower), problem.c_lower == problem.c_upper
         starts, columns = problem.hessian_pattern
         bare = np.setdiff1d(np.arange(self.n), columns[columns == entry_rows((starts, columns))])
         self.gaps = starts[bare + 1]
         """Where the Hessian's pattern lacks a diagonal entry."""
         lengths = np.diff(starts) + np.bincount(bare, minlength=self.n).astype(np.int32)
         self.pattern = row_starts(lengths), np.insert(columns, self.gaps, bare)
-        self.system = FaceSystem(self.pattern, problem.jacobian_pattern, run.budget)
+        self.system, self._dense = FaceSystem(self.pattern, problem.jacobian_pattern, meter), None
+        if np.isinf([problem.x_lower, problem.x_upper]).all() and self.equations.all() and self.n <= MOST_EIGENVALUES:
+            full = row_starts(np.arange(1, self.n + 1, dtype=np.int32)), np.tril_indices(self.n)[1].astype(np.int32)
+            self._dense = FaceSystem(full, problem.jacobian_pattern, meter)
 
     def solutions(self, point: Point, y: Vector, damping: float) -> Iterator[tuple[Solution, str]]:
         """Solutions with the exact Hessian first, and last one with a convex model, each with a note for the log.
@@ -91,9 +90,9 @@ class QuadraticSolver:
         exact = QuadraticModel(point, SparseMatrix(self.pattern, values, self.n))
         if not damping and (found := self._by_guessing(exact, self.system, (point.x, y), y)):
             yield found, ""
-        if self.by_eigenvalues:
-            model = QuadraticModel(point, self._with_raised_eigenvalues(values, max(1.0, damping)))
-            yield self._minimiser(model, self._dense_system, y), "modified"
+        if self._dense is not None:
+            raised = SparseMatrix(self._dense.patterns[0], _raised(exact.matrix, max(1.0, damping)), self.n)
+            yield self._minimiser(QuadraticModel(point, raised), self._dense, y), "modified"
             return
         face = Face(values, point.jacobian, np.ones(self.n, bool), self.equations, np.full(len(y), self.mu))
         if not (shift := max(2 * self.system.least_shift(face), damping)):
@@ -112,7 +111,7 @@ class QuadraticSolver:
     ) -> Solution | None:
         """The local solution that semismooth Newton settles on, if it does so soon and with the right inertia."""
         steps = semismooth_newton(system, Point(model.form, start[0]), start[1], self.mu, y_e, shifts)
-        return next(((step.point.x, step.y) for step in islice(steps, MOST_GUESSES) if step.settled), None)
+        return next(((point.x, y) for point, y, is_settled in islice(steps, MOST_GUESSES) if is_settled), None)
 
     def _minimiser(self, model: QuadraticModel, system: FaceSystem, y_e: Vector) -> Solution:
         """Solve a convex model: guess its active set, from ever better approximations by the box solver."""
@@ -121,19 +120,15 @@ class QuadraticSolver:
             if found := self._by_guessing(model, system, solution, y_e):
                 return found
             start = Merit(model.form, system, y_e, penalty * self.mu).state(Point(model.form, solution[0]), y_e)
-            state, _ = minimise(start, 1e-9 * min(1.0, start.error), None, 50 + 2 * self.n, projected_newton_step)
+            state, _ = minimise(start, 1e-9 * min(1.0, start.error), None, 50 + 2 * self.n)
             solution = state.point.x, state.estimate
         return self._by_guessing(model, system, solution, y_e) or solution
 
-    @cached_property
-    def _dense_system(self) -> FaceSystem:
-        pattern = row_starts(np.arange(1, self.n + 1, dtype=np.int32)), np.tril_indices(self.n)[1].astype(np.int32)
-        return FaceSystem(pattern, self.problem.jacobian_pattern, self.run.budget)
 
-    def _with_raised_eigenvalues(self, values: Vector, floor: float) -> SparseMatrix:
-        """The paper's correction: no eigenvalue is left below the floor, or below the largest over CONDITION."""
-        dense = np.zeros((self.n, self.n))
-        dense[entry_rows(self.pattern), self.pattern[1]] = values
-        eigenvalues, vectors = np.linalg.eigh(dense)
-        raised = (vectors * np.maximum(eigenvalues, max(floor, largest(eigenvalues) / CONDITION))) @ vectors.T
-        return SparseMatrix(self._dense_system.patterns[0], raised[np.tril_indices(self.n)], self.n)
+def _raised(hessian: SparseMatrix, floor: float) -> Vector:
+    """The paper's correction: no eigenvalue is left below the floor, or below the largest over CONDITION."""
+    dense = np.zeros((hessian.rows, hessian.rows))
+    dense[entry_rows(hessian.pattern), hessian.pattern[1]] = hessian.values
+    eigenvalues, vectors = np.linalg.eigh(dense)
+    raised: Vector = (vectors * np.maximum(eigenvalues, max(floor, largest(eigenvalues) / CONDITION))) @ vectors.T
+    return raised[np.tril_indices(hessian.rows)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,25 +13,17 @@ from solvers.model.point import Point
 from solvers.problem import Vector
 
 
-class NewtonIterate(NamedTuple):
-    point: Point
-    y: Vector
-    settled: bool
-    """Whether the next step would keep the active set of the step that led here."""
-
-
 def semismooth_newton(
     system: FaceSystem, point: Point, y: Vector, mu: float, y_e: Vector | None = None, shifts: tuple[float, ...] = ()
-) -> Iterator[NewtonIterate]:
-    """Full steps, for as long as the inertia is right and the model is defined.
+) -> Iterator[tuple[Point, Vector, bool]]:
+    """Full steps while the inertia is right and the model is defined: each point, y, and whether its active set stays.
 
     The active rows are regularised to c - bound + mu (y - y_e) = 0; without y_e, it is the last y. A variable that
     crosses a bound is put on it and held for the next step, so the model is never evaluated outside its bounds.
     The `shifts` are tried in turn on a Hessian that fails the inertia test.
     """
-    form, problem = point.form, point.form.problem
+    form, problem, n = point.form, point.form.problem, len(point.x)
     lower, upper = np.append(problem.x_lower, problem.c_lower), np.append(problem.x_upper, problem.c_upper)
-    n, mus = len(point.x), np.full(len(y), mu)
     guess = np.append(point.x - point.lagrangian_gradient(y), point.c - y)
     while True:
         targets, held = clipped(guess, lower, upper), (guess <= lower) | (guess >= upper) | (lower == upper)
@@ -42,18 +33,15 @@ def semismooth_newton(
         if hessian is not None:
             a -= SparseMatrix(problem.hessian_pattern, hessian, n).symmetric_times(move)
         b = targets[n:] - point.c - point.jacobian.times(move) - (0.0 if y_e is None else mu * (y - y_e))
-        face = Face(hessian, point.jacobian, free, active, mus)
+        face = Face(hessian, point.jacobian, free, active, np.full(len(y), mu))
         regular = first_success((0.0, *shifts), partial(system.factorize, face))
         if not regular or (step := system.solve(a, b * active)) is None:
             return
         x, y = np.where(free, point.x + step[0], targets[:n]), (y + step[1]) * active
         try:
-            inside = clipped(x, problem.x_lower, problem.x_upper)
-            point = Point(form, inside)
+            point = Point(form, form.project(x))
             z = point.lagrangian_gradient(y) * ~free
         except ArithmeticError:
             return
-        rows = point.c + point.jacobian.times(x - inside)
-        guess = np.append(x - z, np.where(active, targets[n:] - y, rows))
-        moved = (clipped(guess, lower, upper) != np.where(held, targets, guess)).any()
-        yield NewtonIterate(point, y, not moved)
+        guess = np.append(x - z, np.where(active, targets[n:] - y, point.c + point.jacobian.times(x - point.x)))
+        yield point, y, bool((clipped(guess, lower, upper) == np.where(held, targets, guess)).all())

@@ -16,7 +16,7 @@ from solvers.control.budget import Budget
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.sparse import SparseMatrix
 from solvers.methods.active_set.algencan import safeguarded
-from solvers.methods.active_set.box import minimise, projected_newton_step
+from solvers.methods.active_set.box import minimise
 from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.methods.active_set.merit import Merit, primal_dual_lagrangian
 from solvers.model.form import Form
@@ -90,7 +90,7 @@ def test_gradients_match_differences_on_both_sides_of_an_inequality(nu, elastic)
 def minimiser(merit):
     start = merit.state(Point(merit.form, merit.form.problem.x_start), np.zeros(2))
     with np.errstate(all="ignore"):
-        return minimise(start, 1e-9, None, take_step=projected_newton_step)[0]
+        return minimise(start, 1e-9, None)[0]
 
 
 def test_the_minimiser_in_x_is_the_same_for_every_nu_and_y_is_then_pi():
