@@ -5,6 +5,8 @@ limit is then *strong* (met, with a multiplier), *weak* (met, with none) or inac
 are held or not as the direction asks, which is the quadratic program of Jittorntrum (1984).
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from solvers.control.local import NEARBY, Linearisation
@@ -33,10 +35,6 @@ class NoSensitivity(ValueError):
 class Analysis:
     """Of one answer. It has factors of its own, so later solves do not disturb it."""
 
-    face: Face
-    values: Vector
-    multipliers: Vector
-
     def __init__(self, model: Reformulation, x: Vector, y: Vector, meter: Meter, user: tuple[int, int]) -> None:
         """The model may be a stand-in, whose first variables and rows are the `user`'s."""
         self.model, self.meter, self.n, self.sense = model, meter, len(x), -1.0 if model.maximize else 1.0
@@ -50,43 +48,38 @@ class Analysis:
             raise NoSensitivity(f"the second derivatives do not exist at the answer: {error}") from None
         self.undetermined: Mask = self.face.undetermined()
         """The limits whose values differ among the answers. They get no slopes."""
-        self.warnings = []
+        self.warnings = list(self._doubts())
+
+    def _doubts(self) -> Iterator[str]:
         if self.undetermined.any():
-            if self.undetermined[: self.n][self._can_move()].all():
+            (starts, columns), n = self.model.jacobian_pattern, self.n
+            pinned = columns[starts[:-1][(np.diff(starts) == 1) & ~self._is_range[n:]]]  # by an equation of their own
+            if np.delete(self.undetermined[:n] | ~self._is_range[:n], pinned).all():
                 raise NoSensitivity(NOT_STRICT)
-            names = self.named(self.undetermined & (np.arange(len(self.held)) < self.n), "variable")
-            self.warnings.append(f"{names} not unique, as the objective is flat, and left without slopes")
-        if (is_near := ~self.held & (self.gaps <= SHARP * self.face.sizes)).any():
-            self.warnings.append(
-                f"{self.named(is_near)} met, or nearly, with a zero multiplier, so a slope may depend on the direction"
-            )
+            names = self.named(self.undetermined & (np.arange(len(self.held)) < n), "variable")
+            yield f"{names} not unique, as the objective is flat, and left without slopes"
+        if (near := ~self.held & (self.gaps <= SHARP * self.face.sizes)).any():
+            yield f"{self.named(near)} met, or nearly, with a zero multiplier, so a slope may depend on the direction"
         if self.dependent.any():
-            self.warnings.append(
+            yield (
                 f"{self.named(self.dependent)} active and linearly dependent, so the duals are not unique, and a slope "
                 "may depend on the direction or not exist"
             )
 
-    def _can_move(self) -> Mask:
-        """The variables that are neither fixed nor pinned by an equation of their own."""
-        (starts, columns), n = self.model.jacobian_pattern, self.n
-        pinned = columns[starts[:-1][(np.diff(starts) == 1) & ~self._is_range[n:]]]
-        return self._is_range[:n] & ~np.isin(np.arange(n), pinned)
-
     def _sharpen(self, x: Vector, y: Vector) -> None:
-        face: Face | None = None
-        held, earlier = None, np.inf
+        face, held, earlier = None, None, np.inf
         for _ in range(MOST_STEPS):
             at = Linearisation(self.model, x)
-            face = self.face = Face(at, y, self.meter, face)
-            self.values, self.multipliers = joined(x, at.c), joined(at.multipliers(y)[0], y)
-            self._face_nearest_bounds()
+            face = Face(at, y, self.meter, face)
+            self.face: Face = face
+            self._move_to(joined(x, at.c), joined(at.multipliers(y)[0], y))
             if held is None:
-                held = ~self._is_range | (
-                    self.side * self.multipliers * face.sizes / face.gain > self.gaps / face.sizes
-                )
+                pressures = self.side * self.multipliers * face.sizes / face.gain
+                held = ~self._is_range | (pressures > self.gaps / face.sizes)
             if face.hold(held) and face.is_flat:  # Newton's step might go any distance
                 break
-            held = self._newton_step(held)
+            change, held = self._settle(held, np.zeros(len(held)), self.gaps, self.multipliers)
+            self._move_to(self.values + change.values, self.multipliers + change.multipliers)
             step, y = self.values[: self.n] - x, self.multipliers[self.n :]
             x = clipped(self.values[: self.n], self.model.x_lower, self.model.x_upper)
             if (size := largest(step / face.sizes[: self.n])) <= min(SHARP, earlier / 10):
@@ -94,31 +87,22 @@ class Analysis:
             earlier = size
         else:
             raise NoSensitivity(NOT_STRICT)  # Newton's method is slow only where its matrix is nearly singular
-        self._face_nearest_bounds()
-        is_strong = ~self._is_range | (held & (self.side * self.multipliers * face.sizes > CANCELLED * face.gain))
-        self.is_weak: Mask = ~is_strong & (self.gaps <= CANCELLED * face.sizes)
-        self.held: Mask = is_strong
+        self.held: Mask = ~self._is_range | (held & (self.side * self.multipliers * face.sizes > CANCELLED * face.gain))
         if not face.hold(self.held):
             raise NoSensitivity(NOT_STRICT)
-        self.dependent = face.dependent
+        self.is_weak, self.dependent = ~self.held & (self.gaps <= CANCELLED * face.sizes), face.dependent
 
-    def _face_nearest_bounds(self) -> None:
-        """`side` is 1 for a lower bound, and -1 for an upper one."""
-        below, above = self.values - self.lower, self.upper - self.values
+    def _move_to(self, values: Vector, multipliers: Vector) -> None:
+        """Each limit faces its nearer bound: `side` is 1 for a lower one, and -1 for an upper one."""
+        self.values, self.multipliers, below, above = values, multipliers, values - self.lower, self.upper - values
         self.side, self.gaps = np.where(below <= above, 1.0, -1.0), np.minimum(below, above)
-
-    def _newton_step(self, held: Mask) -> Mask:
-        """Move the values and the multipliers to the quadratic model's solution. Return the limits that it holds."""
-        change, held = self._settle(held, np.zeros(len(held)), self.gaps, self.multipliers)
-        self.values, self.multipliers = self.values + change.values, self.multipliers + change.multipliers
-        return held
 
     def _settle(self, held: Mask, moves: Vector, gaps: Vector, multipliers: Vector) -> tuple[Change, Mask]:
         """The change that leaves no gap and no multiplier negative, by the primal-dual active set method.
 
         Each bound moves, and those of the held limits are met. Moves that are not consistent end the search.
         """
-        face, side, n, fewest = self.face, self.side, self.n, np.inf
+        face, sizes, side, n, fewest = self.face, self.face.sizes, self.side, self.n, np.inf
         for _ in range(MOST_SWITCHES):
             if not face.hold(held):
                 raise NoSensitivity(NOT_STRICT)
@@ -128,11 +112,9 @@ class Analysis:
             change = change._replace(multipliers=change.multipliers - dropped)
             if not change.is_consistent and moves.any():
                 return change, held
-            scale = largest(change.values / face.sizes) if moves.any() else 1.0
-            before = np.where(held, side * multipliers * face.sizes / face.gain, gaps / face.sizes)
-            falls = -side * np.where(
-                held, change.multipliers * face.sizes / face.gain, (change.values - moves) / face.sizes
-            )
+            scale = largest(change.values / sizes) if moves.any() else 1.0
+            before = np.where(held, side * multipliers * sizes / face.gain, gaps / sizes)
+            falls = -side * np.where(held, change.multipliers * sizes / face.gain, (change.values - moves) / sizes)
             if not (switched := self._is_range & (before - falls < -CANCELLED * scale)).any():
                 return change, held
             # All switch at once while that leaves ever fewer to switch. Otherwise only the first to be met does.
@@ -151,12 +133,9 @@ class Analysis:
         face.hold(held)
         change, weak = face.solve(moves), np.flatnonzero(self.is_weak)
         slack = (self.side[weak] * (change.values[weak] - moves[weak])) / face.sizes[weak]
-        if (
-            change.is_consistent
-            and not within_bounds
-            and (slack >= -CANCELLED * largest(change.values / face.sizes)).all()
-        ):
-            return self._for_user(change.values, change.multipliers, multipliers, moves)  # as for most moves
+        stays_clear = (slack >= -CANCELLED * largest(change.values / face.sizes)).all()
+        if change.is_consistent and stays_clear and not within_bounds:
+            return self._for_user(change, multipliers, moves)  # as for most moves
         for _ in range(MOST_SWITCHES):
             is_weak = self.is_weak | (self.held & ~held)
             gaps = np.where(held | is_weak, 0.0, self.gaps if within_bounds else np.inf)
@@ -164,7 +143,7 @@ class Analysis:
             change, settled = self._settle(held, moves, gaps, firm)
             if change.is_consistent:
                 shift = multipliers - self.multipliers * self.held if within_bounds else 0.0
-                return self._for_user(change.values, change.multipliers + shift, multipliers, moves)
+                return self._for_user(change._replace(multipliers=change.multipliers + shift), multipliers, moves)
             # The multipliers move along the dependence until one is zero, and that limit is let go.
             ray = face.significant(change.multipliers)
             if not (falls := self._is_range & settled & (self.side * ray < 0)).any():
@@ -174,9 +153,8 @@ class Analysis:
             held[lengths.argmin()], multipliers[lengths.argmin()] = False, 0.0
         return None
 
-    def _for_user(
-        self, values: Vector, changes: Vector, multipliers: Vector, moves: Vector
-    ) -> tuple[Vector, Vector, float] | None:
+    def _for_user(self, change: Change, multipliers: Vector, moves: Vector) -> tuple[Vector, Vector, float] | None:
+        values, changes, _ = change
         if self.face.is_flat:
             if NEARBY * largest(values / self.face.sizes) > largest(moves / self.face.sizes):
                 return None  # the move tilts a flat direction, and the answer jumps
@@ -206,14 +184,11 @@ class Analysis:
 
     def named(self, limits: Mask, of_variable: str = "the bound of") -> str:
         """As the subject of a sentence, with its verb."""
-        own, model, n = np.flatnonzero(limits[self.of_user]), self.model, self._variables
-        names = [
-            f"{of_variable} {model.variable_name(k)}" if k < n else f"row {model.row_name(k - n)}"
-            for k in own[:MOST_NAMED].tolist()
-        ]
-        names += [f"{len(own) - MOST_NAMED} more"] * (len(own) > MOST_NAMED) + ["a kink"] * bool(
-            limits.sum() > len(own)
-        )
+        own, model, n = np.flatnonzero(limits[self.of_user]).tolist(), self.model, self._variables
+        names = [f"{of_variable} {model.variable_name(k)}" if k < n else f"row {model.row_name(k - n)}" for k in own]
+        if len(own) > MOST_NAMED:
+            names[MOST_NAMED:] = [f"{len(own) - MOST_NAMED} more"]
+        names += ["a kink"] * bool(limits.sum() > len(own))
         return f"{', '.join(names)} {'is' if len(names) == 1 else 'are'}"
 
     def _widened(self, of_user: Vector) -> Vector:

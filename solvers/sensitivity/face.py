@@ -51,12 +51,11 @@ class Face:
         """The objective's size. Its gradient may vanish at the answer, but its curvature may be far too large."""
         self.hessian = SparseMatrix(pattern, curvature / self.gain, self.n)
         self._kkt: KktMatrix = KktMatrix(pattern, (starts, columns), meter) if earlier is None else earlier._kkt
-        self._held: Mask | None = None
-        self._is_convex = self.is_flat = False
+        self._held, self._is_convex, self.is_flat = np.zeros(0, bool), False, False
 
     def hold(self, held: Mask) -> bool:
         """Factorise, unless that has been done. Say whether the Hessian is positive semidefinite along the face."""
-        if self._held is not None and np.array_equal(held, self._held):
+        if np.array_equal(held, self._held):
             return self._is_convex
         n, kkt, hessian, jacobian = self.n, self._kkt, self.hessian, self.jacobian
         self._held, self._is_unknown = held.copy(), np.append(~held[:n], held[n:])
@@ -94,7 +93,6 @@ class Face:
         return np.where(sizes > NEARBY * largest(sizes), multipliers, 0.0)
 
     def solve(self, moves: Vector, pull: Vector | None = None) -> Change:
-        assert self._held is not None
         n, hessian, jacobian, is_unknown = self.n, self.hessian, self.jacobian, self._is_unknown
         moves = np.where(self._held, moves / self.sizes, 0.0)
         pull = np.zeros(n) if pull is None else pull * self.sizes[:n] / self.gain
@@ -104,9 +102,8 @@ class Face:
         solution, is_consistent = self._refined(side * is_unknown)
         dx, dy = solution[:n] + moves[:n], -solution[n:]
         dz = np.where(is_unknown[:n], 0.0, hessian.symmetric_times(dx) - jacobian.transposed_times(dy) + pull)
-        return Change(
-            joined(dx, jacobian.times(dx)) * self.sizes, joined(dz, dy) * self.gain / self.sizes, is_consistent
-        )
+        values, multipliers = joined(dx, jacobian.times(dx)) * self.sizes, joined(dz, dy) * self.gain / self.sizes
+        return Change(values, multipliers, is_consistent)
 
     def _refined(self, side: Vector) -> tuple[Vector, bool]:
         """Refine against the matrix without its shifts. Each block's residual must be small beside its own terms."""

@@ -1,12 +1,14 @@
 """Newton steps from the start as given, until the equations hold."""
 
+from typing import Any
+
 import numpy as np
 
 from solvers.control.run import Run
 from solvers.control.stalls import SLOW_SHARE, Streak
 from solvers.control.tolerances import ROUNDING
 from solvers.linalg.norms import largest
-from solvers.methods.square.search import NewtonMove, next_point
+from solvers.methods.square.search import next_point
 from solvers.methods.square.steps import Linearised
 from solvers.model.form import Form
 from solvers.model.point import Point
@@ -30,25 +32,24 @@ def solve(problem: Scaled, run: Run) -> Reason:
     form = Form(scaled_for_start(problem, x, options))
     point, system = Point(form, x), Linearised(problem, run.budget)
     slow, polishing, holding = Streak(MOST_SLOW_STEPS), Streak(MOST_TRACE_STEPS + 1), Streak(MOST_SLOW_STEPS)
-    move = None
+    contraction, columns = 0.0, dict[str, Any]()
     while True:
-        y = _multipliers(system, point, run)
-        _report(run, point, y, move)
+        y, has_objective = _multipliers(system, point, run), bool(point.gradient.any())
+        shown = np.zeros(len(point.c)) if y is None else y
+        optimality = point.stationarity(point.lagrangian_gradient(shown)) if has_objective else 0.0
+        run.report(point, shown, optimality, 0.0, **columns)
         solved = y is not None and run.is_solved(point, y)
         if polishing.reaches(solved) or (solved and _is_resolved(point, run)):
             return Reason.CONVERGED
-        is_slow = move is not None and slow.reaches(move.contraction > SLOW_SHARE)
-        wants_more = holding.reaches(
-            point.violation <= options.feas_tol and y is not None and bool(point.gradient.any())
-        )
-        if is_slow or wants_more or not system.factorize(point):
+        wants_more = holding.reaches(point.violation <= options.feas_tol and y is not None and has_objective)
+        if slow.reaches(contraction > SLOW_SHARE) or wants_more or not system.factorize(point):
             return Reason.STALLED
-        if move is None or run.saw_singular:
+        if not columns or run.saw_singular:  # at the start, and for as long as it stays so
             run.saw_singular = system.is_singular()
         if (move := next_point(system, point)) is None:
             return Reason.STALLED
         run.begin_iteration()
-        point = move.point
+        point, contraction, columns = move
 
 
 def _multipliers(system: Linearised, point: Point, run: Run) -> Vector | None:
@@ -59,16 +60,6 @@ def _multipliers(system: Linearised, point: Point, run: Run) -> Vector | None:
     if not point.gradient.any():
         return np.zeros(len(point.c))
     return system.multipliers(point.gradient) if system.factorize(point) else None
-
-
-def _report(run: Run, point: Point, y: Vector | None, move: NewtonMove | None) -> None:
-    y = np.zeros(len(point.c)) if y is None else y
-    optimality = point.stationarity(point.lagrangian_gradient(y)) if point.gradient.any() else 0.0
-    if move is None:
-        run.report(point, y, optimality, 0.0)
-    else:
-        columns = {"step_length": move.length, "step_size": move.size, "backtracks": move.backtracks}
-        run.report(point, y, optimality, 0.0, "damped" if move.damping else "", shift=move.damping, **columns)
 
 
 def _is_resolved(point: Point, run: Run) -> bool:

@@ -1,10 +1,10 @@
 """The search along a Newton step on a system of equations."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from solvers.linalg.norms import clipped, length
+from solvers.linalg.norms import clipped, largest, length
 from solvers.methods.square.steps import Linearised
 from solvers.model.point import Point, try_point
 from solvers.model.start import ROOMY
@@ -23,18 +23,11 @@ CONVERGING = 0.25
 GRAZING = 1e-6
 """A variable that would cross a bound is held back, unless it crosses by only this share of its step."""
 
-
-class NewtonMove(NamedTuple):
-    point: Point
-    contraction: float
-    """The share of the error that is left."""
-    length: float
-    size: float
-    backtracks: int
-    damping: float
+Move = tuple[Point, float, dict[str, Any]]
+"""The next point, the share of the error that is left there, and the step's columns for the log."""
 
 
-def next_point(system: Linearised, point: Point) -> NewtonMove | None:
+def next_point(system: Linearised, point: Point) -> Move | None:
     """Search along Newton's step from the system's factors, and failing that along ever more damped ones."""
     step = system.step(point.c)
     is_sound = step is not None and length(step / system.columns) <= AMPLIFICATION * length(system.rows * point.c)
@@ -47,7 +40,7 @@ def next_point(system: Linearised, point: Point) -> NewtonMove | None:
     return None if step is None or is_sound or not system.factorize(point) else _search(system, point, step, 0.0)
 
 
-def _search(system: Linearised, point: Point, step: Vector, damping: float) -> NewtonMove | None:
+def _search(system: Linearised, point: Point, step: Vector, damping: float) -> Move | None:
     """Backtrack until the residual falls, or the step that the same factors would take next is shorter than this one.
 
     The second is Deuflhard's natural monotonicity test. It does not depend on the scaling of the equations. Here it
@@ -63,15 +56,12 @@ def _search(system: Linearised, point: Point, step: Vector, damping: float) -> N
         if not (contraction := min(by_residual, by_step)) <= 1 - LEAST_GAIN * alpha:
             continue
         if further is not None and alpha == 1 and 0 < max(by_residual, by_step) < CONVERGING:
-            corrected = _stepped(trial, further)
-            if (
-                corrected
-                and length(system.rows * corrected.c) < by_residual * residual
-                and corrected.is_differentiable()
-            ):
-                trial = corrected
+            bent = _stepped(trial, further)
+            if bent and length(system.rows * bent.c) < by_residual * residual and bent.is_differentiable():
+                trial = bent
         if trial.is_differentiable():
-            return NewtonMove(trial, contraction, alpha, float(np.abs(step).max()), backtracks, damping)
+            columns = {"step_length": alpha, "step_size": largest(step), "backtracks": backtracks, "shift": damping}
+            return trial, contraction, {"note": "damped" if damping else "", **columns}
     return None
 
 
