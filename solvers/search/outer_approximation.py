@@ -6,7 +6,8 @@ That *master* problem is a relaxation, so its optimum is a bound, and its intege
 import math
 import os
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -61,7 +62,7 @@ class Master:
     def solve(self, cutoff: float, gap: float) -> tuple[float, Vector | None]:
         """A bound, and a point within this relative gap of it and below the cutoff, if HiGHS finds one.
 
-        HiGHS heeds no signal, and now and then prints to standard output. A child can be killed, and silenced.
+        HiGHS heeds no signal, and now and then prints. If the process is ours, it is silenced, and runs in a child.
         """
         budget, n = self.relaxations.run.budget, len(self.box.lower)
         matrices, sides = zip(*self._blocks, strict=True)
@@ -71,17 +72,27 @@ class Master:
         options = {"mip_rel_gap": gap, "time_limit": max(seconds, 0.0)}
         objective, is_integer = np.arange(n + 1) == n, np.append(self.relaxations.is_integer, False)
 
-        def highs(silently: bool) -> tuple[float, Vector | None]:
-            if silently:
-                os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        def highs() -> tuple[float, Vector | None]:
             found = milp(objective, integrality=is_integer, bounds=bounds, constraints=rows, options=options)
             if found.status == 0:
                 return found.mip_dual_bound, found.x[:n]
             return math.inf if found.status == 2 else -math.inf, None  # 2 says that there is no such point
 
-        with closing(Forks(budget)) as forks:
-            if not (self._may_fork and forks.start(0, lambda: highs(silently=True))):
-                return highs(silently=False)
+        if not self._may_fork:
+            return highs()
+        with _silenced(), closing(Forks(budget)) as forks:
+            if not forks.start(0, highs):
+                return highs()
             while not (answers := forks.collect()):
                 budget.check_clock()
         return answers[0] or (-math.inf, None)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    with open(os.devnull, "wb") as null, open(os.dup(1), "wb") as kept:
+        os.dup2(null.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(kept.fileno(), 1)

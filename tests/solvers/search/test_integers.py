@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -13,7 +14,7 @@ from pytest import approx
 
 import alsolve
 import needs
-from harness import COMMAND, write_nl
+from harness import COMMAND, HANG_SECONDS, write_nl
 from small_models import model
 from solvers.search import tree
 from solvers.search.branching import Cut
@@ -136,6 +137,22 @@ def test_a_signal_leaves_the_incumbent_that_the_log_showed(tmp_path):
     found = json.loads((tmp_path / "r.json").read_text())
     assert (found["code"], set(found["solution"]["x"].values())) == (401, {0, 1})
     assert found["objective"] <= shown * (1 + 1e-6) and not found["branching"]["is_proof"]
+
+
+@pytest.mark.parametrize("limit", [[], ["max_cpu_time=600"]], ids=["in a child", "in the same process"])
+def test_what_highs_prints_stays_out_of_the_record(tmp_path, limit):
+    """It does so only on some models. Here it always does, and leaves a file to show that it ran."""
+    script = (
+        "import os, al_cli.solve.command\n"
+        "from solvers.search import branch_and_bound as b, outer_approximation as o\n"
+        "b.FIRST_ROUND, milp = (0, 0), o.milp\n"
+        "o.milp = lambda *a, **k: (os.write(1, b'noise'), open('ran', 'w').close(), milp(*a, **k))[-1]\n"
+        "al_cli.solve.command.main()"
+    )
+    write_nl(knapsack(20), tmp_path / "m.nl")
+    words = [sys.executable, "-P", "-c", script, "m.nl", BRANCH, "json=-", "max_nodes=80", *limit]
+    found = json.loads(subprocess.check_output(words, cwd=tmp_path, timeout=HANG_SECONDS))
+    assert found["branching"]["nodes"] > 1 and (tmp_path / "ran").exists()
 
 
 def test_the_default_relaxes_and_names_the_option_in_ipopts_style_too(solve):

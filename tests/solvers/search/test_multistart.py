@@ -26,6 +26,7 @@ from nl_io.reader import smoothed
 from small_models import answer, free, model
 from solvers.options import METHODS
 from solvers.search import multistart
+from solvers.search.forks import CAN_FORK
 
 LOW, _, HIGH = np.sort(np.roots([4, 0, -4, 0.5]))
 """The two minima of `wells`."""
@@ -230,7 +231,7 @@ def test_max_time_ends_the_search_at_the_best_point(read, forks, run_out_at, thr
     result = api.solve(problem, options, callback=run_out_at(four.counts.iterations + 1))
     assert result.code == 0 and "cut short: time limit" in result.message and 4 < len(result.starts) < 100
     assert result.objective == approx(result.optima[0].objective) and result.objective <= four.objective
-    assert bool(forks) == (threads > 1 and multistart.CAN_FORK)
+    assert bool(forks) == (threads > 1 and CAN_FORK)
 
 
 def test_a_search_that_is_cut_short_without_a_solution_says_so(run_out_at):
