@@ -9,16 +9,14 @@ from solvers.methods.interior.iterate import Step, Subproblem
 from solvers.methods.interior.newton import NewtonSystem
 
 KAPPA = 1e-5
-"""A steered step leaves at most this share of the violation. At 0.1, power flow models trade feasibility for cost."""
+"""mu is too large if a step would leave more than this share of the violation. Under a lighter penalty, power flow
+models trade feasibility for cost while tau falls, and then have to regain it jammed against their bounds."""
 AIM = 0.03
 """Steering aims at this share of what it must attain, so that the next steps need not factorise twice."""
 HEAVY_MU = 1e-12
 """With good duals the penalty need not begin light. Steering it down would cost factorisations and iterations."""
 CLASSICAL_SHARE = 0.1
-"""The classical rule lowers mu unless a step leaves at most this share of the violation."""
-BLAME, BLAME_TAU = 0.01, 0.03
-"""But only if mu is to blame: if it makes the step leave the first share of the violation, or the second of tau. Where
-the rows' curvature hides the first sign, power flow models would jam on their bounds without the second."""
+"""The classical rule lets even too large a mu be, while each step leaves at most this share of the violation."""
 NEGLIGIBLE = 1e-6
 """A violation below this times tau asks for no decrease."""
 CONTRADICTION = 0.01
@@ -53,7 +51,7 @@ class Penalty:
     def step(self, newton: NewtonSystem, tau: float) -> tuple[Subproblem, Step]:
         """A Newton step with y_e = y, which leaves the linearised violation mu * dy."""
         violation = newton.it.point.violation
-        target = max(KAPPA * violation, NEGLIGIBLE * tau)
+        target = _allowed(violation, tau)
         sub, step = self._steered(newton, tau, target)
         is_held_up = self.deep_floor < self.mu <= self.floor and self.left > target and violation <= SMALL_VIOLATION
         if is_held_up and self.probe_wait.reaches(True):
@@ -100,7 +98,15 @@ class Penalty:
         return max(self.floor, min(lowered, goal))
 
     def update(self, before: float, after: float, tau: float) -> None:
-        """The classical rule, given the violation before and after a step. It applies while steering is off."""
+        """The classical rule, given the violation before and after a step. It applies while steering is off.
+
+        It judges mu as steering does. If mu is small enough, the rows' curvature or the bounds made the step slow.
+        """
         is_slow = after > max(CLASSICAL_SHARE * before, NEGLIGIBLE * tau)
-        if self.mu <= self.safe_mu and is_slow and self.left > min(BLAME * before, BLAME_TAU * tau):
+        if self.mu <= self.safe_mu and is_slow and self.left > _allowed(before, tau):
             self.mu = max(self.floor, self.gamma_mu * self.mu)
+
+
+def _allowed(violation: float, tau: float) -> float:
+    """What a step may leave of the linearised violation."""
+    return max(KAPPA * violation, NEGLIGIBLE * tau)

@@ -137,6 +137,18 @@ def test_the_classical_rule_spares_mu_where_curvature_is_to_blame(solve):
     assert {row.mu for row in table[:5]} == {1e-8}
 
 
+def test_the_classical_rule_is_not_blinded_by_curvature(solve):
+    """Curvature makes the first step leave a quarter of the violation. That hides the 2e-4 that is due to mu."""
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z = pyo.Var(initialize=1), pyo.Var(initialize=0), pyo.Var(initialize=0)
+    m.f = pyo.Objective(expr=(m.y - 5) ** 2 + m.z**2)
+    m.curved = pyo.Constraint(expr=m.x**2 == 0)
+    m.pulled = pyo.Constraint(expr=m.y == 1)
+    table = solve(m, "steering=0", "mu0=1e-4", "presolve=0", "max_iter=2").table
+    assert table[1].violation == pytest.approx(0.25, rel=0.01)
+    assert [row.mu for row in table[:3]] == [1e-4, 1e-4, 1e-6]
+
+
 def test_a_beam_whose_iterates_jam_is_solved_in_one_attempt(solve):
     """A clamped beam between two walls. Ipopt finds its least energy to be 344.876, in hundreds of iterations."""
     m, n = pyo.ConcreteModel(), 4000
