@@ -114,8 +114,9 @@ class FastPhase:
             return self._watchdog(search) or search.by_filter(None)
         if self.shortened:
             shortcut = _reduce_error(search, NOISY_SHARE) if search.is_in_noise() else None
-        else:
-            shortcut = _bend(search) or (_lengthen(newton, search) if self.convex else None)
+        elif (shortcut := _bend(search)) is None and self.convex and search.it.z.size:
+            longer = lengthened(newton, search.sub, search.step)
+            shortcut = search.instead(longer) if longer else None
         return shortcut or search.by_filter(newton)
 
     def _watchdog(self, reference: LineSearch) -> Move | None:
@@ -135,24 +136,11 @@ class FastPhase:
 
 def _bend(search: LineSearch) -> Move | None:
     """Where there are no rows to keep, the variables that meet a bound need not hold the others back."""
-    if len(search.it.y):
-        return None
-    for alpha in BENT_LENGTHS:
-        if alpha > 2 * search.longest:
-            bent = LineSearch(search.it, search.sub, bent_step(search.it, search.step, alpha), search.history)
-            if bent.slope < 0 and (move := bent.whole_step()) is not None:
-                move.length = alpha
-                return move.noted("bent")
+    for alpha in () if len(search.it.y) else BENT_LENGTHS:
+        if alpha > 2 * search.longest and (move := search.instead(bent_step(search.it, search.step, alpha))):
+            move.length = alpha
+            return move.noted("bent")
     return None
-
-
-def _lengthen(newton: NewtonSystem, search: LineSearch) -> Move | None:
-    """The step with correctors, if it is longer and acceptable whole. With the rows met, it must not turn uphill."""
-    if not search.it.z.size or (step := lengthened(newton, search.sub, search.step)) is None:
-        return None
-    longer = LineSearch(search.it, search.sub, step, search.history)
-    is_turned = search.slope < 0 <= longer.slope and search.theta <= search.history.theta_min
-    return None if is_turned else longer.whole_step()
 
 
 def _reduce_error(search: LineSearch, share: float) -> Move | None:

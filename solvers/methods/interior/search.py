@@ -107,12 +107,15 @@ class LineSearch:
         trial = self._trial(self.step, self.longest)
         return None if trial is None else self._finish(trial, self.step, self.longest)
 
-    def whole_step(self) -> Move | None:
-        """The longest step, if the filter accepts it."""
-        if (trial := self._trial(self.step, self.longest)) is None or not self.accepts(trial, self.longest):
+    def instead(self, step: Step) -> Move | None:
+        """Another step, taken whole if the filter accepts it. With the rows met, it owes a descent as this one does."""
+        other = LineSearch(self.it, self.sub, step, self.history)
+        if self.theta <= self.history.theta_min and self.slope < 0 <= other.slope:
             return None
-        self.remember(trial, self.longest)
-        return self._finish(trial, self.step, self.longest)
+        if (trial := self._trial(step, other.longest)) is None or not other.accepts(trial, other.longest):
+            return None
+        other.remember(trial, other.longest)
+        return self._finish(trial, step, other.longest)
 
     def by_filter(self, newton: NewtonSystem | None, or_merit: bool = False) -> Move | None:
         """Backtrack until the filter accepts; with `or_merit`, descent in the merit function is enough too.
