@@ -1,8 +1,9 @@
 # cython: infer_types=True
-"""Matrices in compressed sparse rows, and moves of entries between vectors."""
+"""Matrices in compressed sparse rows, the slacks of their rows, and moves of entries between vectors."""
 
 cimport numpy as np
 from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy
 
 from solvers.linalg._arrays cimport empty, indices, packed, reals, zeros
 
@@ -31,9 +32,8 @@ cdef class SparseMatrix:
         """A v."""
         vector, result = packed(vector), empty(self.rows)
         v, out = reals(vector, self.width + self.slacks), reals(result, self.rows)
-        cdef double total
         for i in range(self.rows):
-            total = 0
+            total = 0.0
             for k in range(self.starts[i], self.starts[i + 1]):
                 total += self.a[k] * v[self.columns[k]]
             out[i] = total
@@ -45,7 +45,6 @@ cdef class SparseMatrix:
         """A' v."""
         vector, result = packed(vector), zeros(self.width + self.slacks)
         v, out = reals(vector, self.rows), reals(result, self.width + self.slacks)
-        cdef double weight
         for i in range(self.rows):
             weight = v[i]
             for k in range(self.starts[i], self.starts[i + 1]):
@@ -58,9 +57,8 @@ cdef class SparseMatrix:
         """A v, where this is one triangle of a symmetric A."""
         vector, result = packed(vector), zeros(self.rows)
         v, out = reals(vector, self.rows), reals(result, self.width)
-        cdef double total, weight
         for i in range(self.rows):
-            total, weight = 0, v[i]
+            total, weight = 0.0, v[i]
             for k in range(self.starts[i], self.starts[i + 1]):
                 j = self.columns[k]
                 total += self.a[k] * v[j]
@@ -86,7 +84,6 @@ cdef class SparseMatrix:
         """One over the root of each row's largest entry, where this is one triangle of a symmetric matrix."""
         result = zeros(self.rows)
         out = reals(result, self.width)
-        cdef double top
         for i in range(self.rows):
             top = 1e-300
             for k in range(self.starts[i], self.starts[i + 1]):
@@ -95,6 +92,52 @@ cdef class SparseMatrix:
             out[i] = max(out[i], top)
         for i in range(self.rows):
             out[i] = 1 / sqrt(out[i])
+        return result
+
+
+cdef class Slacks:
+    """Eliminates them from a Newton system: one with the curvature d adds 1/d to M on its row.
+
+    They follow the n variables, and belong to some of the m rows.
+    """
+
+    cdef Py_ssize_t n, m, count
+    cdef readonly object slack_rows, inverse
+    cdef int *rows
+    cdef double *over_d
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t m, rows):
+        self.n, self.m, self.count, self.slack_rows, self.inverse = n, m, len(rows), rows, zeros(len(rows))
+        self.rows, self.over_d = indices(rows, self.count), reals(self.inverse, self.count)
+
+    def eliminate(self, diagonal, double mu):
+        """Take in the slacks' curvatures, and return the diagonal of M."""
+        diagonal, result = packed(diagonal), empty(self.m)
+        d, out = reals(diagonal, self.n + self.count), reals(result, self.m)
+        for i in range(self.m):
+            out[i] = mu
+        for k in range(self.count):
+            self.over_d[k] = 1 / max(d[self.n + k], 1e-30)
+            out[self.rows[k]] += self.over_d[k]
+        return result
+
+    def right_side(self, upper, lower):
+        """That of the smaller system."""
+        upper, lower, result = packed(upper), packed(lower), empty(self.n + self.m)
+        a, out = reals(upper, self.n + self.count), reals(result, self.n + self.m)
+        memcpy(out, a, self.n * sizeof(double))
+        memcpy(out + self.n, reals(lower, self.m), self.m * sizeof(double))
+        for k in range(self.count):
+            out[self.n + self.rows[k]] += self.over_d[k] * a[self.n + k]
+        return result
+
+    def step(self, upper, solution):
+        """u with its slacks, from the solution of the smaller system."""
+        upper, result, size = packed(upper), empty(self.n + self.count), self.n + self.count
+        a, x, u = reals(upper, size), reals(solution, self.n + self.m), reals(result, size)
+        memcpy(u, x, self.n * sizeof(double))
+        for k in range(self.count):
+            u[self.n + k] = self.over_d[k] * (a[self.n + k] + x[self.n + self.rows[k]])
         return result
 
 
@@ -126,15 +169,15 @@ def joined(first, second):
     return np.PyArray_Concatenate((first, second), 0)
 
 
-def append_rows(pattern, int first, row_ends, merged_columns, entry_places):
+def append_rows(pattern, int first, row_ends, merged_columns):
     """Copy rows into a pattern, from its row `first` on, with one diagonal entry at the end of each.
 
-    The last three arguments are that pattern, and where each entry went.
+    The last two arguments are that pattern. It returns where each entry went.
     """
-    starts, columns = indices(pattern[0], len(pattern[0])), indices(pattern[1], len(entry_places))
-    ends, merged = indices(row_ends, len(row_ends)), indices(merged_columns, len(merged_columns))
-    places = indices(entry_places, starts[len(pattern[0]) - 1])
-    cdef int i, k, own, end = ends[first]
+    result = np.PyArray_NewCopy(pattern[1], np.NPY_CORDER)
+    starts, ends = indices(pattern[0], len(pattern[0])), indices(row_ends, len(row_ends))
+    columns, places = indices(pattern[1], len(result)), indices(result, starts[len(pattern[0]) - 1])
+    merged, end = indices(merged_columns, len(merged_columns)), ends[first]
     for i in range(len(pattern[0]) - 1):
         own = -1
         for k in range(starts[i], starts[i + 1]):
@@ -145,6 +188,6 @@ def append_rows(pattern, int first, row_ends, merged_columns, entry_places):
                 end += 1
         if own >= 0:
             places[own] = end
-        merged[end] = first + i
+        merged[end], ends[first + i + 1] = first + i, end + 1
         end += 1
-        ends[first + i + 1] = end
+    return result

@@ -13,8 +13,7 @@ from time import perf_counter
 
 import numpy as np
 
-from solvers.linalg._slacks import Slacks
-from solvers.linalg._sparse import append_rows
+from solvers.linalg._sparse import Slacks, append_rows
 from solvers.linalg.krylov import conjugate_residuals
 from solvers.linalg.ldl.factorization import Factorization
 from solvers.linalg.meter import Meter
@@ -56,10 +55,9 @@ class KktMatrix:
         started = perf_counter()
         self.n, self.m = len(hessian[0]) - 1, len(jacobian[0]) - 1
         order, entries = self.n + self.m, len(hessian[1]) + len(jacobian[1])
-        self._hessian_places, self._jacobian_places = (np.empty(len(p[1]), np.int32) for p in (hessian, jacobian))
         starts, merged = np.zeros(order + 1, np.int32), np.empty(entries + order, np.int32)
-        append_rows(hessian, 0, starts, merged, self._hessian_places)
-        append_rows(jacobian, self.n, starts, merged, self._jacobian_places)
+        self._hessian_places = append_rows(hessian, 0, starts, merged)
+        self._jacobian_places = append_rows(jacobian, self.n, starts, merged)
         self.matrix = SparseMatrix((starts, merged[: starts[-1]]), np.zeros(starts[-1]), order)
         self._upper_diagonal, self._lower_diagonal = starts[1 : self.n + 1] - 1, starts[self.n + 1 :] - 1
         self._zeros = self._hessian_diagonal = np.zeros(self.n)

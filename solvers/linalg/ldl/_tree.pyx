@@ -63,15 +63,13 @@ def amalgamate(const int[::1] parent, int[::1] pivots, const int[::1] border, do
 def postorder(const int[::1] parent):
     """New numbers that make each subtree contiguous, so that contribution blocks form a stack."""
     fronts = len(parent)
-    cdef int[::1] size = np.ones(fronts + 1, dtype=np.int32)
+    cdef double[::1] size = subtree_sums(parent.base, np.ones(fronts))
     cdef int[::1] free_below = np.full(fronts + 1, fronts, dtype=np.int32)  # the last entry serves the roots
     cdef int[::1] number = np.empty(fronts, dtype=np.int32)
-    for k in range(fronts):
-        size[parent[k] if parent[k] >= 0 else fronts] += size[k]
     for k in reversed(range(fronts)):
         up = parent[k] if parent[k] >= 0 else fronts
         number[k] = free_below[k] = free_below[up] - 1
-        free_below[up] -= size[k]
+        free_below[up] -= <int>size[k]
     return number.base
 
 
