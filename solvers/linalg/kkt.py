@@ -32,7 +32,6 @@ DEAR = 12
 2-D grids cost 5 to 7, and the tries that fail there cost all that the others gain."""
 INEXACT = 1e-4, 1e-2
 """The relative residual that such steps aim at: for a Newton step, and for a small change to one."""
-MOST_REFINEMENTS = 8
 FIRST_THRESHOLD = 1e-8
 LAST_THRESHOLD = 1e-2
 """The pivot threshold starts low, for sparsity, and rises whenever refinement fails."""
@@ -157,9 +156,7 @@ def refined(
 ) -> tuple[Vector, float]:
     """Iterative refinement for a right side of this size, while it halves the relative residual: x, and that."""
     x, residual, error = None, b, math.inf
-    for _ in range(MOST_REFINEMENTS):
-        if (change := solve(residual)) is None:
-            break
+    while (change := solve(residual)) is not None:
         better = change if x is None else x + change
         residual = combined(1.0, b, -1.0, times(better))
         previous, new_error = error, largest(residual) / (size + min(largest(better), 1e6 * size))
