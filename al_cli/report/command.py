@@ -34,7 +34,8 @@ DEFAULT_MEASURES = ("iterations", "seconds", "megabytes")
     multiple=True,
     type=click.Choice(list(MEASURES)),
     metavar="NAME",
-    help=f"The cost to compare: {', '.join(MEASURES)}. May be repeated. Default: iterations and seconds.",
+    help=f"The cost to compare: {', '.join(MEASURES)}. May be repeated. "
+    f"Default: those of {', '.join(DEFAULT_MEASURES)} that the records give.",
 )
 @click.option("--floor", type=Amount(), metavar="SECONDS", help="Take ratios only where the baseline ran this long.")
 @click.option("--each", is_flag=True, help="Also print a row for each run.")
