@@ -88,5 +88,5 @@ def run_opf(*arguments, cwd, stdin=b"", stdout=subprocess.PIPE):
     done = subprocess.run(
         command, cwd=cwd, input=stdin, stdout=stdout, stderr=subprocess.PIPE, timeout=HANG_SECONDS, check=False
     )
-    done.stderr = done.stderr.decode()
+    done.stderr = io.TextIOWrapper(io.BytesIO(done.stderr), "locale").read()
     return done

@@ -160,18 +160,27 @@ def test_unwritable_folder_is_found_before_solving(hs071, tmp_path):
     assert done.stderr == "alsolve: hs071.sol: cannot write the answer: Permission denied\n"
 
 
-def test_an_answer_that_is_read_only_is_replaced_or_found_before_solving(alsolve, hs071):
-    """It is the folder that decides, but for Windows."""
+def held_open(path):
+    """As a spreadsheet holds its file: on Windows, others may then only read it."""
+    if needs.POSIX:
+        return open(path)
+    import _winapi
+    import msvcrt
+
+    share_reading = 1
+    handle = _winapi.CreateFile(str(path), _winapi.GENERIC_READ, share_reading, 0, _winapi.OPEN_EXISTING, 0, 0)
+    return open(msvcrt.open_osfhandle(handle, os.O_RDONLY))
+
+
+def test_an_answer_that_is_held_open_is_replaced_or_found_before_solving(alsolve, hs071):
     hs071.with_suffix(".sol").write_text("earlier")
-    hs071.with_suffix(".sol").chmod(0o444)
-    done = alsolve("hs071")
+    with held_open(hs071.with_suffix(".sol")):
+        done = alsolve("hs071")
     if needs.POSIX:
         assert (done.exit_status, answer(hs071).code) == (0, 0)
     else:
-        assert (done.exit_status, done.output) == (
-            2,
-            "alsolve: hs071.sol: cannot write the answer: Permission denied\n",
-        )
+        assert (done.exit_status, done.stdout) == (2, "")
+        assert done.stderr == "alsolve: hs071.sol: cannot write the answer: Permission denied\n"
 
 
 @pytest.mark.parametrize(

@@ -261,7 +261,7 @@ def test_the_socket_is_private(begin):
     assert [stat.S_IMODE(path.stat().st_mode) for path in (session.socket.parent, session.socket)] == [0o700, 0o600]
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="needs to act as a second user")
+@pytest.mark.skipif(needs.POSIX and os.geteuid() != 0, reason="needs to act as a second user")
 def test_another_user_is_refused_even_if_the_socket_is_opened_up(begin):
     session, _ = begin(TMPDIR="/tmp")
     session.socket.parent.chmod(0o711)
@@ -277,7 +277,7 @@ def test_another_user_is_refused_even_if_the_socket_is_opened_up(begin):
             connection.recv(2)
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="needs to act as a second user")
+@pytest.mark.skipif(needs.POSIX and os.geteuid() != 0, reason="needs to act as a second user")
 @pytest.mark.parametrize("program", ["alsolve", COMMAND])
 def test_a_client_tells_nothing_to_the_socket_of_another_user(begin, program):
     session, caller = begin()
