@@ -14,9 +14,9 @@ import numpy as np
 from one_row import OneRow
 
 from solvers.methods.active_set.algencan import Outer, outer_iterations
-from solvers.methods.active_set.box import Ending
 from solvers.methods.active_set.merit import State
 from solvers.options import Options
+from solvers.stop import Reason
 
 PROBLEM = OneRow(lambda x: (x, 1 + 0 * x, 0 * x), lambda x: (x**3, 3 * x**2, 6 * x), 1.0, np.inf, np.array([-1.0]))
 PAPER = Options(algorithm="algencan", mu0=1, gamma_mu=0.5, violation_drop=0.1, multiplier_max=1e4)
@@ -35,8 +35,8 @@ def iterates(safeguard: str) -> Iterator[Outer]:
     options, intervals = PAPER.replace(safeguard=safeguard), cycle([(-1.0, 0.0), (1.0, 2.0)])
     start, system = PROBLEM.start(options)
 
-    def solve_subproblem(state: State, tolerance: float) -> tuple[State, Ending]:
-        return minimiser_between(state, *next(intervals)), Ending.CONVERGED
+    def solve_subproblem(state: State, tolerance: float) -> tuple[State, Reason]:
+        return minimiser_between(state, *next(intervals)), Reason.CONVERGED
 
     return outer_iterations(Outer(start, np.zeros(1), options.mu0), system, solve_subproblem, options)
 

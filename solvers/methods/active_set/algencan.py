@@ -14,7 +14,7 @@ import numpy as np
 from solvers.control.run import Run
 from solvers.linalg.faces import FaceSystem
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import MOST_FAILURES, Ending, has_failed, minimise
+from solvers.methods.active_set.box import MOST_FAILURES, has_failed, minimise
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.methods.active_set.semismooth import semismooth_newton
@@ -30,7 +30,7 @@ ACCELERATION_MU = 1e-7
 ACCELERATION_SHIFT = 1e-8
 """And this shift does so where the Hessian is only semidefinite."""
 
-BoxSolver = Callable[[State, float], tuple[State, Ending]]
+BoxSolver = Callable[[State, float], tuple[State, Reason]]
 """Takes the start of a subproblem and its tolerance."""
 
 
@@ -71,7 +71,7 @@ def outer_iterations(
     while True:
         merit = Merit(point.form, system, safeguarded(y, options), mu)
         state, ending = solve_subproblem(merit.state(point, y), tolerance)
-        if ending is Ending.RUNAWAY:
+        if ending is Reason.RAN_AWAY:
             mu *= options.gamma_mu
         else:
             point, y, violation = state.point, state.estimate, largest(state.r)  # r holds both h and V

@@ -1,7 +1,6 @@
 """Minimise a merit function on its box: Algorithms 4.1 to 4.3 and section 5.2 of Birgin and Martínez (2020)."""
 
 from collections.abc import Callable
-from enum import Enum, auto
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from solvers.control.tolerances import ARMIJO, ROUGHLY
 from solvers.linalg.norms import clipped, largest, length
 from solvers.methods.active_set.merit import State
 from solvers.problem import CANCELLED, Mask, Vector
+from solvers.stop import Reason
 
 STAY = 0.1
 """Stay on a face while it holds this share of the projected gradient: the paper's r."""
@@ -29,46 +29,36 @@ MOST_RELEASES = 6
 LEAST_TOLERANCE = 1e-24
 LINGERING = ((1 / 2, 100), (1 / 4, 5000), (1 / 8, 10_000))
 """Give up after so many iterations in a row with the error below the tolerance to such a power."""
-FAR_OUTSIDE = 1e-8
-"""A violation above this share of the size of x is not rounding."""
 
 Observer = Callable[[State], None]
 
 
-class Ending(Enum):
-    CONVERGED = auto()
-    STALLED = auto()
-    OUT_OF_ITERATIONS = auto()
-    RUNAWAY = auto()
-    """The value fell below the target at an infeasible point: the penalty is too weak."""
-
-
 def minimise(
     state: State, tolerance: float, observe: Observer | None, most: int = MOST_ITERATIONS, by_faces: bool = False
-) -> tuple[State, Ending]:
+) -> tuple[State, Reason]:
     """Take projected Newton steps, or `by_faces` those of Algorithm 4.1, until the error is within the tolerance."""
     previous, patience = state, Patience(state, tolerance)
     for _ in range(most):
         if state.error <= tolerance:
             break
         if (step := (_active_set_step if by_faces else _projected_newton_step)(state, previous)) is None:
-            return state, Ending.STALLED
+            return state, Reason.STALLED
         previous, state = state, step
         if patience.has_run_away(state):
-            return state, Ending.RUNAWAY
+            return state, Reason.RAN_AWAY
         if observe is not None:
             observe(state)
         if state.error > tolerance and patience.is_spent(state):
-            return state, Ending.STALLED
-    return state, Ending.CONVERGED if state.error <= tolerance else Ending.OUT_OF_ITERATIONS
+            return state, Reason.STALLED
+    return state, Reason.CONVERGED if state.error <= tolerance else Reason.ITERATION_LIMIT
 
 
-def has_failed(state: State, ending: Ending, tolerance: float, feasible: float) -> bool:
+def has_failed(state: State, ending: Reason, tolerance: float, feasible: float) -> bool:
     """Whether a subproblem's end is of no use to the outer loop. At an infeasible point, a rough solution will do."""
     if largest(state.r) > feasible:
         scale = max(1.0, largest(state.point.gradient), largest(state.estimate))
-        return ending is not Ending.CONVERGED and state.error > ROUGHLY * scale
-    return ending is not Ending.CONVERGED or tolerance < LEAST_TOLERANCE
+        return ending is not Reason.CONVERGED and state.error > ROUGHLY * scale
+    return ending is not Reason.CONVERGED or tolerance < LEAST_TOLERANCE
 
 
 def _active_set_step(state: State, previous: State) -> State | None:
@@ -188,7 +178,8 @@ class Patience:
         self.lingering = [(tolerance**power, Streak(most)) for power, most in LINGERING]
 
     def has_run_away(self, state: State) -> bool:
-        return state.value <= self.target and state.point.violation > FAR_OUTSIDE * max(1.0, largest(state.point.x))
+        """The penalty is too weak if the value passes the target at a violation that is more than rounding."""
+        return state.value <= self.target and state.point.violation > CANCELLED * max(1.0, largest(state.point.x))
 
     def is_spent(self, state: State) -> bool:
         """Where rounding hides the gain in value, a smaller gradient or a smaller face counts as progress too."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
 from solvers.linalg.faces import FaceSystem
-from solvers.methods.active_set.box import Ending, Observer, minimise
+from solvers.methods.active_set.box import Observer, minimise
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.model.point import Point
@@ -62,11 +62,11 @@ def euler_steps(
         sigma, mu, newton_steps = 1 / (options.sigma_x * dt), 1 / (options.sigma_y * dt + options.rho), 0
         start = Merit(point.form, system, y, mu, nu=1.0, sigma=sigma, centre=point.x).state(point, y)
         state, ending = minimise(start, EULER_FORCING * min(1.0, start.error), count)
-        if ending is Ending.RUNAWAY:
+        if ending is Reason.RAN_AWAY:
             yield EulerStep(point, y, dt, mu, True)
             dt *= SHRINK if options.adaptive_dt else 1.0
             continue
-        failed = state is start or (ending is not Ending.CONVERGED and state.point.violation >= point.violation / 2)
+        failed = state is start or (ending is not Reason.CONVERGED and state.point.violation >= point.violation / 2)
         point, y = state.point, state.y if options.dual_update else state.y + options.rho * state.r
         yield EulerStep(point, y, dt, mu, failed)
         if options.adaptive_dt:

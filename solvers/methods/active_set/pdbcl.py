@@ -7,7 +7,7 @@ import numpy as np
 from solvers.control.run import Run
 from solvers.control.stalls import Streak
 from solvers.linalg.norms import largest
-from solvers.methods.active_set.box import MOST_FAILURES, Ending, has_failed, minimise
+from solvers.methods.active_set.box import MOST_FAILURES, has_failed, minimise
 from solvers.methods.active_set.merit import Merit, State
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.model.scaling import Scaled
@@ -17,7 +17,7 @@ RESET_POWER = 0.1
 TIGHTEN_POWER = 0.9
 """The violation target is mu to the first power after mu falls, and shrinks by mu to the second after a success."""
 
-InnerSolver = Callable[[State, float, bool], tuple[State, Ending]]
+InnerSolver = Callable[[State, float, bool], tuple[State, Reason]]
 """Takes the start of a subproblem, its tolerance, and whether the last one missed its violation target."""
 
 
@@ -36,10 +36,10 @@ def outer_loop(tracker: Tracker, solve_subproblem: InnerSolver) -> Reason:
         merit = Merit(point.form, tracker.system, np.clip(y_e, -gamma, gamma), mu, options.nu, gamma)
         state, ending = solve_subproblem(merit.state(point, np.clip(y, -gamma, gamma)), tolerance, missed)
         violation = largest(state.r)
-        if ending is not Ending.RUNAWAY:
+        if ending is not Reason.RAN_AWAY:
             point, y = state.point, state.multipliers[-1]
             stuck = failures.reaches(has_failed(state, ending, tolerance, tracker.feasible))
-        missed = ending is Ending.RUNAWAY or violation > max(target, tracker.feasible)
+        missed = ending is Reason.RAN_AWAY or violation > max(target, tracker.feasible)
         if missed:
             mu *= options.gamma_mu
             tolerance, target = min(mu, 0.1), min(mu, 0.1) ** RESET_POWER

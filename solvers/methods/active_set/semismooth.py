@@ -1,13 +1,11 @@
 """Newton's method on the KKT conditions, with complementarity written by the min function."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.norms import clipped
-from solvers.linalg.shifts import first_success
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.point import Point
 from solvers.problem import Vector
@@ -34,8 +32,8 @@ def semismooth_newton(
             a -= SparseMatrix(problem.hessian_pattern, hessian, n).symmetric_times(move)
         b = targets[n:] - point.c - point.jacobian.times(move) - (0.0 if y_e is None else mu * (y - y_e))
         face = Face(hessian, point.jacobian, free, active, np.full(len(y), mu))
-        regular = first_success((0.0, *shifts), partial(system.factorize, face))
-        if not regular or (step := system.solve(a, b * active)) is None:
+        is_regular = any(system.factorize(face, shift) for shift in (0.0, *shifts))
+        if not is_regular or (step := system.solve(a, b * active)) is None:
             return
         x, y = np.where(free, point.x + step[0], targets[:n]), (y + step[1]) * active
         try:

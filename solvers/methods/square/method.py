@@ -8,8 +8,7 @@ from solvers.control.run import Run
 from solvers.control.stalls import SLOW_SHARE, Streak
 from solvers.control.tolerances import ROUNDING
 from solvers.linalg.norms import largest
-from solvers.methods.square.search import next_point
-from solvers.methods.square.steps import Linearised
+from solvers.methods.square.steps import Linearised, next_point
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.scaling import Scaled

@@ -17,8 +17,8 @@ from solvers.linalg.faces import Face, FaceSystem
 from solvers.linalg.sparse import SparseMatrix
 from solvers.methods.active_set.algencan import safeguarded
 from solvers.methods.active_set.box import minimise
-from solvers.methods.active_set.elastic import ElasticMerit, ElasticSystem
 from solvers.methods.active_set.merit import Merit, primal_dual_lagrangian
+from solvers.methods.active_set.pdlcl import ElasticMerit, ElasticSystem
 from solvers.model.form import Form
 from solvers.model.point import Point
 from solvers.model.reformulations import Reformulation
