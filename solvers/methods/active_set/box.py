@@ -132,23 +132,16 @@ def _backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, new
         enough = state.value + ARMIJO * t * slope + state.noise
         if trial and trial.value > enough and newton and not halve:
             trial = state.corrected(trial)
-        is_first = newton and not attempt
-        if trial and (trial.is_differentiable() if trial.value <= enough else is_first and _is_rounding(trial, state)):
+        if trial and trial.value <= enough and trial.is_differentiable():
             trial.length = t
             return trial
-        if is_first and (kink := state.kink_length(d, slope)) < 0.9 * t:
+        if newton and not attempt and (kink := state.kink_length(d, slope)) < 0.9 * t:
             t = kink
         elif halve or not rise > t * slope:
             t /= 2
         else:
             t *= min(0.5, max(0.1, -0.5 * t * slope / (rise - t * slope)))
     return None
-
-
-def _is_rounding(trial: State, state: State) -> bool:
-    """Cancellation inside f can hide the last gains in value, but not those in the gradient."""
-    hidden = trial.value - state.value <= CANCELLED * max(1.0, abs(state.value))
-    return hidden and trial.is_differentiable() and trial.error <= 0.1 * state.error
 
 
 def _beyond_edge(state: State, d: Vector, edge: State) -> State:
