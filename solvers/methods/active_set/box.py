@@ -165,8 +165,7 @@ class Patience:
     """When to give up a subproblem that runs away, lingers or gets nowhere: rules (a) to (d) and (f) of section 5.2."""
 
     def __init__(self, start: State, tolerance: float) -> None:
-        self.value, self.error, self.held = start.value, start.error, 0
-        self.target = TARGET * max(1.0, abs(start.value))
+        self.value, self.error, self.target = start.value, start.error, TARGET * max(1.0, abs(start.value))
         self.fruitless = Streak(MOST_FRUITLESS)
         self.lingering = [(tolerance**power, Streak(most)) for power, most in LINGERING]
 
@@ -175,10 +174,8 @@ class Patience:
         return state.value <= self.target and state.point.violation > CANCELLED * max(1.0, largest(state.point.x))
 
     def is_spent(self, state: State) -> bool:
-        """Where rounding hides the gain in value, a smaller gradient or a smaller face counts as progress too."""
-        held = int(np.count_nonzero(~state.inside))
-        progress = state.value < self.value or state.error < 0.9 * self.error or held > self.held
-        self.held = held if state.value < self.value else max(held, self.held)
+        """Where rounding hides the gain in value, a smaller gradient counts as progress too."""
+        progress = state.value < self.value or state.error < 0.9 * self.error
         self.value, self.error = min(self.value, state.value), min(self.error, state.error)
         lingers = any(streak.reaches(state.error < level) for level, streak in self.lingering)
         return lingers or self.fruitless.reaches(not progress)
