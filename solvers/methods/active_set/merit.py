@@ -20,8 +20,6 @@ from solvers.problem import EPSILON, Mask, Vector
 
 REACH = 100.0
 """A Newton step is at most this many times the size of x."""
-WORTH_CORRECTING = 0.1
-"""A trial is corrected only if the penalty on the rows' curvature explains this share of its rise."""
 
 
 def primal_dual_lagrangian(f: float, r: Vector, y: Vector, y_e: Vector, mu: float, nu: float) -> float:
@@ -182,10 +180,7 @@ class State:
         """A trial along the last Newton step, with a second-order correction for the curvature of the active rows."""
         point, s = self.point, trial.point.x - self.point.x
         error = (trial.point.c - point.c - point.jacobian.times(s)) * self.active
-        penalty = (1 + self.merit.nu) * (error @ error) / self.merit.mu
-        if not penalty > WORTH_CORRECTING * (trial.value - self.value) > 0:
-            return None
-        step = self._row_correction(error)
+        step = self._row_correction(error) if error.any() else None
         return None if step is None or largest(step[0][: len(s)]) > largest(s) else trial.along(self.direction(*step))
 
     def _row_correction(self, error: Vector) -> tuple[Vector, Vector] | None:
