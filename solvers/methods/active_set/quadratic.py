@@ -26,7 +26,6 @@ MOST_GUESSES = 5
 """Active sets tried by one semismooth Newton run."""
 PENALTIES = (1e6, 1e4, 1e2, 1.0)
 """Multiples of mu_R. The box solver finds an active set far sooner under a light penalty."""
-LEAST_CONVEX_SHIFT = 1e-6
 FACE_SHARES = (1e-4, 1e-2, 0.1)
 """The face of a convex model's solution may need only such a share of that model's shift."""
 MOST_EIGENVALUES = 600
@@ -99,7 +98,7 @@ class QuadraticSolver:
             yield self._minimiser(exact, self.system, y), ""
             return
         shifted = values.copy()
-        shifted[self.pattern[0][1:] - 1] += max(shift, LEAST_CONVEX_SHIFT)
+        shifted[self.pattern[0][1:] - 1] += shift
         convex = self._minimiser(QuadraticModel(point, SparseMatrix(self.pattern, shifted, self.n)), self.system, y)
         lighter = tuple(share * shift for share in FACE_SHARES)
         if not damping and (found := self._by_guessing(exact, self.system, convex, y, lighter)):
