@@ -22,7 +22,6 @@ SINGULAR = 1e-4
 LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625)
 """A Newton step that must be shorter than these points the wrong way, and a damped step does better."""
 DAMPINGS = (1e-4, 1e-2, 1e-1, 1.0)
-DAMPED_LENGTHS = LENGTHS[:3]
 AMPLIFICATION = 1e8
 """A step this many times its residual, both balanced, comes from a singular Jacobian and leads far from the start."""
 LEAST_GAIN = 0.01
@@ -102,7 +101,7 @@ def _search(system: Linearised, point: Point, step: Vector, damping: float) -> M
     never lets the residual grow: such steps save 3% of the iterations, but leave the basin of the root more often.
     """
     size, residual = length(step / system.columns), length(system.rows * point.c)
-    for backtracks, alpha in enumerate(DAMPED_LENGTHS if damping else LENGTHS):
+    for backtracks, alpha in enumerate(LENGTHS):
         if not size or not residual or (trial := _stepped(point, alpha * step)) is None:
             continue
         by_residual = length(system.rows * trial.c) / residual
