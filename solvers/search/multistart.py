@@ -105,8 +105,9 @@ class _Starts:
 
     def _solve(self, number: int, **budget_in_fork: Any) -> Report:
         """Each start has max_iter to itself, and its own counts and attempts. The deadlines are the search's."""
-        run, history, own = self.run, list[Progress](), dict[str, Any](counts=Counts(), timers=Timers())
-        budget, tell = replace(run.budget, **own, **budget_in_fork), history.append if budget_in_fork else self._tell
+        own: dict[str, Any] = {"counts": Counts(), "timers": Timers()}
+        run, budget, history = self.run, replace(self.run.budget, **own, **budget_in_fork), list[Progress]()
+        tell = history.append if budget_in_fork else self._tell
         run = replace(run, model=run.model.changed(**own), budget=budget, attempts=[], callback=run.callback and tell)
         outcome = self._further(number, run) if number else self.strategy(replace(run, note=f"{run.note} start 1"))
         return Report(outcome, run.attempts, budget.counts, budget.timers, history)
@@ -142,7 +143,8 @@ class _Starts:
         self.best.append(_better(self.best[-1], outcome) if self.best else outcome)
         if self.best[-1] is outcome:
             self.run.attempts[:] = report.attempts
-        self.is_proved, self.stop = outcome.is_proved, self.stop or ENDS_THE_SEARCH.get(outcome.status)
+        self.is_proved = outcome.is_proved
+        self.stop = self.stop or ENDS_THE_SEARCH.get(outcome.status)
 
     def _tell(self, progress: Progress) -> None:
         """The iterations are numbered through all starts."""

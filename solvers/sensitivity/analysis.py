@@ -94,7 +94,8 @@ class Analysis:
 
     def _move_to(self, values: Vector, multipliers: Vector) -> None:
         """Each limit faces its nearer bound: `side` is 1 for a lower one, and -1 for an upper one."""
-        self.values, self.multipliers, below, above = values, multipliers, values - self.lower, self.upper - values
+        self.values, self.multipliers = values, multipliers
+        below, above = values - self.lower, self.upper - values
         self.side, self.gaps = np.where(below <= above, 1.0, -1.0), np.minimum(below, above)
 
     def _settle(self, held: Mask, moves: Vector, gaps: Vector, multipliers: Vector) -> tuple[Change, Mask]:

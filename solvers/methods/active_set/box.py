@@ -15,7 +15,9 @@ STAY = 0.1
 """Stay on a face while it holds this share of the projected gradient: the paper's r."""
 STILL_FALLING = 0.5
 """A full step is extended if the slope at its end keeps this share of the slope at its start."""
-MOST_TRIALS, MOST_DOUBLINGS, MOST_ITERATIONS = 60, 20, 50_000
+MOST_TRIALS = 60
+MOST_DOUBLINGS = 20
+MOST_ITERATIONS = 50_000
 SPECTRAL_RANGE = (1e-16, 1e16)
 """The limits on the curvature that sets the length of a gradient step."""
 TARGET = -1e12
@@ -44,6 +46,7 @@ def minimise(
         if (step := (_active_set_step if by_faces else _projected_newton_step)(state, previous)) is None:
             return state, Reason.STALLED
         previous, state = state, step
+        state.steps = previous.steps + 1
         if patience.has_run_away(state):
             return state, Reason.RAN_AWAY
         if observe is not None:
@@ -118,8 +121,10 @@ def search_face(state: State, d: Vector | None, halve: bool = False) -> State | 
             if step.is_differentiable():
                 return step
     found = _backtrack(state, d, min(1.0, longest), halve, newton=True)
-    is_steep = found and not halve and found.length == 1 and found.gradient @ d < STILL_FALLING * slope
-    return longer if found and is_steep and (longer := _extrapolate(state, d, found)).is_differentiable() else found
+    if found and not halve and found.length == 1 and found.gradient @ d < STILL_FALLING * slope:
+        longer = _extrapolate(state, d, found)
+        return longer if longer.is_differentiable() else found
+    return found
 
 
 def _backtrack(state: State, d: Vector, t: float = 1.0, halve: bool = False, newton: bool = False) -> State | None:
@@ -165,7 +170,8 @@ class Patience:
     """When to give up a subproblem that runs away, lingers or gets nowhere: rules (a) to (d) and (f) of section 5.2."""
 
     def __init__(self, start: State, tolerance: float) -> None:
-        self.value, self.error, self.target = start.value, start.error, TARGET * max(1.0, abs(start.value))
+        self.value, self.error = start.value, start.error
+        self.target = TARGET * max(1.0, abs(start.value))
         self.fruitless = Streak(MOST_FRUITLESS)
         self.lingering = [(tolerance**power, Streak(most)) for power, most in LINGERING]
 

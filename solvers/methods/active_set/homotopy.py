@@ -7,7 +7,7 @@ from solvers.control.run import Run
 from solvers.control.stalls import Streak
 from solvers.linalg.faces import FaceSystem
 from solvers.methods.active_set.box import Observer, minimise
-from solvers.methods.active_set.merit import Merit, State
+from solvers.methods.active_set.merit import Merit
 from solvers.methods.active_set.progress import Tracker, scaled_start
 from solvers.model.point import Point
 from solvers.model.scaling import Scaled
@@ -45,23 +45,17 @@ def solve(problem: Scaled, run: Run) -> Reason:
 
 
 def euler_steps(
-    point: Point, y: Vector, system: FaceSystem, options: Options, observe: Observer = lambda _: None
+    point: Point, y: Vector, system: FaceSystem, options: Options, observe: Observer | None = None
 ) -> Iterator[EulerStep]:
     """The system DT(sigma_x, sigma_y, rho, dt), or with `dual_update` DT^upd, without end.
 
     Each step solves (14) for x and u by minimising (13). Without the update, y is then u less the penalty's share.
     """
-    dt, longest, newton_steps = options.dt, 1 / (options.sigma_y * options.mu_min), 0
-
-    def count(state: State) -> None:
-        nonlocal newton_steps
-        newton_steps += 1
-        observe(state)
-
+    dt, longest = options.dt, 1 / (options.sigma_y * options.mu_min)
     while True:
-        sigma, mu, newton_steps = 1 / (options.sigma_x * dt), 1 / (options.sigma_y * dt + options.rho), 0
+        sigma, mu = 1 / (options.sigma_x * dt), 1 / (options.sigma_y * dt + options.rho)
         start = Merit(point.form, system, y, mu, nu=1.0, sigma=sigma, centre=point.x).state(point, y)
-        state, ending = minimise(start, EULER_FORCING * min(1.0, start.error), count)
+        state, ending = minimise(start, EULER_FORCING * min(1.0, start.error), observe)
         if ending is Reason.RAN_AWAY:
             yield EulerStep(point, y, dt, mu, True)
             dt *= SHRINK if options.adaptive_dt else 1.0
@@ -70,4 +64,4 @@ def euler_steps(
         point, y = state.point, state.y if options.dual_update else state.y + options.rho * state.r
         yield EulerStep(point, y, dt, mu, failed)
         if options.adaptive_dt:
-            dt = min(longest, dt * next((factor for most, factor in DT_GROWTH if newton_steps <= most), 1.0))
+            dt = min(longest, dt * next((factor for most, factor in DT_GROWTH if state.steps <= most), 1.0))

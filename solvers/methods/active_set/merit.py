@@ -64,8 +64,8 @@ class Merit:
 class State:
     """A merit function at one point."""
 
-    length, note = 0.0, ""
-    """Those of the step that led here, for the log."""
+    length, note, steps = 0.0, "", 0
+    """Of the step that led here: its length, a word for the log, and its number within the subproblem."""
 
     def __init__(self, merit: Merit, point: Point, y: Vector) -> None:
         self.merit, self.point, self.y = merit, point, y

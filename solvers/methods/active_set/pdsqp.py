@@ -35,7 +35,8 @@ def solve(problem: Scaled, run: Run) -> Reason:
         regularised = Merit(point.form, quadratic.system, y, mu_r, nu=1.0).state(point, y)
         if (step := _take_step(regularised, quadratic.solutions(point, y, damping), mu, options.gamma_mu)) is None:
             return tracker.give_up(point)
-        point, y, mu, damping = step.point, step.y, step.merit.mu, _next_damping(damping, step.length)
+        point, y, mu = step.point, step.y, step.merit.mu
+        damping = _next_damping(damping, step.length)
         tracker.report(point, y, mu=mu, step_length=step.length, note=step.note)
         infeasible = mu <= mu_r and tracker.is_locally_infeasible(point)
         if infeasible or idle.reaches(_is_idle(regularised, step, tracker.feasible)):
