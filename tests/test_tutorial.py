@@ -13,6 +13,7 @@ import pytest
 from pytest import approx
 
 import alsolve
+import needs
 from harness import ROOT
 
 TOOL = runpy.run_path(str(ROOT / "docs/update_tutorial.py"))
@@ -52,6 +53,7 @@ def printed(tmp_path_factory):
     return TOOL["steps"](TOOL["replayed"](PAGE, tmp_path_factory.mktemp("tutorial")))
 
 
+@needs.programs("sh")
 def test_the_tutorial_shows_what_its_commands_print(printed):
     assert len(printed) == PAGE.count("\n$ ") > 0
     for (command, output), (_, shown) in zip(printed, SHOWN, strict=True):
@@ -78,6 +80,7 @@ def test_the_comparison_forgives_only_the_path_and_the_work(pattern, replacement
     assert agrees(changed, shown) != matters
 
 
+@needs.programs("sh")
 def test_the_answers_are_those_of_the_formulas(printed):
     def radius(height):
         return sqrt(1000 / (pi * height))
@@ -97,6 +100,7 @@ def test_the_answers_are_those_of_the_formulas(printed):
     assert value("Objective", infeasible) == approx(metal(1000 / (pi * 6**2)), rel=1e-5)
 
 
+@needs.programs("sh")
 def test_the_logs_bear_out_the_prose(printed):
     for steps in printed, SHOWN:
         [steered] = outputs_of("alsolve can.nl", steps)

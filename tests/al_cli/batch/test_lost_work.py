@@ -80,7 +80,9 @@ def test_a_study_of_millions_starts_and_resumes_at_once(folder):
         process = psutil.Process(batch.pid)
         if not needs.POSIX:  # The script is a small program that starts Python.
             (process,) = process.children()
-        assert process.memory_info().rss < 100 * 2**20 and process.cpu_times().user < 3
+        assert process.memory_info().rss < 100 * 2**20
+        if needs.POSIX:  # Asked for another process's time, Wine gives the caller's.
+            assert process.cpu_times().user < 3
         process.terminate()
         assert f"making {8760 * 187 - held} runs" in folder.finish(batch).stderr
     names = [name for name, _ in folder.outcomes()]

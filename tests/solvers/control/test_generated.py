@@ -127,7 +127,9 @@ def test_the_nl_model_is_the_same_problem(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_disguise_makes_the_default_method_lie(kind):
-    words = {seed: assess(seed, kind)[2] for seed in range(KINDS.index(kind) % 6, 300, 6)}
+    """Rounding decides whether some fits stall, and it differs between systems. So their share needs every seed."""
+    step = 1 if kind == "fit" else 6
+    words = {seed: assess(seed, kind)[2] for seed in range(KINDS.index(kind) % step, 300, step)}
     assert [seed for seed, word in words.items() if word == "false"] == []
     assert sum(word == "right" for word in words.values()) >= 0.94 * len(words)
 
