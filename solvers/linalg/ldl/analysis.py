@@ -18,6 +18,7 @@ class Analysis:
         """Front k has the pivots first[k] to first[k + 1] - 1."""
         ends = np.bincount(parent + 1, minlength=len(parent) + 1).cumsum(dtype=np.int32)
         self.children, self.depth = (ends, parent.argsort(kind="stable").astype(np.int32)), _tree.depths(parent)
+        """The children of each front, in compressed rows, and how many ancestors it has."""
         starts, self.rows, self.source = _tree.by_columns(*pattern, inverse(order), check_clock)
         self.entry_starts, self.columns = starts[self.first], entry_rows((starts, self.rows))
         """Where each front's entries of the matrix start in `rows`, `columns` and `source`, their places as given."""
