@@ -9,15 +9,13 @@ import numpy as np
 
 from solvers.control.budget import Budget
 from solvers.linalg.sparse import SparseMatrix
-from solvers.model.probes import neighbours
+from solvers.model.probes import ASIDE, neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import PUSH, defined_start
 from solvers.options import Options
 from solvers.problem import BLUR, Mask, Operator, Vector
 from solvers.stop import Stop
 
-ASIDE = 0.02
-"""The test is made this far from the start, where a wrong term is often zero, or the model has a kink."""
 STEPS = (1e-5, 1e-7, 1e-3)
 """An entry disagrees only if it does so for each of these steps, which are relative to its variable's size."""
 TOLERANCE = 1e-4

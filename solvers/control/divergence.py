@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.control.infeasibility import MOST_SWEEPS
-from solvers.control.local import ORDINARY, Linearisation
+from solvers.control.local import ORDINARY, Linearisation, least_squares
 from solvers.linalg.norms import clipped, dot, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import irregular, linear_rows
@@ -17,7 +17,6 @@ SUSPECT, SUSPECT_GROWTH = 1e5, 1e2
 """A ray is sought once the objective has fallen by this multiple of its first size, and at each further factor."""
 ALONG, NEARLY_ALONG = 1e-12, 1e-2
 """A ray runs along a row if it changes it by the first share of its terms. At the second, it is turned to do so."""
-MOST_TURNS = 100
 STRETCHES = (1.0, 2.0, 4.0, 8.0, 1e2, 1e4, 1e8, 1e12, 1e16, 1e20, 1e24)
 """The multiples of the ray at which it is tested. The first few are for an objective that soon overflows."""
 OVERFLOWING = 1e60
@@ -81,18 +80,10 @@ def _ray(at: Linearisation, near: Vector, move: Vector, rows: Mask) -> Vector | 
 
 
 def _turned(jacobian: SparseMatrix, ray: Vector, weights: Vector) -> Vector:
-    """The least relative change in the ray that makes the weighted rows zero, by Craig's conjugate gradients."""
-    sizes, residual = np.abs(ray), -weights * jacobian.times(ray)
-    direction, squared = residual, residual @ residual
-    for _ in range(MOST_TURNS):
-        step = sizes * jacobian.transposed_times(weights * direction)
-        if not (largest(residual) > ALONG / 10 and step @ step > 0):
-            break
-        ray = ray + squared / (step @ step) * sizes * step
-        residual, previous = -weights * jacobian.times(ray), squared
-        squared = residual @ residual
-        direction = residual + squared / previous * direction
-    return ray
+    """The ray after the least relative change that makes the weighted rows zero."""
+    sizes, times, back = abs(ray), jacobian.times, jacobian.transposed_times
+    b = weights * times(ray)
+    return ray - sizes * least_squares(lambda v: weights * times(sizes * v), lambda r: sizes * back(weights * r), b)
 
 
 def _falls_for_ever(at: Linearisation, near: Vector, ray: Vector, rows: Mask, terms: Vector) -> bool:

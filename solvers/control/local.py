@@ -1,18 +1,19 @@
 """The user's model around one point, and how much a function can still fall from there, to first order."""
 
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from solvers.control._measures import distance_to_bound
-from solvers.linalg.norms import clipped, largest
+from solvers.linalg.norms import clipped, dot, largest
 from solvers.linalg.sparse import SparseMatrix
 from solvers.model.probes import irregular
 from solvers.model.reformulations import Bounds, Reformulation, Values
 from solvers.model.start import clipped_start
 from solvers.model.units import Units
-from solvers.problem import EPSILON, Mask, Vector
+from solvers.problem import EPSILON, Mask, Operator, Vector
 
 ORDINARY = 1e9
 """At an ordinary point, no row's terms exceed its bound and its terms at the start by more than this factor."""
@@ -22,6 +23,7 @@ PROBE_REACH = 0.1
 """Slopes are followed over this share of each variable's size, if the model is defined so far."""
 NEARBY = 1e-5
 """Over this share of each variable's size, central differences give ten digits of a curvature."""
+MOST_STEPS, RESOLUTION = 500, 1e-13
 
 
 class Linearisation:
@@ -95,3 +97,19 @@ class Linearisation:
 def curbed_gains(slopes: Vector, step: Vector, change: Vector) -> Vector:
     """What each slope gains before it vanishes, if it changes by so much over the step. Infinite if it does not."""
     return np.where((step != 0) & (change != 0), 0.5 * slopes**2 * np.abs(step / change), np.inf)
+
+
+def least_squares(times: Operator, back: Operator, b: Vector, poll: Callable[[], None] = lambda: None) -> Vector:
+    """The shortest v that minimises |b - A v|, by conjugate gradients on the normal equations (CGLS). `back` is A'."""
+    direction = slope = back(b)
+    v, residual, first = np.zeros(len(slope)), b, (steepness := dot(slope, slope))
+    for _ in range(MOST_STEPS):
+        poll()
+        change = times(direction)
+        if not (steepness > RESOLUTION**2 * first and (squared := dot(change, change)) > 0):
+            break
+        v, residual = v + steepness / squared * direction, residual - steepness / squared * change
+        slope = back(residual)
+        before, steepness = steepness, dot(slope, slope)
+        direction = slope + steepness / before * direction
+    return v

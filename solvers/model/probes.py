@@ -11,6 +11,8 @@ from solvers.problem import EPSILON, Mask, Problem, Vector
 
 LINEARITY_REACHES = (1.0, 1e3, 1e9)
 """Multiples of the size of x at which slopes are compared. The far ones find kinks that lie well away from it."""
+ASIDE = 0.02
+"""Derivatives are examined this far from the start, where a wrong term is often zero, or the model has a kink."""
 
 
 def irregular(size: int, seed: int = 0) -> Vector:

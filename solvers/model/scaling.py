@@ -42,7 +42,8 @@ class Scaled(Reformulation):
         self.objective_factor, self.row_factors = objective, rows
         self.c_lower, self.c_upper = gathered(model.c_lower, self.rows, rows), gathered(model.c_upper, self.rows, rows)
         self.row_scales = np.ones(len(self.c_lower)) if rows is None else rows
-        self.y_start = None if model.y_start is None else self.duals_of(model.y_start)
+        y = model.y_start
+        self.y_start = None if y is None else gathered(y, self.rows, None) * objective / self.row_scales
         self._entry_factors = None if rows is None else gathered(rows, entries, None)
         if self.units is not None:
             self._entry_factors = gathered(self.units, self.jacobian_pattern[1], self._entry_factors)
@@ -56,10 +57,6 @@ class Scaled(Reformulation):
         """From the model's variables to these."""
         x = gathered(x, self.variables, None)
         return x if self.units is None else x / self.units
-
-    def duals_of(self, y: Vector) -> Vector:
-        y = gathered(y, self.rows, None) * self.objective_factor
-        return y if self.row_factors is None else y / self.row_factors
 
     def model_point(self, x: Vector) -> Vector:
         x = x if self.units is None else self.units * x

@@ -6,7 +6,7 @@ The relaxations choose the branch. The branch gives a point that is complementar
 import numpy as np
 
 from solvers.control.run import Run
-from solvers.control.tolerances import Quality, Tolerances
+from solvers.control.tolerances import ROUGHLY, Quality, Tolerances
 from solvers.control.verdict import Outcome, best_of, carried_over, judge
 from solvers.linalg.norms import largest
 from solvers.model.branches import BETWEEN, Cases, Pairs
@@ -15,14 +15,12 @@ from solvers.problem import Vector
 from solvers.result import Status
 from solvers.strategy.attempt import attempt
 from solvers.strategy.policy import best_attempt
-from solvers.strategy.warm import kept_start
+from solvers.strategy.warm import solved_start
 
 TIGHTENING = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 """The bounds t on the products, in turn."""
 FIRST_BRANCH = 1e-4
 """Branches are tried from this t on."""
-SMALL_GAP = 1e-4
-"""A solved branch is kept at once if its objective is this near to the relaxation's, which is a local lower bound."""
 RELAXED_TOL = 1e-6
 """A relaxation only points to a branch, so it need not be solved more closely."""
 MOST_SWITCHES = 10
@@ -32,8 +30,8 @@ BRANCH_ITERATIONS = 300
 
 def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
     """The best outcome over the branches tried, or else the last relaxation's, measured on the user's model."""
-    if (start := kept_start(run)) is not None:
-        return start
+    if run.model.y_start is not None and run.model.y_start.any() and (start := solved_start(run)) is not None:
+        return start  # the relaxations would lead away from it
     outcomes: list[Outcome] = []
     relaxed, relaxation = None, Relaxation(pairs)
     for t in TIGHTENING:
@@ -47,7 +45,7 @@ def solve_with_complementarity(run: Run, pairs: Pairs) -> Outcome:
             if branch.status is Status.UNBOUNDED:
                 return branch
             gap = abs(branch.quality.objective - relaxed.quality.objective)
-            is_near = gap <= SMALL_GAP * max(1.0, abs(branch.quality.objective))
+            is_near = gap <= ROUGHLY * max(1.0, abs(branch.quality.objective))  # the relaxation is a local lower bound
             if _must_end(run, branch) or (branch.success and is_near and t <= FIRST_BRANCH):
                 break
     best = best_of([point, *outcomes])

@@ -5,15 +5,15 @@ from typing import cast
 
 from solvers.control.run import Run
 from solvers.control.verdict import Attempt, Outcome, judge
-from solvers.model.probes import neighbours
+from solvers.model.probes import ASIDE, neighbours
 from solvers.model.reformulations import Reformulation
 from solvers.model.start import pushed_inside
 from solvers.options import LIMITED_MEMORY, QUASI_NEWTON, forms_hessian
 from solvers.problem import Vector
 from solvers.stop import Reason, Stop
 
-ASIDE, CLOSE = 1e-3, 1e-7
-"""Curvature is sought this far from the start, which may be on a kink, at points so close that no kink parts them."""
+CLOSE = 1e-7
+"""Curvature is sought at points so close that no kink parts them."""
 
 
 def prepare_derivatives(run: Run) -> Outcome | None:

@@ -12,7 +12,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from solvers.control.measures import measure
 from solvers.control.run import Run
 from solvers.control.tolerances import NEARLY_SOLVED, Quality
 from solvers.control.verdict import Attempt, Outcome, has_feasible_point, judge
@@ -21,14 +20,14 @@ from solvers.methods.interior.penalty import HEAVY_MU
 from solvers.model.equilibration import first_units, in_other_units, sized_at
 from solvers.model.probes import linear_rows
 from solvers.model.reformulations import Reformulation
-from solvers.model.start import LEAST_PUSH, clipped_start, moved_start, plain_start
+from solvers.model.start import LEAST_PUSH, moved_start, plain_start
 from solvers.model.structure import is_square, is_system, singular_parts
 from solvers.options import LIMITED_MEMORY
 from solvers.result import Status
 from solvers.stop import FORCED, Reason, Stop
 from solvers.strategy.attempt import NEWTON, attempt, further_run
 from solvers.strategy.feasibility import FeasibilitySearch, conflict_of_bounds
-from solvers.strategy.warm import BRIEF, along_the_path
+from solvers.strategy.warm import BRIEF, along_the_path, solved_start
 
 FIRST_ITERATIONS = 1500
 """The most for the first attempt of `interior`, or half of a larger max_iter."""
@@ -112,7 +111,8 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
             return
         note = "next: interior"
     if is_auto and options.scaling and (factors := model.workspace.once(first_units)) is not None:
-        model = model if _starts_at_an_answer(run) else model.changed(scaling_factors=factors)
+        # The entries of an answer may be tiny because they stand for zero, and tell nothing of the units.
+        model = model if solved_start(run) else model.changed(scaling_factors=factors)
     most = max(FIRST_ITERATIONS, options.max_iter / 2)
     own = further_run(run, note, model, most) if is_auto else run.fork(note, model=model)
     yield (first := attempt(own, may_presolve=options.presolve and not is_system(model)))
@@ -140,14 +140,6 @@ def _attempts(run: Run, made: list[Attempt]) -> Iterator[Attempt]:
     if _is_open(outcome := judge(made, ENDED)):  # it may only be slow, and gets all that is left
         name, best = "interior from the best point", outcome.quality
         yield attempt(run.fork(f"next: {name}", model=model.restarted(best.x, best.y)), name)
-
-
-def _starts_at_an_answer(run: Run) -> bool:
-    """Its entries may be tiny because they stand for zero, and tell nothing of the units."""
-    model, tolerances = run.model, run.tolerances
-    return model.y_start is not None and tolerances.hold(
-        measure(model, clipped_start(model), model.y_start, tolerances)
-    )
 
 
 def _return_to_better_point(run: Run, model: Reformulation, made: list[Attempt], outcome: Outcome) -> Iterator[Attempt]:

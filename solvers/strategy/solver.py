@@ -77,10 +77,11 @@ class Solver:
         callback: Callable[[Progress], object] | None = None,
         interrupted: Callable[[], bool] | None = None,
         seconds: float = math.inf,
+        may_retry: bool = True,
     ) -> Result:
         """What is not given is the problem's own. The time is limited by `seconds` as well as by the options.
 
-        The solve stops when `interrupted`, which is polled, or the callback, returns true.
+        The solve stops when `interrupted`, which is polled, or the callback, returns true. See `Run` for `may_retry`.
         """
         started, own, stops = time.perf_counter(), self.model, list[object]()
         polled = interrupted if callback is None else lambda: bool(stops) or (interrupted is not None and interrupted())
@@ -91,7 +92,7 @@ class Solver:
             model.set_bounds(own.bounds._replace(**given))
         model = model if start is None else Start.of(start).given_to(model)
         tell = callback and partial(_tell, callback, len(own.x_start), stops)
-        run = Run(model, self.options, self._tolerances, budget, tell)
+        run = Run(model, self.options, self._tolerances, budget, tell, may_retry=may_retry)
         if not self._busy.acquire(blocking=False):
             raise RuntimeError("a Solver does one solve at a time: give each thread, or callback, its own")
         try:
