@@ -21,9 +21,6 @@ from solvers.problem import Vector
 from solvers.result import Progress
 from solvers.stop import Reason, Stop
 
-ANCHORING_VIOLATION = 1e-10
-"""The first point this feasible is kept: it is the likeliest to be of ordinary size if the iterates run away."""
-
 Candidate = tuple[Scaled, Vector, Vector]
 """A problem that a method works on, with a point and its duals. Unlike a Point, it holds no derivatives."""
 
@@ -112,8 +109,7 @@ class Run:
         self._headway.note(counts.iterations, lowered, violation, optimality)
         self._first = self._first or ((violation, lowered), self._latest)
         nearest_to_optimal, lowest = (max(violation, optimality), 0.0), (max(violation, SMALL_VIOLATION), lowered)
-        first_feasible = max(violation, ANCHORING_VIOLATION), counts.iterations
-        for title, score in enumerate((nearest_to_optimal, lowest, first_feasible)):
+        for title, score in enumerate((nearest_to_optimal, lowest)):
             if title not in self._best or score <= self._best[title][0]:
                 self._best[title] = score, self._latest
         if self.callback is not None:
