@@ -159,6 +159,12 @@ def test_unbounded_along_a_parabola(solve):
     assert solve(model(lambda m: -m.x, lambda m: m.y == m.x**2, x=free(1), y=free(1))).sol.code // 100 == 3
 
 
+def test_a_ray_may_start_on_a_bound_that_the_iterates_only_approach(solve):
+    """While x is above 0, however little, the row stops y."""
+    run = solve(model(lambda m: -m.y, lambda m: m.x * m.y <= 1, x=(0, None, 1), y=free(0.5)))
+    assert run.sol.code // 100 == 3
+
+
 def test_a_minimum_far_out_is_not_unbounded(solve):
     m = model(lambda m: 1e-12 * m.x**2 - 2 * m.x, x=(0,))
     assert answer(solve(m), m, "x") == approx([1e12])
