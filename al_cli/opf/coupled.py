@@ -18,7 +18,7 @@ from nl_io.opf.power_flow import ModelFile
 from nl_io.opf.remedies import Remedy
 from nl_io.opf.shortfall import shortfalls, surpluses
 from solvers.options import Options
-from solvers.result import Progress, Status, result_code
+from solvers.result import Status, result_code
 from solvers.strategy.solver import Solver
 
 _BRIEF = Options(max_iter=60, infeasible_starts=0)
@@ -29,7 +29,7 @@ _PATIENT = Options(infeasible_starts=0)
 def coupled_point(flow: ModelFile, form: str, must_give: Callable[[], str | None], failure: str) -> Point:
     """The variables and duals of a solution. `must_give` is asked only if the brief attempt fails."""
     if form not in DC_LAWS:
-        if (result := Solver(flow.problem, _BRIEF).solve(callback=_is_second_attempt)).status is Status.SOLVED:
+        if (result := Solver(flow.problem, _BRIEF).solve(may_retry=False)).status is Status.SOLVED:
             return result.x, result.y
         if not result.success and must_give():
             message = f"{flow.name}: nothing written, as {failure}: no feasible point was found"
@@ -41,17 +41,13 @@ def remedy_point(remedy: Remedy, brief: bool = False) -> Vector | None:
     """In the model's own order. A remedy that may well not help gets a brief solve, of one attempt."""
     file = ModelFile(remedy.model, "a remedy")
     solver = Solver(file.problem, _DOUBTFUL if brief else _PATIENT)
-    result = solver.solve(callback=_is_second_attempt if brief else None)
+    result = solver.solve(may_retry=not brief)
     return result.x[file.nl.variable_places] if result.success else None
 
 
 def remedy_line(remedy: Remedy | None, brief: bool = False) -> str | None:
     """What must give way. That is empty if nothing has to, and None if the remedy was not found to help."""
     return None if remedy is None or (x := remedy_point(remedy, brief)) is None else remedy.describe(x)
-
-
-def _is_second_attempt(progress: Progress) -> bool:
-    return "next:" in progress.note
 
 
 class PeriodsSolve:
