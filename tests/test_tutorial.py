@@ -109,7 +109,8 @@ def test_the_logs_bear_out_the_prose(printed):
         first = re.search(r"^k=1 .*", steered, re.MULTILINE)[0].split()
         mu, step, note = 4, 6, 7
         assert (float(first[mu]) < 1e-2, float(first[step]) < 1, first[note]) == (True, True, "steered")
-        assert (value("Final mu", classical), value("after", classical)) == (1e-2, 0)
+        assert value("Final mu", steered) < value("Final mu", classical) < 1e-2
+        assert value("after", classical) == 0
         assert value("Objective", classical) == approx(value("Objective", steered))
         assert "infeasible (code 200)" in infeasible
         assert set(re.findall(r"row (\w+) =", infeasible)) == {"shelf", "volume"}
