@@ -95,7 +95,7 @@ class Options(CommandOptions):
     gamma_mu = Fraction(0.1, "Factor on mu in the classical update", used_by=PENALISED, by_method={"interior": 0.01})
     mu0 = Positive(
         1e-2,
-        "First penalty parameter mu; the smaller, the heavier",
+        "First penalty parameter mu; smaller is heavier",
         used_by=PENALISED,
         by_method=_adaptive(1.0, algencan=AUTOMATIC, pdsqp=1.0, haleqo=1e-3),
     )
@@ -137,6 +137,9 @@ class Options(CommandOptions):
         used_by=ADAPTIVE,
         by_method={"lancelot": "exact"},
     )
+    steer_jump = Switch(
+        True, "Steering jumps to the mu needed", used_by=ADAPTIVE, follows="extensions", by_method=extensions.by_method
+    )
     max_steer = Count(1000, "Most steering decreases in one iteration", used_by=ADAPTIVE)
     steer_share = Fraction(
         1e-4,
@@ -156,9 +159,7 @@ class Options(CommandOptions):
         used_by=ADAPTIVE,
         by_method={"lancelot": 0.01},
     )
-    expand_ratio = Fraction(
-        0.9, "The radius grows after this share of the predicted decrease (eta_vs)", used_by=("trustregion", "lancelot")
-    )
+    expand_ratio = Fraction(0.9, "The radius grows at this share (eta_vs)", used_by=("trustregion", "lancelot"))
     basic_rule = Choice(
         ("target", "textbook"),
         "With steering=0, update y or mu once the subproblem meets a falling target, or also opt_tol (textbook)",

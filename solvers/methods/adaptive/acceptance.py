@@ -1,6 +1,5 @@
 """The two ways to accept a step, and how each moves the radius factor delta."""
 
-import math
 from typing import NamedTuple
 
 from solvers.linalg.norms import largest
@@ -16,8 +15,6 @@ SHRINKAGE = 1 / 2
 LARGEST_DELTA = 1e30
 POOR = 0.25
 """A step that attains less than this share of the predicted decrease is worth correcting."""
-MOST_BACKTRACKS = 10
-"""Along a rejected trust-region step. A direction that needs more is not worth keeping."""
 
 
 class Taken(NamedTuple):
@@ -43,12 +40,12 @@ def take_step(local: LocalModels, trial: Trial, options: Options) -> Taken:
     point, decrease, bend = _full_step(local, trial, options)
     if point and _is_acceptable(point, decrease, trial.predicted, options):
         return Taken(point, 1.0, GROWTH if line_search or decrease >= options.expand_ratio * trial.predicted else 1.0)
-    if line_search:
-        return _backtrack(local, trial, bend, options) or Taken(old, 0.0, SHRINKAGE, stationary=True)
-    if options.extensions and (shorter := _backtrack(local, trial, bend, options, MOST_BACKTRACKS)):
+    if (line_search or options.extensions) and (shorter := _backtrack(local, trial, bend, options)):
         return shorter
+    if line_search:
+        return Taken(old, 0.0, SHRINKAGE, stationary=True)
     factor = SHRINKAGE
-    while factor * trial.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
+    while factor * trial.sub.radius >= largest(trial.step) > 0:  # these radii would only bring the same step back
         factor *= SHRINKAGE
     return Taken(old, 0.0, factor)
 
@@ -67,28 +64,26 @@ def _is_acceptable(point: Point, decrease: float, predicted: float, options: Opt
     return decrease >= options.accept_ratio * predicted and point.is_differentiable()
 
 
-def _backtrack(
-    local: LocalModels, trial: Trial, bend: Vector | float, options: Options, most: float = math.inf
-) -> Taken | None:
-    """The first of ever shorter steps that meets (14); None after `most` of them, or once they are lost in rounding."""
+def _backtrack(local: LocalModels, trial: Trial, bend: Vector | float, options: Options) -> Taken | None:
+    """The first of ever shorter steps that meets (14); None once they are lost in rounding."""
     alpha = options.step_shrink
-    while most > 0 and not _is_negligible(alpha * trial.step, local.point):
-        point, decrease = _try(local, trial.mu, alpha * trial.step + alpha**2 * bend, options)
+    while not _is_negligible(alpha * trial.step, local.point):
+        point, decrease = _try(local, trial.sub.mu, alpha * trial.step + alpha**2 * bend, options)
         if point and _is_acceptable(point, decrease, alpha * trial.predicted, options):
             return Taken(point, alpha, SHRINKAGE)
-        alpha, most = options.step_shrink * alpha, most - 1
+        alpha *= options.step_shrink
     return None
 
 
 def _full_step(local: LocalModels, trial: Trial, options: Options) -> tuple[Point | None, float, Vector | float]:
     """Try the step. If the rows' curvature spoils it, try a second-order correction, which is returned if it helps."""
     old = local.point
-    point, decrease = _try(local, trial.mu, trial.step, options)
+    point, decrease = _try(local, trial.sub.mu, trial.step, options)
     if point and trial.correction and decrease < POOR * trial.predicted:
         missed = point.c - old.c - old.jacobian.times(point.w - old.w)
         if float(missed @ missed) > POOR * trial.predicted:
             bend = trial.correction(missed)
-            corrected, gain = _try(local, trial.mu, trial.step + bend, options)
+            corrected, gain = _try(local, trial.sub.mu, trial.step + bend, options)
             if corrected and gain > decrease and largest(bend) <= largest(trial.step):
                 return corrected, gain, bend
     return point, decrease, 0.0

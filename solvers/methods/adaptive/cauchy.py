@@ -1,14 +1,13 @@
 """Cauchy steps: Algorithms 1 and 2 with l-infinity radii, and the exact search that LANCELOT offers in their place."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from solvers.control.run import Run
 from solvers.lazy import lazy
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.models import Box, Quadratic
-from solvers.options import Options
 from solvers.problem import Vector
 
 
@@ -50,38 +49,35 @@ class Arc:
         return self.model.terms(self.direction)
 
 
-class CauchySearch:
-    def __init__(self, options: Options, check_clock: Callable[[], None]) -> None:
-        self.gamma, self.epsilon_r = options.cauchy_shrink, options.cauchy_decrease
-        self.exact, self.check_clock = options.cauchy == "exact", check_clock
-
-    def find(self, q: Quadratic, box: Box, radius: float, epsilon_k: float | None = None) -> Cauchy:
-        """Backtrack until the model falls enough: Algorithm 1 for (9) or, given its epsilon_k, Algorithm 2 for (12)."""
-        if self.exact:
-            return self.first_minimum(q, box.within(radius))
-        share = self.epsilon_r if epsilon_k is None else 0.5 * (epsilon_k + self.epsilon_r)
-        arc, alpha, big_gamma, epsilon = Arc(q, box), 1.0, 2.0, 0.0
-        while (size := arc.size(alpha)) > radius > 0:
-            big_gamma, alpha = min(2.0, 0.5 * (1 + size / radius)), self.gamma * alpha
+def cauchy_step(run: Run, q: Quadratic, box: Box, radius: float, epsilon_k: float | None = None) -> Cauchy:
+    """Backtrack until the model falls enough: Algorithm 1 for (9) or, given its epsilon_k, Algorithm 2 for (12)."""
+    gamma, epsilon_r = run.options.cauchy_shrink, run.options.cauchy_decrease
+    if run.options.cauchy == "exact":
+        return first_minimum(run, q, box.within(radius))
+    share = epsilon_r if epsilon_k is None else 0.5 * (epsilon_k + epsilon_r)
+    arc, alpha, big_gamma, epsilon = Arc(q, box), 1.0, 2.0, 0.0
+    while (size := arc.size(alpha)) > radius > 0:
+        big_gamma, alpha = min(2.0, 0.5 * (1 + size / radius)), gamma * alpha
+    slope, decrease = arc.slope_and_decrease(alpha)
+    while slope < 0 and decrease < -share * slope:
+        epsilon, alpha = max(epsilon, -decrease / slope), gamma * alpha
         slope, decrease = arc.slope_and_decrease(alpha)
-        while slope < 0 and decrease < -share * slope:
-            epsilon, alpha = max(epsilon, -decrease / slope), self.gamma * alpha
-            slope, decrease = arc.slope_and_decrease(alpha)
-        return Cauchy(arc.step(alpha), decrease, epsilon, big_gamma)
+    return Cauchy(arc.step(alpha), decrease, epsilon, big_gamma)
 
-    def first_minimum(self, q: Quadratic, box: Box) -> Cauchy:
-        """The generalised Cauchy point: the first local minimiser along the arc. Each piece costs one product."""
-        arc = Arc(q, box)
-        direction, gradient, alpha = arc.direction.copy(), q.gradient, 0.0
-        for bend in np.unique(arc.breakpoints[np.isfinite(arc.breakpoints)]):
-            self.check_clock()
-            product = q.matrix.times(direction)
-            slope, curvature = float(gradient @ direction), float(direction @ product)
-            if slope >= 0:
-                break
-            if curvature > 0 and -slope / curvature < bend - alpha:
-                alpha -= slope / curvature
-                break
-            gradient, alpha = gradient + (bend - alpha) * product, bend
-            direction[arc.breakpoints <= bend] = 0.0
-        return Cauchy(step := arc.step(alpha), q.decrease(step))
+
+def first_minimum(run: Run, q: Quadratic, box: Box) -> Cauchy:
+    """The generalised Cauchy point: the first local minimiser along the arc. Each piece costs one product."""
+    arc = Arc(q, box)
+    direction, gradient, alpha = arc.direction.copy(), q.gradient, 0.0
+    for bend in np.unique(arc.breakpoints[np.isfinite(arc.breakpoints)]):
+        run.budget.check_clock()
+        product = q.matrix.times(direction)
+        slope, curvature = float(gradient @ direction), float(direction @ product)
+        if slope >= 0:
+            break
+        if curvature > 0 and -slope / curvature < bend - alpha:
+            alpha -= slope / curvature
+            break
+        gradient, alpha = gradient + (bend - alpha) * product, bend
+        direction[arc.breakpoints <= bend] = 0.0
+    return Cauchy(step := arc.step(alpha), q.decrease(step))

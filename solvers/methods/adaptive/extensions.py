@@ -39,6 +39,18 @@ def with_restart(run: Run, form: Form, iterate: Callable[[float, bool], Reason])
     return reason
 
 
+def needed_mu(trial: Trial, target: float, options: Options) -> float:
+    """The mu at which the step would meet the target for the violation, but no lower than the classical update goes.
+
+    Steering stops once the Cauchy step makes some progress, so mu would creep down over many iterations. What the whole
+    step leaves of the linearised violation is about in proportion to mu, unless the radius holds it back.
+    """
+    sub, left = trial.sub, (2 * trial.sub.violation(trial.step)) ** 0.5
+    if not (options.steer_jump and left > target and largest(trial.step) < sub.radius):
+        return sub.mu
+    return max(options.mu_min, options.safe_mu, sub.mu * max(options.gamma_mu, options.target_margin * target / left))
+
+
 class Extensions:
     """Learns from each step: whether the model misled it, how far it could go, and what its rows foretell of pi."""
 
@@ -61,8 +73,8 @@ class Extensions:
         self.earned_radius = taken.delta_factor * taken.length * largest(trial.step)
         if not taken.length:
             return local
-        forecast = local.pi(trial.mu) - local.point.jacobian.times(trial.step) / trial.mu if self.enabled else None
-        return LocalModels(taken.point, local.y, forecast)
+        mu, change = trial.sub.mu, local.point.jacobian.times(trial.step)
+        return LocalModels(taken.point, local.y, local.pi(mu) - change / mu if self.enabled else None)
 
     def is_overdue(self, local: LocalModels, updated: bool) -> bool:
         """Take in whether this iteration changed y or mu, and say whether one of them must change now."""

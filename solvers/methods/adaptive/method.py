@@ -9,7 +9,7 @@ from solvers.control.run import Run
 from solvers.control.stalls import FutilePenalty, Streak
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive.acceptance import next_delta, take_step
-from solvers.methods.adaptive.extensions import Extensions, with_restart
+from solvers.methods.adaptive.extensions import Extensions, needed_mu, with_restart
 from solvers.methods.adaptive.models import LocalModels
 from solvers.methods.adaptive.steering import steer
 from solvers.methods.adaptive.subproblem import SubproblemSolver
@@ -41,7 +41,6 @@ def solve(problem: Scaled, run: Run) -> Reason:
 
 
 def variant_name(options: Options) -> str:
-    """As in the paper."""
     safe = "-safe" if options.steering and options.safe_mu else ""
     if options.method == "lancelot":
         return f"lancelot-steering{safe}" if options.steering else "lancelot"
@@ -57,9 +56,10 @@ def algorithm_3(run: Run, local: LocalModels, solver: SubproblemSolver, mu: floa
     while reason is None:
         run.begin_iteration()
         first_mu, delta = mu, extensions.widened(delta, local, mu)
-        sub, cauchy = steer(run, local, mu, delta, targets)
-        mu, trial = sub.mu, trial_step(local, sub, cauchy, solver, options, extensions.is_misled)
-        taken = take_step(local, trial, options)
+        trial = trial_step(local, steer(run, local, mu, delta, targets), solver, options, extensions.is_misled)
+        if trial.sub.mu < mu and (mu := needed_mu(trial, targets.violation, options)) < trial.sub.mu:
+            trial = trial_step(local, steer(run, local, mu, delta, targets), solver, options, extensions.is_misled)
+        mu, taken = trial.sub.mu, take_step(local, trial, options)
         delta, local = next_delta(delta, taken), extensions.models_after(local, trial, taken)
 
         reason = report(run, local, mu, taken.length or None, "" if taken.length else "no move")

@@ -1,6 +1,6 @@
 """The local models of the violation and of the augmented Lagrangian, as functions of the step s."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from solvers.model.point import Point
 from solvers.problem import Operator, Vector
 
 
-@dataclass(frozen=True)
-class Box:
+class Box(NamedTuple):
     """The steps that keep the point within its bounds, and perhaps within a trust region."""
 
     lower: Vector
@@ -30,8 +29,7 @@ class Box:
         return np.where(d != 0, (np.where(d > 0, self.upper, self.lower) - s) / d, np.inf)
 
 
-@dataclass(frozen=True)
-class Quadratic:
+class Quadratic(NamedTuple):
     """q(s) = q(0) + gradient's + s'Bs/2 with B = mu H + J'J. Convexified, the last term is at least zero."""
 
     gradient: Vector

@@ -10,7 +10,7 @@ from solvers.control.budget import Budget
 from solvers.linalg.kkt import FROZEN, KktSystem
 from solvers.linalg.norms import largest
 from solvers.linalg.shifts import ShiftSearch
-from solvers.methods.adaptive.subproblem import BoxQp, HessianProbes
+from solvers.methods.adaptive.subproblem import BoxQp, row_sizes, sign_probes
 from solvers.model.form import Form
 from solvers.problem import Mask, Vector
 from solvers.stop import Reason, Stop
@@ -53,7 +53,7 @@ class PreconditionedSteps:
 
     def __init__(self, form: Form, budget: Budget) -> None:
         self.kkt = KktSystem(form.problem.newton_matrix(budget, with_hessian=False), form.slack_rows)
-        self.check_clock, self.probes = budget.check_clock, HessianProbes(form.variables)
+        self.check_clock, self.probes = budget.check_clock, sign_probes(form.variables)
         self.no_rows, self.stand_in = np.zeros(form.rows), np.zeros(form.size)
         self.shifts = ShiftSearch(first=1e-4, growth=(8, 100), near=1e5, decay=3)  # as in the factorised system
 
@@ -64,7 +64,7 @@ class PreconditionedSteps:
 
     def load(self, sub: BoxQp) -> None:
         self.kkt.load(None, sub.point.jacobian)
-        sizes = 0.0 if sub.model.hessian is None else self.probes.row_sizes(sub.model.hessian)
+        sizes = 0.0 if sub.model.hessian is None else row_sizes(sub.model.hessian, self.probes)
         self.stand_in[: len(sub.point.x)] = HESSIAN_SHARE * sizes
 
     def solve(self, sub: BoxQp, gradient: Vector, diagonal: Vector) -> Vector:

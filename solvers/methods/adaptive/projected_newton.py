@@ -1,7 +1,5 @@
 """Minimise the quadratic model over its box by a few Newton steps, each of which costs a factorisation."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from solvers.linalg.kkt import FROZEN
@@ -34,7 +32,7 @@ class ProjectedNewton:
         self.steps.load(sub)
         f_al = largest(sub.box.project(-sub.model.gradient))
         share = PROXIMAL if PROXIMAL * sub.radius <= FADING else FADING / sub.radius
-        sub = replace(sub, proximal=min(PROXIMAL * sub.mu, share * f_al))
+        sub = sub._replace(proximal=min(PROXIMAL * sub.mu, share * f_al))
         gradient = sub.gradient_at(s)
         found = [self._on_face(sub, s, gradient, sub.working_set(s, gradient))]
         s, gradient = found[0]

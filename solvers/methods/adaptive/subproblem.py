@@ -3,14 +3,14 @@
 The solvers keep a working set of entries held on their bounds, and move on the face that the others span.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from solvers.control.run import Run
 from solvers.linalg.norms import largest
 from solvers.methods.adaptive._kernels import CgEnding
+from solvers.methods.adaptive.cauchy import Cauchy
 from solvers.methods.adaptive.models import Box, Quadratic
 from solvers.model.form import Form
 from solvers.model.point import Point
@@ -22,21 +22,19 @@ FORCING = 1e-2
 PRODUCTS_PER_UNKNOWN = 12
 """Over all the faces of one subproblem."""
 PROBES = 3
-MANY_BOUNDS = 200
-"""A step that crosses this many is worth a longer projected search: taken one at a time, each costs a restart."""
 CORRECTION_SHARE = 1e-3
 DRIFT = 2.0
-"""Negative curvature is not followed to more than this multiple of the violation that steering allows."""
+"""The extensions do not follow negative curvature to more than this multiple of the violation that steering allows."""
 
 
-@dataclass(frozen=True)
-class BoxQp:
+class BoxQp(NamedTuple):
     """The subproblem (10): a quadratic on a box, with what a solver may need to know of where it came from."""
 
     model: Quadratic
     mu: float
     box: Box
     radius: float
+    cauchy: Cauchy
     tolerance: float
     """On the projected gradient."""
     point: Point
@@ -86,16 +84,13 @@ class SubproblemSolver(Protocol):
         """How the step s that `improve` has just given would change, on its face, if `missed` were added to c."""
 
 
-class HessianProbes:
-    """A few fixed vectors of signs."""
+def row_sizes(hessian: Operator, probes: list[Vector]) -> Vector:
+    """The length of each row of H, estimated from its products with vectors of signs. It is exact for a diagonal H."""
+    return np.asarray(np.sqrt(sum(hessian(signs) ** 2 for signs in probes) / PROBES))
 
-    def __init__(self, variables: int) -> None:
-        self.signs = [np.sign(irregular(variables, seed)) for seed in range(PROBES)]
 
-    def row_sizes(self, hessian: Operator) -> Vector:
-        """The length of each row of H, estimated from its products with these. It is exact for a diagonal H."""
-        sizes: Vector = np.sqrt(sum(hessian(signs) ** 2 for signs in self.signs) / PROBES)
-        return sizes
+def sign_probes(variables: int) -> list[Vector]:
+    return [np.sign(irregular(variables, seed)) for seed in range(PROBES)]
 
 
 class ProjectedCg:
@@ -104,9 +99,10 @@ class ProjectedCg:
     def __init__(self, form: Form, run: Run) -> None:
         self.check_clock, self.precondition = run.budget.check_clock, run.options.precondition
         self.extended = run.options.extensions
-        """Whether negative curvature is followed to the box, and a step past many bounds gets a longer search."""
+        self.follows_curvature = self.extended or run.options.method == "lancelot"
+        """Whether negative curvature is followed to the box. Section 3.1.1 stops where it appears."""
         self.budget = PRODUCTS_PER_UNKNOWN * form.size + 50
-        self.probes = HessianProbes(form.variables)
+        self.probes = sign_probes(form.variables)
 
     def improve(self, sub: BoxQp, s: Vector) -> Vector:
         return self.improve_within(sub, s, self.budget)[0]
@@ -122,13 +118,12 @@ class ProjectedCg:
                 s, gradient, free, box.lower, box.upper, diagonal, sub.tolerance, budget, self.check_clock
             )
             budget -= spent + 3
-            if ending == CgEnding.NEGATIVE_CURVATURE and self.extended:
+            if ending == CgEnding.NEGATIVE_CURVATURE and self.follows_curvature:
                 further = sub.projected_move(s, gradient, direction, alpha, tries=1)[0]
                 undoes_steering = sub.violation(further) > DRIFT * max(sub.most_violation, sub.violation(s))
-                return s if undoes_steering else further, False
-            if ending == CgEnding.BLOCKED:
-                many = self.extended and np.count_nonzero(box.breakpoints(s, direction) < alpha) >= MANY_BOUNDS
-                s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=8 if many else 1)
+                return s if undoes_steering and self.extended else further, False
+            if ending == CgEnding.BLOCKED:  # a longer search passes many bounds at once, and each would cost a restart
+                s, gradient = sub.projected_move(s, gradient, direction, alpha, tries=8 if self.extended else 1)
                 held |= (s <= box.lower) | (s >= box.upper)
             elif ending == CgEnding.CONVERGED and (held & ~(kept := sub.working_set(s, gradient))).any():
                 held = kept
@@ -151,5 +146,5 @@ class ProjectedCg:
             return None
         if sub.model.hessian is None:
             return np.ones(len(sub.point.x))
-        sizes = self.probes.row_sizes(sub.model.hessian)
+        sizes = row_sizes(sub.model.hessian, self.probes)
         return sizes + 1e-8 * (largest(sizes) or 1.0) + 1e-3 * float(sizes.min(where=sizes > 0, initial=1.0))

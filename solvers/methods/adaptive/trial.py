@@ -1,12 +1,10 @@
 """The trial step: an approximate minimiser of the model of L within the bounds and the radius, and who finds it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from solvers.control.run import Run
-from solvers.methods.adaptive.cauchy import Cauchy
 from solvers.methods.adaptive.models import LocalModels
 from solvers.methods.adaptive.newton_steps import FactorisedSteps, PreconditionedSteps
 from solvers.methods.adaptive.projected_newton import ProjectedNewton
@@ -20,34 +18,31 @@ CHEAP_PRODUCTS = 300
 
 
 class Trial(NamedTuple):
-    """A step s for the subproblem with this mu and radius, and the decrease that its model predicts."""
+    """A step s for a subproblem, and the decrease that its model predicts."""
 
+    sub: BoxQp
     step: Vector
     predicted: float
-    mu: float
-    radius: float
     correction: Callable[[Vector], Vector] | None = None
     """Given what the linearised rows missed, the change in the step that makes up for it."""
 
 
-def trial_step(
-    local: LocalModels, sub: BoxQp, cauchy: Cauchy, solver: SubproblemSolver, options: Options, misled: bool
-) -> Trial:
+def trial_step(local: LocalModels, sub: BoxQp, solver: SubproblemSolver, options: Options, misled: bool) -> Trial:
     """A step that lowers the model at least as much as the Cauchy step does, which is condition (13a).
 
     The paper's model lacks the curvature of the violated rows. If it misled the last step, the minimiser of the
     Newton model is tried first. The test (13a) is on the paper's model either way.
     """
-    tries = [sub]
+    tries, cauchy = [sub], sub.cauchy
     if misled and options.model != "newton":
         pi = local.pi(sub.mu) if local.forecast is None else local.forecast
-        tries.insert(0, replace(sub, model=local.quadratic(sub.mu, pi)))
+        tries.insert(0, sub._replace(model=local.quadratic(sub.mu, pi)))
     for tried in tries:
         step = solver.improve(tried, cauchy.step)
         if (predicted := sub.model.decrease(step)) >= options.step_share * cauchy.decrease:
             correction = partial(solver.correction, tried, step) if options.extensions else None
-            return Trial(step, predicted, sub.mu, sub.radius, correction)
-    return Trial(cauchy.step, cauchy.decrease, sub.mu, sub.radius)
+            return Trial(sub, step, predicted, correction)
+    return Trial(sub, cauchy.step, cauchy.decrease)
 
 
 def subproblem_solver(form: Form, run: Run) -> SubproblemSolver:

@@ -11,8 +11,7 @@ import alsolve as api
 from harness import EXAMPLES, write_nl
 from sized_models import heated_grid, pendulum
 from solvers.control.stalls import FutilePenalty
-from solvers.methods.adaptive import method, newton_steps
-from solvers.methods.adaptive.cauchy import CauchySearch
+from solvers.methods.adaptive import cauchy, method, newton_steps, steering
 from solvers.methods.adaptive.updates import LancelotTargets, Targets
 
 HS071 = [1.0, 4.74299963, 3.82114998, 1.37940829]
@@ -293,6 +292,28 @@ def test_lancelots_rule_holds_at_every_iteration(monkeypatch, tmp_path, variant)
     assert mu < 0.1
 
 
+def test_lancelot_follows_negative_curvature(solve):
+    """Hock and Schittkowski's problem 36. Steps that stop where the curvature appears do not finish it."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=lambda _, i: (0, (20, 11, 42)[i]), initialize=10)
+    m.f = pyo.Objective(expr=-m.x[0] * m.x[1] * m.x[2])
+    m.c = pyo.Constraint(expr=m.x[0] + 2 * m.x[1] + 2 * m.x[2] <= 72)
+    run = solve(m, "algorithm=lancelot", "max_iter=50")
+    assert (run.sol.code, [run.primal[x] for x in m.x.values()]) == (0, pytest.approx([20, 11, 15], abs=1e-4))
+
+
+def test_the_jump_spares_the_iterations_in_which_mu_creeps(alsolve, hs071):
+    def run(*options):
+        return alsolve(hs071.name, "algorithm=linesearch", "extensions=0", "mu0=1e3", *options, sol="hs071.sol")
+
+    creeping, jumping = run(), run("steer_jump=1")
+    assert creeping.sol.primals == pytest.approx(HS071, abs=1e-4)
+    assert jumping.sol.primals == pytest.approx(HS071, abs=1e-4)
+    assert jumping.sol.iterations < creeping.sol.iterations
+    assert run("steer_jump=0").table == creeping.table
+    assert api.Options(algorithm="linesearch").steer_jump
+
+
 def test_steering_alone_sets_the_lancelot_variants_apart(solve):
     def table(*options):
         return solve(wavy(), "algorithm=lancelot", *options).table[1:]
@@ -368,44 +389,44 @@ def test_conditions_9_12_13_and_14_hold_at_every_iteration(monkeypatch, tmp_path
     steerings, steer = [], method.steer
 
     def logged_steer(run, local, mu, delta, targets):
-        steerings.append((local, delta, targets.violation, *(steered := steer(run, local, mu, delta, targets))))
-        return steered
+        steerings.append((local, delta, targets.violation, steer(run, local, mu, delta, targets)))
+        return steerings[-1][-1]
 
     monkeypatch.setattr(method, "steer", logged_steer)
-    cauchy_steps, trials = record(monkeypatch, CauchySearch, "find"), record(monkeypatch, method, "trial_step")
+    cauchy_steps, trials = record(monkeypatch, steering, "cauchy_step"), record(monkeypatch, method, "trial_step")
     searches = record(monkeypatch, method, "take_step")
     result = api.solve(api.read(path), api.Options(algorithm="linesearch", **options))
     assert result.status == "solved"
-    assert len(steerings) == result.counts.iterations > 3
+    assert len(steerings) >= result.counts.iterations > 3
     assert result.counts.steering_decreases > 0 or model == "hs071"
 
     feasibility = [found for arguments, found in cauchy_steps if len(arguments) == 4]  # Algorithm 1 has no epsilon_k
-    for steering, (r, _, epsilon, big_gamma), stepping in zip(steerings, feasibility, trials, strict=True):
-        local, delta, target, sub, steered = steering
-        at, mu, cauchy, s = Dense(local), sub.mu, steered.step, stepping[1].step
+    for steered, (r, _, epsilon, big_gamma), stepping in zip(steerings, feasibility, trials, strict=True):
+        local, delta, target, sub = steered
+        at, mu, s_bar, s = Dense(local), sub.mu, sub.cauchy.step, stepping[1].step
         theta = delta * at.stationarity(at.jacobian.T @ at.c)
         big_theta = big_gamma * delta * at.stationarity(at.al_gradient(mu))
         assert at.fits(r, theta)  # (9), which with r = r bar is (13b) too
         assert at_least(at.delta_q_v(r), -1e-4 * r @ at.jacobian.T @ at.c)
         assert 1 < big_gamma <= 2
         assert 0 <= epsilon < 1e-4
-        assert at.fits(cauchy, big_theta)  # (12)
-        assert at_least(at.delta_q(cauchy, mu), -(epsilon + 1e-4) / 2 * cauchy @ at.al_gradient(mu))
+        assert at.fits(s_bar, big_theta)  # (12)
+        assert at_least(at.delta_q(s_bar, mu), -(epsilon + 1e-4) / 2 * s_bar @ at.al_gradient(mu))
         assert at.fits(s, big_theta)  # (13a)
-        assert at_least(at.delta_q(s, mu), at.delta_q(cauchy, mu))
+        assert at_least(at.delta_q(s, mu), at.delta_q(s_bar, mu))
         required = min(1e-4 * at.delta_q_v(r), 0.5 * at.c @ at.c - 0.5 * (0.9 * target) ** 2)
-        assert at_least(at.delta_q_v(cauchy), required)  # (13c), on the Cauchy steps as in section 3.1.1
+        assert at_least(at.delta_q_v(s_bar), required)  # (13c), on the Cauchy steps as in section 3.1.1
 
     assert len(searches) > 3
     for (local, trial, _), outcome in searches:  # (14)
-        at, before = Dense(local), Dense(local).al(local.point, trial.mu)
-        demanded = 1e-4 * outcome.length * at.delta_q(trial.step, trial.mu)
-        assert at.al(outcome.point, trial.mu) <= before - demanded + 1e-13 * abs(before)
+        at, before = Dense(local), Dense(local).al(local.point, trial.sub.mu)
+        demanded = 1e-4 * outcome.length * at.delta_q(trial.step, trial.sub.mu)
+        assert at.al(outcome.point, trial.sub.mu) <= before - demanded + 1e-13 * abs(before)
 
 
 def test_the_exact_cauchy_search_finds_the_first_minimum_on_the_arc(monkeypatch, tmp_path):
     write_nl(wavy(), tmp_path / "m.nl")
-    calls = record(monkeypatch, CauchySearch, "first_minimum")
+    calls = record(monkeypatch, cauchy, "first_minimum")
     api.solve(api.read(tmp_path / "m.nl"), api.Options(algorithm="trustregion", cauchy="exact", max_iter=8))
     assert len(calls) >= 16
     for (_, q, box), found in calls:
