@@ -35,10 +35,12 @@ def advice(path: str, piped: bytes | None) -> str:
 
 
 def _quoted(path: str) -> str:
-    """The shells of Windows agree only on double quotes, which no name there can hold."""
-    if sys.platform == "win32":
-        return path if re.fullmatch(r"[\w.:/\\-]+", path) else f'"{path}"'
-    return shlex.quote(path)
+    """The shells of Windows agree only on double quotes. A name that they would expand even in those is left out."""
+    if sys.platform != "win32":
+        return shlex.quote(path)
+    if re.search(r"[$%`!“”„]", path):
+        return "FILE"
+    return path if re.fullmatch(r"[\w.:/\\-]+", path) else f'"{path}"'
 
 
 def _opening(path: str) -> bytes:

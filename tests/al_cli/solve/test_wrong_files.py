@@ -49,6 +49,7 @@ def test_no_output_replaces_the_file_on_standard_input(hs071):
     ("name", "stub", "text", "words"),
     [
         ("my case.m", "my case.m", CASE, f"solve it with: alsolve-opf {QUOTE}my case.m{QUOTE} | alsolve -"),
+        ("$(x).m", "$(x).m", CASE, "alsolve-opf FILE |" if os.name == "nt" else "alsolve-opf '$(x).m' |"),
         ("case.m", "case", CASE, "alsolve-opf case.m | alsolve -"),
         ("grid.txt", "grid.txt", CASE, "alsolve-opf grid.txt | alsolve -"),
         ("grid.RAW", "grid.RAW", "0, 100\n", "alsolve-opf grid.RAW --objective losses | alsolve -"),
