@@ -28,7 +28,7 @@ def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float
     """
     row_gaps = abs(y) * distance_to_bound(at.c, y, at.bounds.c_lower, at.bounds.c_upper)
     y, found = y if largest(row_gaps) <= allowed else np.where(row_gaps > allowed, 0.0, y), []
-    for _ in range(MOST_CLEANINGS + 1):
+    for cleanings in range(MOST_CLEANINGS + 1):
         z, terms = at.multipliers(y)
         slopes, (gains, nearby) = z.copy(), uncancelled_gains(at, z, terms, tolerance, EXTREME)
         valley = 0.0 if nearby <= allowed else _decrement(at, y, slopes, allowed)
@@ -37,6 +37,8 @@ def remaining_gap(at: Linearisation, y: Vector, tolerance: float, allowed: float
         small = abs(z) <= tolerance * np.maximum(1.0, terms)
         gains = _curbed(at, y, z, gains, small, allowed)
         stray = small & (gains > allowed) & (at.gradient == 0)
+        if cleanings == MOST_CLEANINGS:  # in a network, each cleaning only passes the noise on to the neighbours
+            z[stray] = gains[stray] = 0.0
         found.append((value := max(valley, total(gains) + total(row_gaps[y != 0])), y, z))
         if value <= allowed or not stray.any():
             break
