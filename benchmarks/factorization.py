@@ -87,14 +87,14 @@ LIBRARIES = {"pardiso": with_pardiso, "qdldl": with_qdldl, "feral": with_feral}
 def newton_matrices(path: Path) -> tuple[Pattern, list[tuple[Vector, float]]]:
     """Some of the matrices that the default method factorises to the end, each with its pivot threshold."""
     seen: list[tuple[Pattern, Vector, float]] = []
-    factorize = KktMatrix.factorize
+    factorize = KktMatrix._factorize
 
-    def recorded(kkt: KktMatrix, first: Vector, second: Vector) -> bool:
-        if (right := factorize(kkt, first, second)) and (not seen or seen[0][0] is kkt.matrix.pattern):
+    def recorded(kkt: KktMatrix) -> bool:
+        if (right := factorize(kkt)) and (not seen or seen[0][0] is kkt.matrix.pattern):
             seen.append((kkt.matrix.pattern, kkt.matrix.values.copy(), kkt.threshold))
         return right
 
-    with patch.object(KktMatrix, "factorize", recorded):
+    with patch.object(KktMatrix, "_factorize", recorded):
         alsolve.solve(alsolve.read(path), alsolve.Options(max_iter=100, threads=1))
     chosen = np.unique(np.linspace(0, len(seen) - 1, MOST_MATRICES).astype(int))
     return seen[0][0], [seen[k][1:] for k in chosen]
