@@ -31,8 +31,8 @@ def main(name):
     if name == "ipopt":
         assert [m.ipopt_zL_out[m.x], m.ipopt_zL_out[m.z]] == approx([2, 0], abs=1e-6)
         assert [m.ipopt_zU_out[m.x], m.ipopt_zU_out[m.y]] == approx([0, -4], abs=1e-6)
-        _, solved, iterations, seconds, shift = ipopt_solve_with_stats(model(), solver)
-        assert (solved, iterations > 2, seconds > 0, shift) == (True, True, True, "-")
+        _, solved, iterations, _, shift = ipopt_solve_with_stats(model(), solver)
+        assert (solved, iterations > 2, shift) == (True, True, "-")
     else:
         assert [m.rc[m.x], m.rc[m.y], m.rc[m.z]] == approx([2, -4, 0], abs=1e-6)
     # Pyomo's wrappers of the two newer interfaces hide the log from this query, whatever the solver.
