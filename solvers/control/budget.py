@@ -60,6 +60,6 @@ class Budget:
         """Stop on an interrupt or at the time limit. Cheap enough for inner loops."""
         if self.interrupted is not None and self.interrupted():
             raise Stop(Reason.INTERRUPTED)
-        out_of_cpu = self.cpu_deadline < math.inf and time.process_time() > self.cpu_deadline
+        out_of_cpu = self.cpu_deadline < math.inf and time.process_time() >= self.cpu_deadline
         if out_of_cpu or time.perf_counter() > self.deadline:
             raise Stop(Reason.TIME_LIMIT)

@@ -165,7 +165,7 @@ OUTCOMES = {
     "few iterations": (MODELS["hs071"], "max_iter=2", ITERATIONS),
     "processor": (
         MODELS["hs071"],
-        "max_cpu_time=1e-9 max_wall_time=100",
+        "max_cpu_time=1e-300 max_wall_time=100",  # spent even if the clock does not tick
         ["Maximum CPU time exceeded.", "Maximum CPU Time Exceeded."],
     ),
     "clock": (
