@@ -67,7 +67,8 @@ def _open_log(options: Options) -> Log:
 def _less_time(options: Options, wall: float, cpu: float) -> Options:
     """The time limits cover reading too: Pyomo kills a solver that overruns its limit by a second."""
     left = {"max_time": options.max_time - wall, "max_cpu_time": options.max_cpu_time - cpu}
-    return options.replace(**{name: max(seconds, 1e-9) for name, seconds in left.items() if seconds < math.inf})
+    spent = sys.float_info.min  # A limit must be positive. This one is reached even before a coarse clock ticks.
+    return options.replace(**{name: max(seconds, spent) for name, seconds in left.items() if seconds < math.inf})
 
 
 @dataclass
